@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from skbayes._defaults.rules import Is, IsNot, Tune
-from skbayes._defaults.table import TABLE
+from skbayes._defaults.table import CLASS_WEIGHTS, TABLE
 
 PAGE = Path(__file__).with_name("auto.md")
 START = "<!-- Written by docs/generate_auto_table.py, from here -->"
@@ -20,9 +20,13 @@ def describe_term(term: Any) -> str:
 
 
 def describe(parameter: Tune) -> str:
-    text = f"`{parameter.name}`: `{parameter.values!r}`"
+    values = parameter.values
+    shown = describe_term(values) if callable(values) else f"`{values!r}`"
+    text = f"`{parameter.name}`: {shown}"
     clauses = {
         " times ": parameter.times,
+        ", times the ": parameter.by_weight > 0 and "mean weight",
+        ", over the ": parameter.by_weight < 0 and "mean weight",
         ", at most ": parameter.at_most,
         ", with no effect past ": parameter.no_effect_past,
         ", if ": parameter.when,
@@ -37,13 +41,15 @@ def space_rows() -> Iterator[str]:
     for names, row in TABLE.items():
         space = "<br>".join(map(describe, row)) or "None: they tune themselves."
         yield f"| {', '.join(f'`{name}`' for name in names.split())} | {space} |"
+    weights = "<br>".join(map(describe, CLASS_WEIGHTS))
+    yield f"| Any of these classifiers that has the parameter | {weights} |"
 
 
 def glossary_rows() -> Iterator[str]:
     yield "| Term | Meaning |\n|---|---|"
     meanings = {
         term.__name__: str(term.__doc__).splitlines()[0]
-        for row in TABLE.values()
+        for row in [*TABLE.values(), CLASS_WEIGHTS]
         for parameter in row
         for term in vars(parameter).values()
         if callable(term) and not isinstance(term, Is)

@@ -1,13 +1,11 @@
 """Every private import or method of a dependency, and every version check."""
 
 import copy
-import io
 import multiprocessing.process
 import os
-import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from inspect import signature
 from pathlib import Path
@@ -24,7 +22,7 @@ from joblib._utils import _Sentinel, eval_expr
 from joblib.externals.loky import process_executor
 from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.backend.process import LokyProcess
-from joblib.externals.loky.backend.reduction import dumps
+from joblib.externals.loky.backend.reduction import dumps, get_loky_pickler
 from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import (
     BatchedCalls,
@@ -32,7 +30,7 @@ from joblib.parallel import (
     MultiprocessingBackend,
     SequentialBackend,
 )
-from joblib.pool import CustomizablePickler
+from joblib.pool import CustomizablePickler as PoolPickler
 from scipy.stats import qmc
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer as MultimetricScorer
@@ -49,6 +47,7 @@ from sklearn.utils._param_validation import (
     validate_parameter_constraints,
 )
 from sklearn.utils.validation import _check_method_params as check_method_params
+from sklearn.utils.validation import _num_samples as n_samples
 
 __all__ = [
     "BatchedCalls",
@@ -56,6 +55,7 @@ __all__ = [
     "LokyBackend",
     "MultimetricScorer",
     "MultiprocessingBackend",
+    "PoolPickler",
     "SequentialBackend",
     "StrOptions",
     "check_method_params",
@@ -64,6 +64,7 @@ __all__ = [
     "fit_and_score",
     "fit_context",
     "kill_process_tree",
+    "n_samples",
     "validate_parameter_constraints",
     "warn_or_raise_about_fit_failures",
 ]
@@ -149,6 +150,15 @@ def submit_to(backend: Any, call: Any, callback: Callable[[Any], None]) -> None:
     start(call, callback=callback)
 
 
+def is_plain_loky(backend: Any) -> bool:
+    """Whether a backend is joblib's default, or a subclass that overrides no method."""
+    kinds = type(backend).__mro__
+    added = kinds[: kinds.index(LokyBackend)] if LokyBackend in kinds else None
+    names = {name for kind in added or () for name in vars(kind) if name[:2] != "__"}
+    overrides = any(callable(getattr(LokyBackend, name, None)) for name in names)
+    return added is not None and not overrides
+
+
 def worker_environment(backend: Any, n_jobs: int) -> dict[str, str]:
     """Return the variables by which joblib shares threads out among processes."""
     limit = getattr(backend, "inner_max_num_threads", None)
@@ -178,11 +188,16 @@ def active_parallel_config() -> dict[str, Any]:
     return given
 
 
-def pool_dumps(value: Any, reducers: dict[type, Any]) -> bytes:
-    """Pickle `value` as joblib's multiprocessing backend does: functions by name."""
-    file = io.BytesIO()
-    CustomizablePickler(file, reducers).dump(value)
-    return file.getvalue()
+def loky_pickler(file: Any, reducers: dict[type, Any]) -> Any:
+    """Return a pickler like that of joblib's default backend."""
+    return get_loky_pickler()(file, reducers)
+
+
+def share_memo(first: Any, second: Any) -> None:
+    """Let a pickler refer to the objects that another has written before it."""
+    second.memo = first.memo
+    if hasattr(first, "globals_ref"):  # cloudpickle's, for the globals of functions
+        second.globals_ref = dict(first.globals_ref)
 
 
 def reduce_if_mapped(array: np.ndarray) -> Any:
@@ -194,17 +209,16 @@ def reduce_if_mapped(array: np.ndarray) -> Any:
 
 
 @contextmanager
-def temporary_folder(root: str | None, names: Iterable[str]) -> Iterator[Path]:
-    """Yield a folder for files of these names, which not even a kill leaves behind."""
+def temporary_file(root: str | None) -> Iterator[Path]:
+    """Yield a file in a folder of its own, which not even a kill leaves behind."""
     manager = TemporaryResourcesManager(root)
     try:
-        folder = Path(manager.resolve_temp_folder_name())
-        folder.mkdir(parents=True, exist_ok=True)
-        folder.chmod(0o700)
-        for name in names:
-            resource_tracker.register(str(folder / name), "file")
-            (folder / name).touch()
-        yield folder
+        file = Path(manager.resolve_temp_folder_name(), "arrays")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.parent.chmod(0o700)
+        resource_tracker.register(str(file), "file")
+        file.touch()
+        yield file
     finally:
         manager._clean_temporary_resources(force=True)
 
@@ -221,6 +235,12 @@ def start_process(target: Any, arguments: tuple[Any, ...], env: dict[str, str]) 
 def with_traceback(error: BaseException) -> Any:
     """Return what unpickles as `error`, with its traceback as the cause."""
     return process_executor._ExceptionWithTraceback(error)
+
+
+def without_traceback(result: Any) -> Any:
+    """Undo `with_traceback` for a result that was never pickled."""
+    is_wrapped = isinstance(result, process_executor._ExceptionWithTraceback)
+    return result.exc if is_wrapped else result
 
 
 def end_loky_executors() -> None:
@@ -252,22 +272,15 @@ def set_warning_filters(filters: list[Any]) -> None:
     warnings._filters_mutated()  # type: ignore[attr-defined]
 
 
-def lightgbm_names(name: str) -> list[str]:
-    """Return every name of a LightGBM parameter; the first that is set counts."""
-    # LightGBM has no public list. It is loaded already, unless the class is a namesake.
-    with suppress(KeyError, AttributeError):
-        aliases = sys.modules["lightgbm.basic"]._ConfigAliases
-        # Only the main name of a parameter lists the others, in order of precedence.
-        names = max(map(aliases.get_sorted, aliases.get_by_alias(name)), key=len)
-        # The estimator passes n_estimators on as a default, which any other beats.
-        return sorted(names, key=lambda alias: alias == "n_estimators")
-    return [name]
-
-
 def only_predicts(scorer: Any) -> bool:
     """Whether `scorer` asks an estimator for nothing but predictions or its `score`."""
     scorers = named_scorers(scorer) or {"": scorer}
     return all(type(one) in (_Scorer, _PassthroughScorer) for one in scorers.values())
+
+
+def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the function that `make_scorer` was given, or None, and its arguments."""
+    return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
 
 
 def rows_of(X: Any, side: Any) -> Any:
@@ -275,81 +288,84 @@ def rows_of(X: Any, side: Any) -> Any:
     return _safe_indexing(X, np.asarray(side))
 
 
-def cut_gradient_boosting(model: Any, n_rounds: int) -> Any:
-    """Return the first rounds of a fitted model, which shares only their trees."""
-    part = copy.copy(model)
-    part._rng, part.n_estimators_ = copy.deepcopy(model._rng), n_rounds
-    for name in ("estimators_", "train_score_", "oob_improvement_", "oob_scores_"):
-        if hasattr(model, name):
-            setattr(part, name, getattr(model, name)[:n_rounds].copy())
-    if hasattr(model, "oob_scores_"):
-        part.oob_score_ = part.oob_scores_[-1]
-    return part
+def take_solution(svm: Any, solver: Any, X: np.ndarray, gamma: float) -> None:
+    """Leave `svm` fitted to `X`, given a `solver` that was fitted to its kernel."""
+    vars(svm).update({**vars(solver), **vars(svm)})  # it has read the data itself
+    svm.support_vectors_, svm.shape_fit_, svm._gamma = (
+        X[solver.support_],
+        X.shape,
+        gamma,
+    )
 
 
-def cut_histogram_boosting(model: Any, n_rounds: int) -> Any:
-    """As `cut_gradient_boosting`, for `HistGradientBoostingClassifier` and its kin."""
-    part = copy.copy(model)
-    part._predictors = model._predictors[:n_rounds]
-    part._feature_subsample_rng = copy.deepcopy(model._feature_subsample_rng)
-    part.train_score_ = model.train_score_[: n_rounds + 1]
-    part.validation_score_ = model.validation_score_[: n_rounds + 1]
-    return part
-
-
-def cut_lightgbm(model: Any, n_rounds: int) -> Any:
-    """Return the first rounds of a fitted LightGBM estimator."""
-    part, booster = copy.copy(model), model.booster_
-    part._Booster = type(booster)(model_str=booster.model_to_string(n_rounds))
-    part._other_params = dict(model._other_params)
-    return part.set_params(n_estimators=n_rounds)
-
-
-def cut_xgboost(model: Any, n_rounds: int) -> Any:
-    """Return the first rounds of a fitted XGBoost estimator."""
-    part = copy.copy(model)
-    part._Booster = model.get_booster()[:n_rounds]
-    return part
+def predict_unchecked(svm: Any, X: np.ndarray) -> Any:
+    """Call libsvm on an array of doubles, without scikit-learn's checks."""
+    return svm._dense_predict(X)
 
 
 _warnings: Any = warnings
-_holders: dict[int, tuple[list[Any], Any]] = {}  # by thread
+_listeners: dict[int, list[tuple[list[Any], bool, Any]]] = {}  # by thread
 _show_warning = _warnings._showwarnmsg
 
 
-def _hold_or_show(message: Any) -> None:
-    held, display = _holders.get(threading.get_ident(), ([], None))
-    # An inner `catch_warnings(record=True)` has another display, and gets its own.
-    if display is _warnings._showwarnmsg_impl:
-        held.append(message)
-    else:
-        _show_warning(message)
+def _note_and_show(message: Any) -> None:
+    for noted, is_shown, display in reversed(_listeners.get(threading.get_ident(), ())):
+        # An inner `catch_warnings(record=True)` has another display, and gets its own.
+        if is_shown and display is not _warnings._showwarnmsg_impl:
+            break
+        noted.append(message)
+        if not is_shown:
+            return
+    _show_warning(message)
+
+
+class _IfHeld(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        listeners = _listeners.get(threading.get_ident(), ())
+        return any(not is_shown for _, is_shown, _ in listeners)
+
+
+class _AnyWhileHeld(Warning, metaclass=_IfHeld):
+    """As a filter's category, it matches all in a thread that holds its warnings back.
+
+    So the filter does no harm if another thread's `catch_warnings` brings it back.
+    """
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[Any]]:
-    """Collect the warnings that this thread would show, which no filter has stopped.
+def noted_warnings(noted: list[Any], shown: bool = True) -> Iterator[list[Any]]:
+    """Add this thread's warnings to `noted`. Unless `shown`, hold all of them back.
 
-    Unlike `catch_warnings`, this leaves the other threads alone.
+    `catch_warnings` would take other threads' too, and could keep them for good.
     """
-    thread, held = threading.get_ident(), list[Any]()
-    outer = _holders.get(thread)
-    _holders[thread] = held, _warnings._showwarnmsg_impl
-    _warnings._showwarnmsg = _hold_or_show
+    thread, let_through = (
+        threading.get_ident(),
+        ("always", None, _AnyWhileHeld, None, 0),
+    )
+    listeners = _listeners.setdefault(thread, [])
+    listeners.append((noted, shown, _warnings._showwarnmsg_impl))
+    _warnings._showwarnmsg, filters = _note_and_show, warning_filters()
+    if not shown:
+        filters.insert(0, let_through)
+        forget_shown_warnings()
     try:
-        yield held
+        yield noted
     finally:
-        del _holders[thread]
-        if outer is not None:
-            _holders[thread] = outer
-        elif not _holders:
+        if not shown:
+            with suppress(ValueError):
+                filters.remove(let_through)
+            forget_shown_warnings()
+        listeners.pop()
+        if not listeners:
+            del _listeners[thread]
+        if not _listeners:
             _warnings._showwarnmsg = _show_warning
-            if _holders:  # another thread has just begun
-                _warnings._showwarnmsg = _hold_or_show
+            if _listeners:  # another thread has just begun
+                _warnings._showwarnmsg = _note_and_show
 
 
-def show_warnings(held: list[Any]) -> None:
-    for message in held:
+def show_warnings(noted: list[Any]) -> None:
+    for message in noted:
         _warnings._showwarnmsg(message)
 
 

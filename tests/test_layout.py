@@ -26,6 +26,7 @@ LAYERS = [
     {"acquisition"},
     {"_optimizer"},
     {"_run"},
+    {"_boosters"},
     {"_defaults"},
     {"_fitting"},
     {"_search"},

@@ -1,14 +1,22 @@
 """Default search spaces, built from an estimator and its data, for `"auto"`."""
 
+from dataclasses import replace
 from typing import Any
 
 from skbayes._defaults.data import read_data
 from skbayes._defaults.walk import no_space_error, space_of
+from skbayes._defaults.weights import counts_classes_alike, mean_weight
 from skbayes._warnings import warn
 
 
 def default_space(
-    estimator: Any, X: Any = None, y: Any = None, *, cv: Any = None
+    estimator: Any,
+    X: Any = None,
+    y: Any = None,
+    *,
+    cv: Any = None,
+    sample_weight: Any = None,
+    scoring: Any = None,
 ) -> dict[str, Any]:
     """Return the space that ``BayesSearchCV(estimator, "auto")`` searches.
 
@@ -30,6 +38,12 @@ def default_space(
         The search's folds, five by default. The smallest training fold limits
         neighbours, components and leaf sizes. For a splitter that needs groups,
         pass ``list(cv.split(X, y, groups))``.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that the model will be fitted with. A penalty that is set against
+        a sum over the rows, such as `C`, follows their mean.
+    scoring : str or scorer, default=None
+        The metric to maximise. If it counts a rare class as much as a common one, as
+        "balanced_accuracy" and "f1_macro" do, class weights are tuned too.
 
     Returns
     -------
@@ -64,7 +78,11 @@ def default_space(
             f"estimator={estimator!r} is not an estimator instance. Pass an object "
             "with get_params and fit, such as SVC()."
         )
-    data = read_data(estimator, X, y, cv)
+    data = replace(
+        read_data(estimator, X, y, cv),
+        mean_weight=mean_weight(sample_weight, y if X is None else X),
+        counts_classes_alike=counts_classes_alike(scoring),
+    )
     space = space_of(estimator, data)
     if data.errors:
         warn(

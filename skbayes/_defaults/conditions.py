@@ -183,3 +183,23 @@ def _bags_by_class(setup: Setup) -> bool:
 
 def _lowered(setup: Setup, name: str) -> str:
     return str(setup.get(name)).lower()  # LightGBM ignores case
+
+
+def weighs_only_positives(setup: Setup) -> bool:
+    """`needs_class_weights`, there are two classes, and the estimator is XGBoost's."""
+    is_binary = max(map(len, setup.data.sizes.counts), default=0) == 2
+    is_xgboost = setup.kind.__name__.startswith("XGB")
+    return is_binary and is_xgboost and needs_class_weights(setup)
+
+
+def needs_class_weights(setup: Setup) -> bool:
+    """The metric counts classes alike, and one is 1.5 times another, unweighted."""
+    is_skewed = any(max(n) >= 1.5 * min(n) for n in setup.data.sizes.counts)
+    others = ("class_weights", "scale_pos_weight", "is_unbalance", "sampling_strategy")
+    is_evened = any(setup.get(name) is not None for name in others)
+    return setup.data.counts_classes_alike and is_skewed and not is_evened
+
+
+def rows_are_light(setup: Setup) -> bool:
+    """The mean weight of a row is under 0.1."""
+    return setup.data.mean_weight < 0.1

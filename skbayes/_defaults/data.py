@@ -54,6 +54,8 @@ class Data:
     X: Any = None
     y: Any = None
     classifies: bool = False
+    mean_weight: float = 1.0  # of a row
+    counts_classes_alike: bool = False  # in the metric
     sizes: Sizes = field(default_factory=lambda: Sizes(ASSUMED_ROWS))
     rows: Array = field(default_factory=lambda: np.arange(0))  # all positions in X
     trains: Sequence[Array] = ()  # those of each training fold

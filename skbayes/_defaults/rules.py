@@ -9,23 +9,13 @@ from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
-from skbayes._compat import lightgbm_names
+from skbayes._boosters import names_of
 from skbayes._defaults.data import Data
 from skbayes._defaults.scales import Scale, scale_of
 from skbayes._space.dimensions import Integer, Range, Real
 from skbayes._typing import Params
 
 Span = tuple[float, float]  # one factor for the low end, one for the high end
-
-# The other names under which boosting libraries take a parameter.
-XGBOOST_ALIASES = {"learning_rate": ["eta"], "reg_lambda": ["lambda"]}
-CATBOOST_ALIASES = {
-    "iterations": ["n_estimators", "num_boost_round", "num_trees"],
-    "learning_rate": ["eta"],
-    "depth": ["max_depth"],
-    "l2_leaf_reg": ["reg_lambda"],
-    "max_leaves": ["num_leaves"],
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +41,7 @@ class Setup:
 
     def name_in_force(self, name: str) -> str:
         """Return the alias of `name` whose value the fit would use, or else `name`."""
-        names = [name]  # the first that is set counts
-        if self.kind.__name__.startswith("LGBM"):
-            names = lightgbm_names(name)
-        elif self.kind.__name__.startswith("XGB"):
-            names += XGBOOST_ALIASES.get(name, [])
-        elif self.kind.__name__.startswith("CatBoost"):
-            names += CATBOOST_ALIASES.get(name, [])
+        names = names_of(self.kind, name)
         return next((n for n in names if self.params.get(n) is not None), name)
 
     def is_default(self, name: str) -> bool:
@@ -94,15 +78,17 @@ class IsNot(Is):
 class Tune:
     """A rule of the table: one parameter, and the range or choices to search for it.
 
-    `when` says whether the parameter applies. `times` scales a range to the data, and
-    `at_most` lowers its high end. So does `no_effect_past`, but it drops a range with
-    nothing left. Choices are searched only while the parameter is at its default.
+    `when` says whether the parameter applies. `times` scales a range to the data, as
+    does the rows' mean weight to the power `by_weight`. `at_most` lowers its high end.
+    So does `no_effect_past`, but it drops a range with nothing left. Choices, which a
+    function may give, are searched only while the parameter is at its default.
     """
 
     name: str
-    values: Range | list[Any]
+    values: Range | list[Any] | Callable[[Setup], list[Any]]
     _: KW_ONLY
     times: Callable[[Setup], float | Span] | None = None
+    by_weight: int = 0
     at_most: Callable[[Setup], float] | float | None = None
     when: Callable[[Setup], bool] | None = None
     no_effect_past: Callable[[Setup], float] | None = None
@@ -113,7 +99,8 @@ class Tune:
         if not setup.accepts(name) or (self.when and not self.when(setup)):
             return {}
         if not isinstance(self.values, Range):
-            return {name: copy.deepcopy(self.values)} if setup.is_default(name) else {}
+            choices = self.values(setup) if callable(self.values) else self.values
+            return {name: copy.deepcopy(choices)} if setup.is_default(name) else {}
         last = self.no_effect_past(setup) if self.no_effect_past else math.inf
         if last <= self.values.low:
             return {}
@@ -122,10 +109,12 @@ class Tune:
     def _range(self, base: Range, setup: Setup, last: float) -> Range:
         factor = self.times(setup) if self.times else 1.0
         down, up = factor if isinstance(factor, tuple) else (factor, factor)
+        weight = setup.data.mean_weight**self.by_weight
+        down, up = down * weight, up * weight
         if not 1e-200 < down <= up < 1e200:
             down = up = 1.0
         cap = self.at_most(setup) if callable(self.at_most) else self.at_most
-        cap = last if cap is None else min(cap, last)
+        cap = last if cap is None else min(cap * weight, last)
         if isinstance(base, Integer):
             high = max(1, math.floor(min(base.high * up, cap)))
             return Integer(min(base.low, high), high, log=base.log)

@@ -1,6 +1,5 @@
 """Functions that count, copy and convert the rows of any kind of input."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skbayes._compat import noted_warnings
 from skbayes._typing import Array
 
 MAX_ROWS = 1_000
@@ -86,8 +86,7 @@ def quietly() -> Iterator[None]:
     # Some steps have no seed to set, such as SelectKBest(mutual_info_classif).
     state = np.random.get_state()
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with noted_warnings([], shown=False), np.errstate(all="ignore"):
             yield
     finally:
         np.random.set_state(state)

@@ -1,6 +1,6 @@
 """Dry runs of a pipeline's steps, which show what reaches the steps after them.
 
-A step is a transformer, a sampler (it has `fit_resample`) or a `Subproblems`. Only
+A step is a transformer, a sampler (it changes the rows) or a `Subproblems`. Only
 clones are fitted.
 """
 
@@ -48,7 +48,8 @@ class Subproblems:
 
 def is_sampler(step: Any) -> bool:
     transforms = hasattr(step, "transform") or hasattr(step, "fit_transform")
-    return hasattr(step, "fit_resample") and not transforms
+    drops_rows = hasattr(step, "transform_x_y")  # in feature-engine's pipeline
+    return drops_rows or (hasattr(step, "fit_resample") and not transforms)
 
 
 def has_sampler(steps: Sequence[Any]) -> bool:
@@ -79,8 +80,7 @@ def _outputs(steps: Sequence[Any], X: Any, y: Any) -> Outputs:
     elif isinstance(steps[0], Subproblems):
         yield from _outputs_of_each(steps[0], steps[1:], X, y)
     elif is_sampler(steps[0]):
-        X, y, *_ = _seeded_clone(steps[0]).fit_resample(X, y)
-        yield from _outputs(steps[1:], X, y)
+        yield from _outputs(steps[1:], *_resampled(steps[0], X, y))
     else:
         yield from _outputs(steps[1:], transformed(steps[0], X, y), y)
 
@@ -104,6 +104,14 @@ def _outputs_of_each(
             errors.append(error)
     if len(errors) == len(problems):
         raise errors[0]
+
+
+def _resampled(sampler: Any, X: Any, y: Any) -> tuple[Any, Any]:
+    sampler = _seeded_clone(sampler)
+    if hasattr(sampler, "fit_resample"):
+        return sampler.fit_resample(X, y)[:2]
+    sampler.fit(X, y)
+    return (sampler.transform(X), None) if y is None else sampler.transform_x_y(X, y)
 
 
 def transformed(transformer: Any, X: Any, y: Any = None) -> Any:

@@ -10,9 +10,6 @@ from skbayes._defaults import limits, units
 from skbayes._defaults.rules import Is, IsNot, Tune
 from skbayes._space.dimensions import Integer, Real
 
-# Recognised by name alone, so that these libraries are never imported.
-FOREIGN_PREFIXES = ("XGB", "LGBM", "CatBoost")
-
 
 def log(low: float, high: float) -> Real:
     return Real(low, high, log=True)
@@ -24,7 +21,8 @@ def count(low: int, high: int) -> Integer:
 
 # One parameter a line reads better than the formatter's one argument a line.
 # fmt: off
-SVM_C = Tune("C", log(0.03, 1e4), times=units.svm_unit, at_most=limits.affordable_c)
+SVM_C = Tune("C", log(0.03, 1e4), times=units.svm_unit, by_weight=-1,
+             at_most=limits.affordable_c)
 EPSILON = Tune("epsilon", log(0.003, 1), times=units.target_deviation)
 KERNEL = (
     Tune("gamma", log(1e-3, 100), times=units.gamma_unit,
@@ -35,15 +33,16 @@ KERNEL = (
     Tune("coef0", Real(0, 1), when=if_.polynomial),
 )
 SGD = (
-    Tune("alpha", log(1e-6, 1), times=units.variances, when=if_.uses_alpha),
+    Tune("alpha", log(1e-6, 1), times=units.variances, by_weight=1,
+         when=if_.uses_alpha),
     Tune("penalty", ["l2", "l1", "elasticnet"], when=if_.mixes_penalties),
     Tune("penalty", ["l2", "l1"], when=Is("l1_ratio", None, 0, 1)),
     Tune("l1_ratio", Real(0, 1), when=Is("penalty", "elasticnet")),
-    Tune("eta0", log(0.003, 1), times=units.step_unit,
+    Tune("eta0", log(0.003, 1), times=units.step_unit, by_weight=-1,
          when=Is("learning_rate", "constant", "invscaling", "adaptive", "pa1", "pa2")),
 )
 WEIGHTS = Tune("weights", ["uniform", "distance"])
-SMOOTHING = Tune("alpha", log(1e-3, 30))
+SMOOTHING = Tune("alpha", log(1e-3, 30), by_weight=1)
 CRITERION = Tune("criterion", ["gini", "entropy"])
 LEAF_SIZE = Tune("min_samples_leaf", count(1, 50), at_most=limits.quarter_of_rows,
                  when=if_.small_leaves)
@@ -69,7 +68,7 @@ PASSIVE_AGGRESSIVE = (
 MLP = (
     Tune("hidden_layer_sizes", [(30,), (100,), (200,), (50, 50), (100, 100)]),
     Tune("activation", ["relu", "tanh"], when=if_.has_hidden_layer),
-    Tune("alpha", log(1e-5, 10)),
+    Tune("alpha", log(1e-5, 10), by_weight=1),
     Tune("learning_rate_init", log(3e-4, 0.1), when=Is("solver", "adam")),
 )
 
@@ -86,21 +85,25 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     ),
     "NuSVR": (SVM_C, Tune("nu", Real(0.1, 0.9)), *KERNEL),
     "LinearSVC": (
-        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit),
+        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1),
         Tune("penalty", ["l2", "l1"], when=if_.primal_squared_hinge),
     ),
-    "LinearSVR": (Tune("C", log(0.1, 1e4), times=units.linear_svr_unit), EPSILON),
+    "LinearSVR": (
+        Tune("C", log(0.1, 1e4), times=units.linear_svr_unit, by_weight=-1),
+        EPSILON,
+    ),
     "KernelRidge": (
-        Tune("alpha", log(1e-6, 100), times=units.ridge_unit,
+        Tune("alpha", log(1e-6, 100), times=units.ridge_unit, by_weight=1,
              when=Is("kernel", "linear")),
-        Tune("alpha", log(1e-6, 30), times=units.kernel_size,
+        Tune("alpha", log(1e-6, 30), times=units.kernel_size, by_weight=1,
              when=IsNot("kernel", "linear")),
         *KERNEL,
     ),
 
     # Linear models
     "LogisticRegression": (
-        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, when=if_.penalised),
+        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1,
+             when=if_.penalised),
         Tune("penalty", ["l2", "l1"], when=if_.liblinear_by_name),
         Tune("penalty", ["elasticnet"], when=if_.saga_by_name),
         Tune("l1_ratio", [0.0, 1.0], when=if_.liblinear_by_ratio),
@@ -110,7 +113,9 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("fit_intercept", [True, False]),
         Tune("positive", [False, True], when=if_.dense),
     ),
-    "Ridge RidgeClassifier": (Tune("alpha", log(1e-6, 100), times=units.ridge_unit),),
+    "Ridge RidgeClassifier": (
+        Tune("alpha", log(1e-6, 100), times=units.ridge_unit, by_weight=1),
+    ),
     "Lasso LassoLars MultiTaskLasso": (
         Tune("alpha", log(1e-4, 1), times=units.lasso_unit),
     ),
@@ -132,7 +137,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("lambda_1", log(1e-7, 10)),
     ),
     "HuberRegressor": (
-        Tune("alpha", log(1e-6, 10), times=units.huber_unit),
+        Tune("alpha", log(1e-6, 10), times=units.huber_unit, by_weight=1),
         Tune("epsilon", log(1.1, 5)),
     ),
     "RANSACRegressor": (
@@ -155,7 +160,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
              when=IsNot("loss", "squared_error")),
     ),
     "Perceptron": (
-        Tune("alpha", log(1e-7, 0.01)),
+        Tune("alpha", log(1e-7, 0.01), by_weight=1),
         Tune("penalty", [None, "l2", "l1"]),
     ),
     "PassiveAggressiveClassifier": PASSIVE_AGGRESSIVE,
@@ -233,7 +238,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("learning_rate", log(0.01, 0.3)),
         Tune("max_leaf_nodes", count(3, 64), no_effect_past=limits.most_leaves),
         Tune("min_samples_leaf", count(2, 100), at_most=limits.quarter_of_rows),
-        Tune("l2_regularization", log(0.01, 30)),
+        Tune("l2_regularization", log(0.01, 30), by_weight=1),
         Tune("max_features", Real(0.1, 1)),
     ),
 
@@ -250,28 +255,28 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     ),
 
     # Other libraries
-    "XGBClassifier XGBRegressor": (
+    "XGBClassifier XGBRegressor XGBRanker": (
         Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds),
         Tune("learning_rate", log(0.01, 0.4)),
         Tune("max_depth", count(2, 10), when=XGB_TREES,
              no_effect_past=limits.deepest_tree),
-        Tune("min_child_weight", log(0.3, 30), at_most=limits.child_weight,
-             when=XGB_TREES),
+        Tune("min_child_weight", log(0.3, 30), by_weight=1,
+             at_most=limits.child_weight, when=XGB_TREES),
         Tune("subsample", Real(0.5, 1), when=XGB_TREES),
         Tune("colsample_bytree", Real(0.3, 1), when=XGB_TREES),
-        Tune("reg_lambda", log(0.01, 30), when=XGB_TREES),
+        Tune("reg_lambda", log(0.01, 30), by_weight=1, when=XGB_TREES),
         XGB_LINEAR,
     ),
     "XGBRFClassifier XGBRFRegressor": (
         Tune("max_depth", count(3, 16), when=XGB_TREES,
              no_effect_past=limits.deepest_tree),
-        Tune("min_child_weight", log(0.1, 10), at_most=limits.child_weight,
-             when=XGB_TREES),
+        Tune("min_child_weight", log(0.1, 10), by_weight=1,
+             at_most=limits.child_weight, when=XGB_TREES),
         Tune("subsample", Real(0.5, 0.9), when=XGB_TREES),
         Tune("colsample_bynode", Real(0.1, 1), when=if_.xgboost_samples_nodes),
         XGB_LINEAR,
     ),
-    "LGBMClassifier LGBMRegressor": (
+    "LGBMClassifier LGBMRegressor LGBMRanker": (
         Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds),
         Tune("learning_rate", log(0.01, 0.3), when=if_.lightgbm_boosts),
         Tune("num_leaves", count(3, 128), no_effect_past=limits.most_leaves),
@@ -279,9 +284,10 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("subsample", Real(0.5, 1), when=if_.lightgbm_bags),
         Tune("subsample_freq", [1], when=if_.lightgbm_bags),
         Tune("colsample_bytree", Real(0.3, 1), when=if_.lightgbm_boosts),
-        Tune("reg_lambda", log(0.01, 30)),
+        Tune("reg_lambda", log(0.01, 30), by_weight=1),
+        Tune("min_child_weight", units.weighted_default, when=if_.rows_are_light),
     ),
-    "CatBoostClassifier CatBoostRegressor": (
+    "CatBoostClassifier CatBoostRegressor CatBoostRanker": (
         Tune("iterations", count(100, 1000)),
         Tune("learning_rate", log(0.01, 0.3), at_most=limits.shrinkable_rate),
         Tune("depth", Integer(2, 8), when=if_.catboost_depth_is_free,
@@ -298,6 +304,13 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("k", count(1, 1_000_000), at_most=limits.width, when=if_.width_is_known),
     ),
 }
+
+# These join the row of any classifier that has such a parameter.
+CLASS_WEIGHTS = (
+    Tune("class_weight", [None, "balanced"], when=if_.needs_class_weights),
+    Tune("auto_class_weights", [None, "Balanced"], when=if_.needs_class_weights),
+    Tune("scale_pos_weight", units.class_ratio, when=if_.weighs_only_positives),
+)
 # fmt: on
 
 BY_CLASS_NAME = {name: row for names, row in TABLE.items() for name in names.split()}

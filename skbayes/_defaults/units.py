@@ -165,5 +165,16 @@ def widest_gap(setup: Setup) -> float:
     return math.sqrt(setup.data.scale.total_variance)
 
 
+def class_ratio(setup: Setup) -> list[Any]:
+    """None, or the rows of the first class for each row of the second."""
+    first, second = max(setup.data.sizes.counts, key=lambda n: (len(n), sum(n), n))
+    return [None, float(f"{first / second:.2g}")]
+
+
+def weighted_default(setup: Setup) -> list[Any]:
+    """LightGBM's default, times the mean weight of a row."""
+    return [float(f"{1e-3 * setup.data.mean_weight:.2g}")]
+
+
 def _times(span: Span, factor: float) -> Span:
     return span[0] * factor, span[1] * factor

@@ -6,10 +6,11 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from skbayes._boosters import CLASS_PREFIXES
 from skbayes._defaults.data import Data
 from skbayes._defaults.reducers import REDUCERS, leaving_room, through_reducer
 from skbayes._defaults.rules import Setup
-from skbayes._defaults.table import BY_CLASS_NAME, FOREIGN_PREFIXES
+from skbayes._defaults.table import BY_CLASS_NAME, CLASS_WEIGHTS
 from skbayes._defaults.wrappers import WRAPPERS, after_own_sampler, members
 from skbayes._typing import Params
 
@@ -36,7 +37,7 @@ def space_of(estimator: Any, data: Data, prefix: str = "") -> Params:
 def _listed_class(estimator: Any, names: Container[str]) -> type | None:
     """Return the nearest of the estimator's classes that `names` lists."""
     for kind in type(estimator).__mro__:
-        is_foreign = kind.__name__.startswith(FOREIGN_PREFIXES)
+        is_foreign = kind.__name__.startswith(CLASS_PREFIXES)
         is_known = is_foreign or kind.__module__.startswith("sklearn.")
         if is_known and kind.__name__ in names:
             return kind
@@ -47,7 +48,8 @@ def _own_space(estimator: Any, data: Data) -> Params:
     space: Params = {}
     if kind := _listed_class(estimator, BY_CLASS_NAME):
         setup = Setup(estimator, kind, data)
-        for parameter in BY_CLASS_NAME[kind.__name__]:
+        row = BY_CLASS_NAME[kind.__name__]
+        for parameter in row and (*row, *CLASS_WEIGHTS):
             space |= parameter.space(setup)
     return space
 
@@ -91,15 +93,10 @@ def _prefixed(prefix: str, space: Params) -> Params:
 
 
 def no_space_error(estimator: Any, fault: str, prefix: str = "") -> NoSpaceError:
-    """Return an error that shows a space with one of the estimator's own names."""
+    """Return an error that shows how a space is written. It can know no good range."""
     params = estimator.get_params() if hasattr(estimator, "get_params") else {}
     names = [prefix + name for name in params]
-    example = f"{prefix + 'name'!r}: Real(0.01, 100, log=True)"
-    for name, value in params.items():
-        if type(value) is float and 0 < value < float("inf"):
-            bounds = f"{value / 100:g}, {value:g}"  # larger values may be invalid
-            example = f"{prefix + name!r}: Real({bounds}, log=True)"
-            break
+    example = f"{prefix + 'name'!r}: Real(low, high, log=True)"
     return NoSpaceError(
         f"estimator={type(estimator).__name__}(...) {fault}. Write a space in place "
         f'of "auto", as in BayesSearchCV(model, {{{example}}}), with a Real, an '

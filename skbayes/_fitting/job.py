@@ -7,30 +7,32 @@ are what the fit would take alone. "reused" lists the shortcuts that it took, if
 and "refused" says why it could not take one that was planned.
 """
 
+import os
+import re
 import time
 import uuid
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from skbayes._compat import (
-    fit_and_score,
-    forget_shown_warnings,
-    held_warnings,
-    show_warnings,
-)
+from skbayes._compat import fit_and_score, n_samples
 from skbayes._fitting import cache
 from skbayes._fitting.attempt import Attempt, Plan
+from skbayes._fitting.ledger import Ledger, StartOver
 from skbayes._fitting.limit import MemoryLimit
-from skbayes._fitting.scoring import watched
-from skbayes._fitting.shortcuts.base import Ledger
+from skbayes._fitting.randomness import global_state, set_global_state
+from skbayes._fitting.scoring import through_attempt, watched
 from skbayes._run.problem import Fit
 from skbayes._typing import Params
 
 Folds = list[tuple[Any, Any]]
+
+# Without these, the traceback of a fit that shares work is `GridSearchCV`'s.
+_OUR_FRAMES = re.compile(
+    rf'  File "{re.escape(os.path.dirname(__file__))}.*\n(    .*\n)*'
+)
 
 
 class _ErrorScore(float):
@@ -48,6 +50,7 @@ class FoldTask:
 
     params: Params
     fold: int
+    rows: tuple[Any, Any]  # to train and to test on; no worker holds those of all folds
     position: tuple[int, Any]  # the candidate's number, and how many there are
     callback_context: Any = None
     warns: bool = True  # whether a scorer that raises gives a warning at once
@@ -59,13 +62,13 @@ class FoldJob:
     """What all fits of a search share. Calling it on a task runs one fit.
 
     `options` go to scikit-learn's `_fit_and_score`. What fits keep for each other is
-    in the cache that each process has for `token`.
+    in the caches that each process has for `token`.
     """
 
     estimator: Any
     X: Any
     y: Any
-    folds: Folds
+    n_folds: int
     error_score: Any
     options: dict[str, Any]
     limit: MemoryLimit = field(default_factory=lambda: MemoryLimit(None))
@@ -75,48 +78,51 @@ class FoldJob:
     def __call__(self, task: FoldTask) -> Fit:
         if task.plan is None:
             return self._plain_fit(task)
-        started = time.perf_counter()
-        fit = self._planned_fit(task, task.plan)
-        if fit is None:  # so that the error and its traceback are `GridSearchCV`'s
+        started, generators = time.perf_counter(), global_state()
+        caches, plan = cache.caches_for(self.token), task.plan
+        train, test = task.rows
+        sides = [train, test, train][: 2 + bool(self.options["return_train_score"])]
+        n_scored = sum(map(count_rows, sides[1:]))
+        limit, for_a_matrix = (
+            self.limit.for_each(self.n_workers),
+            self.limit.for_a_matrix,
+        )
+        with caches.lent(task.fold, plan.all_works, limit) as lent:
+            ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
+            try:
+                fit = self._shared_fit(task, plan, sides, ledger)
+            except StartOver:
+                fit = None
+        if fit is None:
+            set_global_state(generators)
+            ledger.taken.clear()
             fit = self._plain_fit(task)
-            fit.data["refused"] = "a fit or a score failed"
+        notes = {"reused": sorted(ledger.taken), "refused": ledger.refusal}
+        fit.data.update({name: note for name, note in notes.items() if note})
         return replace(fit, seconds=time.perf_counter() - started)
 
     def release(self) -> None:
         """Drop all that this process has kept for the search."""
         cache.release(self.token)
 
-    def _planned_fit(self, task: FoldTask, plan: Plan) -> Fit | None:
-        """Fit with shortcuts, or return None if anything raises."""
-        n_train, n_test = map(count_rows, self.folds[task.fold])
-        n_scored = n_test + n_train * self.options["return_train_score"]
-        limit = self.limit.for_each(self.n_workers)
-        lending = cache.cache_for(self.token).lease(task.fold, plan.works, limit)
-        try:
-            with lending as lease, held_warnings() as warnings:
-                ledger = Ledger(lease, plan.circumstances, n_scored)
-                result = self._attempt(task, plan, ledger)
-        except Exception:
-            forget_shown_warnings()
-            return None
-        show_warnings(warnings)
-        fit = _fit_of(result, None)
-        notes = {"reused": sorted(ledger.taken), "refused": ledger.refusal}
-        fit.data.update({name: note for name, note in notes.items() if note})
+    def _plain_fit(self, task: FoldTask) -> Fit:
+        return self._fit(clone(self.estimator), self.X, task, self.options["scorer"])
+
+    def _shared_fit(
+        self, task: FoldTask, plan: Plan, sides: list[Any], ledger: Ledger
+    ) -> Fit:
+        estimator = clone(self.estimator).set_params(**clone(task.params, safe=False))
+        attempt = Attempt(estimator, self.X, sides, plan, ledger)
+        no_columns = np.empty((n_samples(self.X), 0))
+        fit = self._fit(
+            attempt, no_columns, task, through_attempt(self.options["scorer"])
+        )
+        attempt.finish()
+        for column, seconds in attempt.saved.items():
+            fit.data[column] = max(fit.data[column] + seconds, 0.0)
         return fit
 
-    def _attempt(self, task: FoldTask, plan: Plan, ledger: Ledger) -> dict[str, Any]:
-        estimator = clone(self.estimator).set_params(**clone(task.params, safe=False))
-        attempt = Attempt(estimator, self.options["scorer"], plan, ledger)
-        with closing(attempt):
-            options = {**self.options, "scorer": attempt.score}
-            X = attempt.defer_split(self.X, *self.folds[task.fold])
-            result = self._fit_and_score(attempt, X, task, "raise", options)
-            for name, seconds in attempt.saved.items():
-                result[name] = max(result[name] + seconds, 0.0)
-        return result
-
-    def _plain_fit(self, task: FoldTask) -> Fit:
+    def _fit(self, estimator: Any, X: Any, task: FoldTask, scorer: Any) -> Fit:
         options, error_score = self.options, self.error_score
         if task.callback_context is not None:
             options = {**options, "callback_ctx": task.callback_context}
@@ -124,36 +130,21 @@ class FoldJob:
         if error_score != "raise":
             error_score = _ErrorScore(self.error_score)
             error_score.text = str(self.error_score)
-            substitute = None if task.warns else error_score
-            scorer = watched(options["scorer"], errors, substitute)
-            options = {**options, "scorer": scorer}
-        result = self._fit_and_score(
-            clone(self.estimator), self.X, task, error_score, options
-        )
-        return _fit_of(result, "".join(dict.fromkeys(errors)) or None)
-
-    def _fit_and_score(
-        self,
-        estimator: Any,
-        X: Any,
-        task: FoldTask,
-        error_score: Any,
-        options: dict[str, Any],
-    ) -> dict[str, Any]:
-        train, test = self.folds[task.fold]
-        return fit_and_score(
+            scorer = watched(scorer, errors, None if task.warns else error_score)
+        result = fit_and_score(
             estimator,
             X,
             self.y,
-            train=train,
-            test=test,
+            train=task.rows[0],
+            test=task.rows[1],
             parameters=task.params,
-            split_progress=(task.fold, len(self.folds)),
+            split_progress=(task.fold, self.n_folds),
             candidate_progress=task.position,
             return_times=True,
             error_score=error_score,
-            **options,
+            **{**options, "scorer": scorer},
         )
+        return _fit_of(result, "".join(dict.fromkeys(errors)) or None)
 
 
 def count_rows(side: Any) -> int:
@@ -166,7 +157,7 @@ def _fit_of(result: dict[str, Any], scoring_error: str | None) -> Fit:
     data = {name: result[name] for name in ("fit_time", "score_time")}
     seconds = sum(data.values())
     if result["fit_error"] is not None:
-        return Fit("failed", seconds, result["fit_error"], data)
+        return Fit("failed", seconds, _OUR_FRAMES.sub("", result["fit_error"]), data)
     for side in ("test", "train"):
         if f"{side}_scores" in result:
             data[side] = _stored(result[f"{side}_scores"])

@@ -14,6 +14,7 @@ from joblib.parallel import get_active_backend
 
 VARIABLE = "SKBAYES_REUSE_MEMORY"
 SHARE_OF_MACHINE = 0.25  # for all workers together
+MIN_CORES = 4  # people run more workers than a small machine has cores
 ASSUMED_MEMORY = 8 * 2**30  # where the system does not tell
 
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([kmgt])(i)?)?b?", re.IGNORECASE)
@@ -38,6 +39,16 @@ class MemoryLimit:
         if self.given is not None:
             return self.given
         return int(SHARE_OF_MACHINE * machine_memory() / n_workers / self.n_searches)
+
+    @property
+    def for_a_matrix(self) -> int:
+        """The most bytes of an SVM's matrix, which must not follow the workers."""
+        return MemoryLimit(self.given).for_each(_most_workers())
+
+
+@cache
+def _most_workers() -> int:
+    return max(cpu_count(), MIN_CORES)
 
 
 def _parse(text: str) -> int:

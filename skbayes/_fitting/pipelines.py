@@ -1,22 +1,32 @@
 """The steps of an estimator in the order in which data passes them."""
 
+import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from sklearn import get_config
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._fitting.shortcuts.base import is_patched
+from skbayes._typing import Params
+
+_METHODS = [
+    "fit",
+    "predict",
+    "predict_proba",
+    "predict_log_proba",
+    "decision_function",
+    "score",
+]
 
 
 @dataclass(frozen=True)
 class Place:
-    """A step, and where it sits. A lone estimator has no `pipeline`."""
+    """A step, with the prefix of its parameters' names, as in "features__scaler__"."""
 
     step: Any
-    prefix: str = ""  # of its parameters' names, as in "features__scaler__"
-    pipeline: Any = None
-    index: int = 0
+    prefix: str = ""
 
     @property
     def is_skipped(self) -> bool:
@@ -26,30 +36,70 @@ class Place:
         """Whether a parameter is the step's own, or replaces the step."""
         return name.startswith(self.prefix) or self.prefix.startswith(f"{name}__")
 
-    def put(self, step: Any) -> None:
-        if self.pipeline is not None:
-            steps = self.pipeline.steps = list(self.pipeline.steps)
-            steps[self.index] = steps[self.index][0], step
 
-
-def places_in(estimator: Any) -> list[Place]:
+def places_in(estimator: Any, prefix: str = "") -> list[Place]:
     """Return the steps of nested pipelines. An unusual pipeline counts as one step."""
-    return list(_within(Place(estimator)))
+    if not isinstance(estimator, Pipeline) or oddity(estimator):
+        return [Place(estimator, prefix)]
+    return list(_steps_of(estimator, prefix))
 
 
-def _within(place: Place) -> Iterator[Place]:
-    if not isinstance(place.step, Pipeline) or oddity(place.step):
-        yield place
-        return
-    for index, (name, step) in enumerate(place.step.steps):
-        yield from _within(Place(step, f"{place.prefix}{name}__", place.step, index))
+def _steps_of(pipeline: Pipeline, prefix: str) -> Iterator[Place]:
+    for name, step in pipeline.steps:
+        if type(pipeline) is type(step) is Pipeline:
+            yield from places_in(step, f"{prefix}{name}__")
+        else:
+            yield Place(step, f"{prefix}{name}__")
+
+
+def part_of(estimator: Any, places: list[Place], prefix: str = "") -> Any:
+    """Return a pipeline like `estimator` that has just the steps of `places`.
+
+    They keep their names, so scikit-learn routes each fit parameter as before.
+    """
+    if places[0].prefix == prefix:
+        return places[0].step
+    steps = []
+    for name, step in estimator.steps:
+        path = f"{prefix}{name}__"
+        if inside := [place for place in places if place.prefix.startswith(path)]:
+            steps.append((name, part_of(step, inside, path)))
+    return type(estimator)(steps)
+
+
+def params_for(places: list[Place], params: Params) -> Params:
+    """Return the fit parameters that the steps of `places` get."""
+    if not get_config()["enable_metadata_routing"]:
+        prefixes = tuple(place.prefix for place in places)
+        return {name: params[name] for name in params if name.startswith(prefixes)}
+    routes = [get_routing_for_object(one.step) for one in places if not one.is_skipped]
+    wanted = set().union(*(route.consumes("fit", params) for route in routes))
+    return {name: params[name] for name in params if name in wanted}
 
 
 def oddity(pipeline: Pipeline) -> str | None:
     """Say how a pipeline does more than hand data from one step to the next."""
-    if type(pipeline) is not Pipeline:
-        return "is not scikit-learn's own Pipeline"
+    if full_name(pipeline) not in ("sklearn.Pipeline", "imblearn.Pipeline"):
+        return "is not scikit-learn's or imbalanced-learn's own Pipeline"
     for name in ("memory", "transform_input", "verbose"):
-        if getattr(pipeline, name) not in (None, False):
+        if getattr(pipeline, name, None) not in (None, False):
             return f"has {name} set"
     return "has a patched method" if is_patched(pipeline) else None
+
+
+def full_name(step: Any) -> str:
+    """Return the package and the name of a step's class, which no subclass has."""
+    return f"{type(step).__module__.partition('.')[0]}.{type(step).__name__}"
+
+
+def is_patched(step: Any) -> bool:
+    """Whether a method of a step's class has been replaced, as by mlflow's autolog."""
+    packages = "sklearn", full_name(step).partition(".")[0]
+    for name in _METHODS:
+        method = inspect.getattr_static(step, name, None)
+        # A wrapper copies `__module__`, but it cannot copy the globals.
+        origin = getattr(method, "__globals__", {}).get("__name__")
+        package = (origin or type(method).__module__).partition(".")[0]
+        if method is not None and package not in packages:
+            return True
+    return False

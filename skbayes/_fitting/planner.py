@@ -1,4 +1,4 @@
-"""Decide which shortcuts each candidate takes, and which candidates share their work.
+"""Decide what each candidate shares with which others, and in which order a grid runs.
 
 This runs in the calling process, where a choice is known by its identity.
 """
@@ -7,19 +7,19 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
-from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skbayes._compat import has_callbacks
+from skbayes._fitting import refusals
 from skbayes._fitting.attempt import Plan
 from skbayes._fitting.cache import Work
-from skbayes._fitting.pipelines import Place, oddity, places_in
-from skbayes._fitting.randomness import lacks_seed
-from skbayes._fitting.shortcuts import SHORTCUTS
-from skbayes._fitting.shortcuts.base import Circumstances, Shortcut
+from skbayes._fitting.ledger import SearchFacts
+from skbayes._fitting.pipelines import Place, places_in
+from skbayes._fitting.randomness import depends_on_order
+from skbayes._fitting.shortcuts import SHORTCUTS, Shortcut
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
@@ -29,84 +29,89 @@ MAX_ALTERNATIVES_READ = 64  # to see whether a work can come up again
 
 @dataclass
 class _Outline:
-    """The shortcuts that one candidate could take, each with the keys of its works."""
+    """The keys of all that one candidate could share."""
 
     point: Point  # which keeps the identities of its choices from being used again
-    shortcuts: dict[str, tuple[type[Shortcut], list[int]]] = field(default_factory=dict)
-    rank: float = 0
-    may_draw: bool = False  # from the global generator, so that its turn matters
+    cuts: dict[int, int] = field(default_factory=dict)  # by the number of steps before
+    shortcut: type[Shortcut] | None = None
+    keys: list[int] = field(default_factory=list)  # of the shortcut's works
+    size: int = 0
+    depends_on_order: bool = True
 
 
 class Planner:
-    """Plans the candidates of one search. `refusals` says what it had to rule out.
+    """Plans the candidates of one search. `refusals` says what it had to rule out."""
 
-    With `is_sequential`, candidates that may draw from the global generator keep their
-    turn, so that `numpy.random.seed` gives them the same numbers as without reuse.
-    """
-
-    def __init__(
-        self,
-        estimator: Any,
-        space: Space,
-        circumstances: Circumstances,
-        is_sequential: bool,
-    ) -> None:
-        self._estimator, self._space = estimator, space
-        self._circumstances, self._is_sequential = circumstances, is_sequential
+    def __init__(self, estimator: Any, space: Space, facts: SearchFacts) -> None:
+        self._estimator, self._space, self._facts = estimator, space, facts
         self.refusals: Counter[str] = Counter()
         self._outlines: dict[Hashable, _Outline] = {}
         self._keys: dict[Hashable, int] = {}
         self._deciding: list[Params] = []  # for each key, the parameters that it is of
         self._n_seen: Counter[int] = Counter()
         self._n_expected: dict[int, float] = {}
-        self._is_counted = False
+        self._largest: Counter[int] = Counter()  # the size that any user of a key has
+        self._readings: dict[int, tuple[str | None, bool]] = {}
+        self._is_counted = self._is_sequential = False
         self._is_known = isinstance(estimator, Pipeline) or any(
-            kind.is_for(estimator, True) for kind in SHORTCUTS
+            kind.is_for(estimator) for kind in SHORTCUTS
         )
         if not self._is_known:
             self.refusals[f"there is no shortcut for {type(estimator).__name__}"] += 1
 
     def expect(self, grid: Iterable[Point]) -> None:
         """Take note of every candidate that there will be."""
-        for point in grid if self._is_known else ():
+        for point in grid:
             self._outline(point)
         self._is_counted = True
 
     def plan(self, point: Point) -> Plan | None:
-        """Return the shortcuts that are worth taking for `point`, if any are."""
-        if not self._is_known:
-            return None
-        shortcuts = {}
-        for prefix, (kind, keys) in self._outline(point).shortcuts.items():
-            works = tuple(map(self._work, keys))
-            if kind.pays_alone or any(work.is_kept for work in works):
-                shortcuts[prefix] = kind, works
-        return Plan(shortcuts, self._circumstances) if shortcuts else None
+        """Return what is worth sharing for `point`, if anything is."""
+        outline = self._outline(point)
+        offered = [(cut, self._work(key)) for cut, key in outline.cuts.items()]
+        # An output is of no use if all of its users also share a later one.
+        cuts = {
+            cut: work
+            for (cut, work), (_, later) in pairwise([*offered, (0, Work(-1, 0))])
+            if work.is_kept and work.n_users > later.n_users
+        }
+        shortcut, works = outline.shortcut, tuple(map(self._work, outline.keys))
+        if shortcut and (shortcut.pays_alone or works[0].is_kept):
+            size = self._largest[works[0].key] if self._keeps_turn(point) else None
+            return Plan(self._facts, cuts, shortcut, works, size)
+        return Plan(self._facts, cuts, None, ()) if cuts else None
 
     def shared_keys(self, point: Point) -> list[int]:
         """Return the works that group `point` with others, the deepest last."""
-        plan = self.plan(point)
-        if plan is None or (self._is_sequential and self._outline(point).may_draw):
-            return []
-        return [work.key for work in plan.works if work.is_kept]
+        plan = None if self._keeps_turn(point) else self.plan(point)
+        return [work.key for work in plan.all_works if work.is_kept] if plan else []
 
-    def order(self, grid: list[Point]) -> list[int]:
-        """Return the rows of `grid` with those that share work next to each other."""
+    def order(self, grid: list[Point], is_sequential: bool) -> list[int]:
+        """Return the rows of `grid` with those that share work next to each other.
+
+        If fits run one after another, no row passes one for which the order shows. That
+        one then finds the global generator, and all else, as in `GridSearchCV`.
+        """
+        self._is_sequential = is_sequential
         first_rows: dict[int, int] = {}
         turns = []
         for row, point in enumerate(grid):
+            if self._keeps_turn(point):
+                first_rows.clear()
             path = [first_rows.setdefault(key, row) for key in self.shared_keys(point)]
-            turns.append((path, self._outline(point).rank) if path else ([row], 0))
+            turns.append((path or [row], -self._outline(point).size))
         return sorted(range(len(grid)), key=turns.__getitem__)
 
+    def _keeps_turn(self, point: Point) -> bool:
+        shows = self._facts.shows_order or self._outline(point).depends_on_order
+        return self._is_sequential and shows
+
     def _work(self, key: int) -> Work:
-        n_seen = self._n_seen[key]
         if self._is_counted:
-            return Work(key, n_seen, n_seen > 1, is_counted=True)
+            return Work(key, self._n_seen[key], is_counted=True)
         if key not in self._n_expected:
             self._n_expected[key] = self._expected_users(self._deciding[key])
-        n_users = self._n_expected[key]
-        return Work(key, n_users, max(n_users, n_seen) > 1)
+        return Work(key, max(self._n_expected[key], self._n_seen[key]))
 
     def _expected_users(self, params: Params) -> float:
         """Guess how many of the candidates that a model chooses will have `params`."""
@@ -119,85 +124,76 @@ class Planner:
                 n_points += math.prod(float(sizes[n]) for n in axes if n not in params)
                 if all(axes[n].size < math.inf for n in params):
                     n_settings = math.prod(float(sizes[n]) for n in params)
-        if n_points <= 1 or n_settings == math.inf:
-            return 1
-        return min(n_points, 1 + N_EXPECTED / n_settings)
+        n_others = min(N_EXPECTED, self._facts.n_candidates - 1)
+        return max(min(n_points, 1 + n_others / n_settings), 1)
 
     def _outline(self, point: Point) -> _Outline:
         if point.key not in self._outlines:
             try:
-                outline = self._read(point)
+                outline = self._read(point) if self._is_known else _Outline(point)
             except Exception:  # the plain path will say what is wrong with it
                 outline = _Outline(point)
             self._outlines[point.key] = outline
-            for _, keys in outline.shortcuts.values():
-                self._n_seen.update(keys)
+            self._n_seen.update([*outline.cuts.values(), *outline.keys])
+            for key in outline.keys:
+                self._largest[key] = max(self._largest[key], outline.size)
         return self._outlines[point.key]
 
     def _read(self, point: Point) -> _Outline:
-        outline, params = _Outline(point), point.params
+        params = point.params
         estimator = clone(self._estimator).set_params(**clone(params, safe=False))
         places = places_in(estimator)
-        if refusal := _refusal_of_whole(estimator, places):
-            self.refusals[refusal] += 1
-            return outline
+        if self._is_refused(refusals.of_whole(estimator, places)):
+            return _Outline(point)
         # A parameter matters from the first step that it sets.
         depths = {
             name: next((i for i, one in enumerate(places) if one.is_set_by(name)), 0)
             for name in params
         }
-        is_shared_so_far = True
-        for depth, place in enumerate(places):
-            if place.is_skipped:
-                continue
-            is_last = place is places[-1]
-            kind = self._shortcut_for(place.step, is_last)
-            if not (is_last and kind):  # those shortcuts are for steps that repeat
-                outline.may_draw |= lacks_seed(place.step) or not (is_last or kind)
-            if kind is not None and (is_shared_so_far or kind.pays_alone):
-                so_far = {n: value for n, value in params.items() if depths[n] <= depth}
-                outline.shortcuts[place.prefix] = (
-                    kind,
-                    self._keys_of(kind, place, so_far),
-                )
-                outline.rank += kind.rank(place.step)
-            is_shared_so_far &= kind is not None
+        outline, repeats = _Outline(point, depends_on_order=False), True
+        active = [depth for depth, place in enumerate(places) if not place.is_skipped]
+        for depth, following in pairwise(active):
+            place = places[depth]
+            key = self._key(
+                place.prefix, {n: params[n] for n in params if depths[n] <= depth}
+            )
+            if key not in self._readings:
+                reason = refusals.of_first_step(place.step, self._facts)
+                self._readings[key] = reason, depends_on_order(place.step)
+            reason, shows_order = self._readings[key]
+            outline.depends_on_order |= shows_order
+            repeats &= not self._is_refused(reason)
+            if repeats and not self._is_refused(
+                refusals.of_reader(places[following].step)
+            ):
+                outline.cuts[depth + 1] = key
+        self._read_last(outline, places[-1], repeats)
         return outline
 
-    def _shortcut_for(self, step: Any, is_last: bool) -> type[Shortcut] | None:
-        for kind in SHORTCUTS:
-            if kind.is_for(step, is_last):
-                refusal = kind.refusal(step, self._circumstances)
-                if refusal is None:
-                    return kind
-                self.refusals[f"{type(step).__name__} {refusal}"] += 1
-        return None
+    def _read_last(self, outline: _Outline, place: Place, repeats: bool) -> None:
+        step, params = place.step, outline.point.params
+        kind = next((kind for kind in SHORTCUTS if kind.is_for(step)), None)
+        if kind is None or self._is_refused(
+            refusals.of_last_step(kind, step, self._facts)
+        ):
+            outline.depends_on_order = outline.depends_on_order or depends_on_order(
+                step
+            )
+        elif repeats or kind.pays_alone:
+            outline.shortcut, outline.size = kind, kind.size_of(step)
+            for level, names in enumerate(kind.free_params(step)):
+                # After a step that may be random, the work is this candidate's alone.
+                free = {place.prefix + name for name in names if repeats}
+                deciding = {name: params[name] for name in params if name not in free}
+                outline.keys.append(self._key((kind, level), deciding))
 
-    def _keys_of(self, kind: type[Shortcut], place: Place, params: Params) -> list[int]:
-        keys = []
-        for level, names in enumerate(kind.free_params(place.step)):
-            free = {place.prefix + name for name in names}
-            deciding = {name: params[name] for name in params if name not in free}
-            identity = place.prefix, kind.name, level, key_of(deciding)
-            if identity not in self._keys:
-                self._keys[identity] = len(self._deciding)
-                self._deciding.append(deciding)
-            keys.append(self._keys[identity])
-        return keys
+    def _is_refused(self, reason: str | None) -> bool:
+        self.refusals.update(filter(None, [reason]))
+        return reason is not None
 
-
-def _refusal_of_whole(estimator: Any, places: list[Place]) -> str | None:
-    """Say why no step of `estimator` can have a stand-in."""
-    if has_callbacks(estimator):
-        return "callbacks are set"
-    if isinstance(estimator, Pipeline) and (reason := oddity(estimator)):
-        return f"the pipeline {reason}"
-    if places[-1].is_skipped:
-        return "the pipeline has no last step"
-    # Metadata is routed by the methods that a step has, and a stand-in has both.
-    routes = get_config()["enable_metadata_routing"]
-    for step in (place.step for place in places[:-1] if not place.is_skipped):
-        for method in ("transform", "fit_transform") if routes else ("transform",):
-            if not hasattr(step, method):
-                return f"{type(step).__name__} has no {method}"
-    return None
+    def _key(self, what: Hashable, deciding: Params) -> int:
+        identity = what, key_of(deciding)
+        if identity not in self._keys:
+            self._keys[identity] = len(self._deciding)
+            self._deciding.append(deciding)
+        return self._keys[identity]

@@ -1,6 +1,7 @@
-"""Tell whether a step may give another result each time it is fitted."""
+"""Tell whether a step's fit may depend on random numbers, or on the fits before it."""
 
 import inspect
+import pickle
 import random
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._fitting.snapshots import Contents
+from skbayes._fitting.contents import Contents
 
 _SEED_NAMES = {"random_state", "random_seed", "seed", "rng"}
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
@@ -21,21 +22,39 @@ _KNOWN_PACKAGES = {"builtins", "abc", "numpy", "scipy", "sklearn", "pandas", "po
 
 def global_state() -> Any:
     """Return a value that changes whenever a global generator is drawn from."""
-    state: Any = np.random.get_state(legacy=False)["state"]
-    return [np.asarray(part).tobytes() for part in state.values()], random.getstate()
+    return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()
 
 
-def lacks_seed(step: Any) -> bool:
-    """Whether a step, or a part of it, takes a seed and was given none."""
-    return any(seed is None for seed in _values_named(step, _SEED_NAMES))
+def set_global_state(state: Any) -> None:
+    np.random.set_state(pickle.loads(state[0]))
+    random.setstate(state[1])
+
+
+def depends_on_order(step: Any) -> bool:
+    """Whether a step lacks a seed, or runs the user's code, which could do anything."""
+    try:
+        parts, code = [step, *step.get_params(deep=True).values()], Contents(step).code
+    except Exception:  # pickling raises what it likes
+        return True
+    functions = map(inspect.unwrap, code)
+    return (
+        any(getattr(part, "random_state", 0) is None for part in parts)
+        or any("random_state" in _variables(function) for function in functions)
+        or any(any(_foreign_functions(one)) for one in code)
+    )
+
+
+def _variables(function: Any) -> tuple[str, ...]:
+    return function.__code__.co_varnames if inspect.isfunction(function) else ()
 
 
 def may_draw_unseen(step: Any) -> bool:
     """Whether a step may draw numbers in a way that `global_state` would not show."""
-    seeds = _values_named(step, _SEED_NAMES)
+    # scikit-learn writes "deprecated" for a seed that has moved, as to a splitter.
+    seeds = [s for s in _values_named(step, _SEED_NAMES) if not isinstance(s, str)]
     if not all(seed is None or isinstance(seed, Integral) for seed in seeds):
         return True
-    parts = Contents(step).parts.values()
+    parts = Contents(step).code
     functions = [function for part in parts for function in _foreign_functions(part)]
     if any(isinstance(v, _GENERATORS) for f in functions for v in _outer_values(f)):
         return True

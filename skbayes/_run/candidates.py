@@ -15,9 +15,9 @@ from skbayes._space.space import Point
 class CandidateSource:
     """Supplies the candidates of a run, one at a time.
 
-    First come `baseline`, if given, and `initial_params`. A grid that fits in the
-    budget then follows whole. In any other space, the candidates of earlier runs are
-    replayed, and after those the engine proposes new ones.
+    First come the points of `first`, by default `initial_params`. A grid that fits in
+    the budget then follows whole. In any other space, the candidates of earlier runs
+    are replayed, and after those the engine proposes new ones.
 
     `total` is the most that there will be, and infinite if only time limits them.
     """
@@ -27,22 +27,21 @@ class CandidateSource:
         engine: Engine,
         replay: Replay,
         settings: Settings,
-        baseline: Point | None = None,
+        first: list[Point] | None = None,
     ) -> None:
         self.engine, self._replay, self.settings = engine, replay, settings
         self.started: list[Candidate] = []
-        self._fixed = deque(engine.queued)
-        if baseline is not None:
-            others = (point for point in engine.queued if point.key != baseline.key)
-            self._fixed = deque([baseline, *others])
+        self._fixed = deque(
+            engine.queued if first is None else {p.key: p for p in first}.values()
+        )
         # A warm start never drops a row for the sake of the budget.
-        n_kept = replay.n_carried(engine.space, engine.allows)
+        n_kept = replay.n_carried(engine.allows)
         if n_kept:
             n_kept += sum(
                 p.unit is None or not replay.holds(p.params) for p in self._fixed
             )
         self.total = max(settings.max_candidates, n_kept)
-        n_points = engine.space.size + (baseline is not None and baseline.unit is None)
+        n_points = engine.space.size + sum(not p.is_in_space for p in self._fixed)
         self.covers_space = n_points <= self.total and not engine.method.noisy
         self.is_whole_grid = self.covers_space and not (
             settings.max_time or settings.stops_by_itself
@@ -50,11 +49,16 @@ class CandidateSource:
         self._n_first = len(self._fixed)
         self.planned: deque[Candidate] = deque()
         if self.is_whole_grid:
-            first, grid = {p.key for p in self._fixed}, engine.space.grid_points()
+            keys, grid = {p.key for p in self._fixed}, engine.space.grid_points()
             self._fixed += [
-                p for p in grid if p.key not in first and engine.allows(p.params)
+                p for p in grid if p.key not in keys and engine.allows(p.params)
             ]
             self.total = len(self._fixed)
+
+    @property
+    def listed(self) -> list[Point]:
+        """The points that are sure to come."""
+        return list(self._fixed)
 
     @property
     def n_started(self) -> int:
@@ -123,4 +127,4 @@ class CandidateSource:
     def _next_stored(self) -> Point | None:
         engine = self.engine
         wanted = engine.allows if engine.method.noisy else engine.is_new
-        return self._replay.next_point(engine.space, wanted)
+        return self._replay.next_point(wanted)

@@ -9,6 +9,7 @@ from skbayes._digest import former_digest
 from skbayes._run.fingerprint import Fingerprint, required_digest, with_current_digests
 from skbayes._run.journal import Journal
 from skbayes._run.settings import Settings
+from skbayes._run.stored_folds import encoded_folds
 from skbayes._space.space import Space
 
 
@@ -31,7 +32,7 @@ def opened_journal(
             n_fits = len(journal.records)
             news = f"Resuming with {n_fits} fits from" if n_fits else "Starting anew in"
             print(news, journal.path, file=sys.stderr)
-        journal.begin({"folds": folds})
+        journal.begin(lambda: {"folds": folds and encoded_folds(folds)})
         if journal.is_former:
             journal.records = with_current_digests(journal.records, space, former_name)
         yield journal

@@ -161,7 +161,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
             fingerprint = fingerprint_of({"func": func}, settings.checkpoint)
             journal = files.enter_context(opened_journal(settings, fingerprint, space))
         replay = Replay(
-            journal.records if journal else (), problem, settings.fit_timeout
+            journal.records if journal else (), space, problem, settings.fit_timeout
         )
         loop = Loop(problem, CandidateSource(engine, replay, settings), journal)
         try:

@@ -97,9 +97,12 @@ class Problem(ABC):
 
     job: Job
     n_folds: int = 1
-    prunes: bool = False
     reads_clock: bool = False
     announces_fits: bool = False  # whether each fit is printed, or shown to a callback
+
+    @property
+    def prunes(self) -> bool:
+        return False
 
     @abstractmethod
     def task(self, candidate: Candidate, fold: int) -> Any:
@@ -124,7 +127,7 @@ class Problem(ABC):
         """Return a key that is equal for points whose fits on one fold share work."""
         return None
 
-    def evaluation_order(self, grid: list[Point]) -> list[int]:
+    def evaluation_order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         """Return the rows of a whole grid in the order that shares the most work."""
         return list(range(len(grid)))
 

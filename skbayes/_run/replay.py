@@ -7,6 +7,7 @@ spelled: a choice that JSON cannot hold, such as an estimator, becomes its diges
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from skbayes._digest import Digested, digest_or_none, is_plain, plain
@@ -30,23 +31,28 @@ class Replay:
     """The stored candidates that this run has not taken over yet, with their fits.
 
     `carried` are the entries that were rows of the search that a warm start continues.
+    A space that we wrote may have changed since. So there, a candidate has the
+    estimator's `own` setting for a key that it lacks, and may lie outside the space.
     """
 
     def __init__(
         self,
         records: Iterable[Record],
+        space: Space,
         problem: Problem,
         fit_timeout: float | None,
         carried: Iterable[int] = (),
+        own: Params | None = None,
     ) -> None:
-        self._carried = set(carried)
+        self._space, self._carried, self._own = space, set(carried), own or {}
         self._digests: dict[int, tuple[Any, str | None]] = {}
         # A stored candidate is known by its entry and the key of its spelling.
         self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
         self._spellings: dict[str, Params] = {}
         for record in records:
-            key = _key(record["params"])
-            self._spellings[key] = record["params"]
+            spelling = self._completed(record["params"])
+            key = _key(spelling)
+            self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
             fit = Fit(*(record[name] for name in FIT_FIELDS))
             has_more_time = (fit_timeout or math.inf) > fit.seconds
@@ -63,13 +69,21 @@ class Replay:
     def holds(self, params: Params) -> bool:
         return bool(self._entries.get(_key(self._spelled(params))))
 
-    def next_point(
-        self, space: Space, wanted: Callable[[Params], bool]
-    ) -> Point | None:
-        """Skip to the next stored point that lies in `space` and is wanted."""
+    def points_outside(self) -> list[Point]:
+        """Return the stored points outside the space whose values can all be found."""
+        points = []
+        for key in dict.fromkeys(key for _, key in self._waiting):
+            with suppress(LookupError):
+                if self._find(key) is None:
+                    spelled = self._spellings[key].items()
+                    points.append(Point({n: self._value(n, v) for n, v in spelled}))
+        return points
+
+    def next_point(self, wanted: Callable[[Params], bool]) -> Point | None:
+        """Skip to the next stored point that lies in the space and is wanted."""
         while self._waiting:
             first = self._waiting[0]
-            point = self._find(space, first[1]) if first in self._fits else None
+            point = self._find(first[1]) if first in self._fits else None
             if point and wanted(point.params) and self.holds(point.params):
                 return point
             self._waiting.popleft()
@@ -81,10 +95,10 @@ class Replay:
             return False
         return self._lowest_free_entry() < self._waiting[0][0]
 
-    def n_carried(self, space: Space, allows: Callable[[Params], bool]) -> int:
+    def n_carried(self, allows: Callable[[Params], bool]) -> int:
         """Count the rows of the last search that can be rows of this one."""
         keys = (key for entry, key in self._waiting if entry in self._carried)
-        points = (self._find(space, key) for key in keys)
+        points = (self._find(key) for key in keys)
         return sum(point is not None and allows(point.params) for point in points)
 
     def candidate(self, number: int, point: Point, is_guided: bool) -> Candidate:
@@ -103,15 +117,40 @@ class Replay:
             self._free_entry += 1
         return self._free_entry
 
-    def _find(self, space: Space, key: str) -> Point | None:
+    def _find(self, key: str) -> Point | None:
         params = {
             name: Digested(value[1]) if isinstance(value, list) else value
             for name, value in self._spellings[key].items()
         }
-        return space.find_exactly(params)
+        return self._space.find_exactly(params)
+
+    def _value(self, name: str, spelled: Any) -> Any:
+        """Return the value that is spelled so, or raise `LookupError`."""
+        if not isinstance(spelled, list):
+            return spelled
+        axes = (axes[name] for axes in self._space.alternatives if name in axes)
+        known = [
+            self._own.get(name),
+            *(label for axis in axes for label in axis.labels),
+        ]
+        return {repr(self._spell(plain(one))): one for one in known}[repr(spelled)]
+
+    def _completed(self, spelling: Params) -> Params:
+        """Spell out the own settings that the space tunes, and no others."""
+        if not self._own:
+            return spelling
+        names = [n for n in {*self._space.names, *spelling} if n in self._own]
+        own = {name: self._spell(plain(self._own[name])) for name in sorted(names)}
+        return {
+            name: value
+            for name, value in (own | spelling).items()
+            if name in self._space.slots
+            or name not in own
+            or repr(own[name]) != repr(value)
+        }
 
     def _spelled(self, params: Params) -> Params:
-        return {name: self._spell(plain(value)) for name, value in params.items()}
+        return self._completed({n: self._spell(plain(v)) for n, v in params.items()})
 
     def _spell(self, value: Any) -> Any:
         if is_plain(value):

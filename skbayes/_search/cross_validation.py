@@ -1,12 +1,12 @@
 """Cross-validation as a problem for the loop."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
-from skbayes._fitting.job import FoldJob, FoldTask
+from skbayes._fitting.job import FoldJob, Folds, FoldTask
 from skbayes._fitting.planner import Planner
 from skbayes._optimizer.history import Observation
 from skbayes._optimizer.records import Trial
@@ -27,13 +27,14 @@ class CrossValidation(Problem):
     def __init__(
         self,
         job: FoldJob,
+        folds: Folds,
         metrics: Metrics,
-        prunes: bool,
+        prunes: Callable[[], bool],
         hooks: Hooks,
         planner: Planner | None = None,
     ) -> None:
-        self.job, self.n_folds, self.metrics = job, len(job.folds), metrics
-        self.prunes = prunes and self.n_folds > 1
+        self.job, self.n_folds, self.metrics = job, len(folds), metrics
+        self._folds, self._prunes = folds, prunes
         self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
         self.announces_fits = job.options["verbose"] > 1 or bool(hooks.job_options)
         self.n_candidates: Any = "?"
@@ -43,6 +44,10 @@ class CrossValidation(Problem):
         self._concluded: list[Candidate] = []
         self._n_failures = np.zeros(self.n_folds, dtype=int)
         self._has_scored = np.zeros(self.n_folds, dtype=bool)
+
+    @property
+    def prunes(self) -> bool:
+        return self.n_folds > 1 and self._prunes()
 
     @property
     def _is_broken(self) -> Array:
@@ -57,16 +62,24 @@ class CrossValidation(Problem):
         position = candidate.number, self.n_candidates
         point = candidate.point
         plan = self.planner.plan(point) if self.planner else None
-        return FoldTask(point.params, fold, position, context, self.is_whole_grid, plan)
+        return FoldTask(
+            point.params,
+            fold,
+            self._folds[fold],
+            position,
+            context,
+            self.is_whole_grid,
+            plan,
+        )
 
     def shared_work(self, point: Point) -> Hashable | None:
         keys = self.planner.shared_keys(point) if self.planner else []
         return keys[-1] if keys else None
 
-    def evaluation_order(self, grid: list[Point]) -> list[int]:
+    def evaluation_order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         if self.planner is None:
-            return super().evaluation_order(grid)
-        return self.planner.order(grid)
+            return super().evaluation_order(grid, is_sequential)
+        return self.planner.order(grid, is_sequential)
 
     def accepts(self, fit: Fit) -> bool:
         if self.job.error_score == "raise" and _has_error(fit):

@@ -115,6 +115,7 @@ class BayesSearchCV(GridSearchCV):
         space and the budget.
     initial_params : list of dict, default=None
         Candidates to try first. A missing parameter takes the centre of its range.
+        With "auto" for the space, they may lie outside it.
     objective : str, default=None
         The metric to maximise, of several. None is the one that `refit` names, or
         else the first.
@@ -128,7 +129,7 @@ class BayesSearchCV(GridSearchCV):
     prune : bool or "auto", default="auto"
         Whether to skip a candidate's remaining folds once it has clearly lost, or
         failed. "auto" prunes under `max_time` or `n_iter="auto"`, unless `refit` is a
-        callable.
+        callable, or there are several metrics and neither it nor `objective` names one.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
         steps, the trees of an ensemble and an SVM's matrix. The environment variable
@@ -324,7 +325,7 @@ class BayesSearchCV(GridSearchCV):
             self._refit(X, y, routed.estimator.fit, hooks)
         if hasattr(self, "best_index_"):
             ends = ranges_to_extend(
-                candidates[self.best_index_], run.engine, run.metrics
+                candidates[self.best_index_], run.engine, run.metrics, self
             )
             self._notes["range_ends"] = ends
             warn_of_bounds(ends)

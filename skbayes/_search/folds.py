@@ -26,13 +26,8 @@ def split(cv: Any, X: Any, y: Any, split_params: dict[str, Any]) -> Folds:
     return folds
 
 
-def as_arrays(folds: Any) -> list[tuple[Array, Array]]:
-    """Return the folds as arrays of one type, whatever the splitter gave."""
-    return [(_indices(train), _indices(test)) for train, test in folds]
-
-
 def folds_digest(folds: Folds, digest: Callable[[Any], str | None]) -> str | None:
-    return digest([digest(list(as_arrays([fold])[0])) for fold in folds])
+    return digest([digest(list(map(_indices, fold))) for fold in folds])
 
 
 def _indices(side: Any) -> Array:

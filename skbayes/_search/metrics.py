@@ -74,6 +74,12 @@ class Metrics:
         if not callable(search.scoring):
             self._learn_names(list(named_scorers(scorer) or ["score"]))
 
+    @property
+    def has_one_goal(self) -> bool:
+        """Whether the objective is the only metric, or the user has named it."""
+        is_named = self._wanted is not None or isinstance(self._search.refit, str)
+        return is_named or len(self.names or ()) <= 1
+
     def _read_bound(self, column: Any, limits: Any) -> Bound:
         is_pair = isinstance(limits, list | tuple) and len(limits) == 2
         if not (is_pair and all(x is None or isinstance(x, Real) for x in limits)):

@@ -22,10 +22,17 @@ MARGIN = 1.0  # standard errors
 BAD_LUCK = 0.7  # likewise
 
 
+def spread(scores: Array) -> Array:
+    """Return the standard deviation along the last axis, however large or small."""
+    # A power of two changes no digit, and keeps the squares in range.
+    exponent = np.frexp(np.abs(scores).max(axis=-1))[1]
+    scaled = np.ldexp(scores, -exponent[..., None])
+    return np.ldexp(scaled.std(axis=-1, ddof=1), exponent)
+
+
 def standard_error(scores: Array) -> float | None:
     """Return the standard error of the mean of fold scores, or None for one fold."""
-    scores = np.clip(scores, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-    return float(scores.std(ddof=1) / len(scores) ** 0.5) if len(scores) > 1 else None
+    return float(spread(scores) / len(scores) ** 0.5) if len(scores) > 1 else None
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
 """`cv_results_` and its warning, as `GridSearchCV`'s, and a line on shared work."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from skbayes._compat import format_results
-from skbayes._fitting.shortcuts import SHORTCUTS
+from skbayes._compat import format_results, noted_warnings
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.problem import Candidate, Fit
 from skbayes._search.metrics import TIMES
 from skbayes._warnings import warn
+
+# The kinds of shared work, as a fit's record has them and as the user reads them.
+SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matrix"}
 
 
 class Table:
@@ -36,9 +37,12 @@ class Table:
             rows += [self._row(None, math.nan)] * (n_folds - len(candidate.counted))
         # Sorted names give the columns the order that `ParameterGrid` does.
         params = [dict(sorted(one.point.params.items())) for one in candidates]
-        with warnings.catch_warnings(record=True) as self._warnings:
-            warnings.simplefilter("always")
+        with noted_warnings([], shown=False) as self._warnings:
             self.results = format_results(search, params, n_folds, rows)
+        # If no mean is finite, scikit-learn ranks all rows first.
+        is_partial = np.array([one.trial.status in PARTIAL for one in candidates])
+        for ranks in (v for k, v in self.results.items() if k.startswith("rank_")):
+            ranks[is_partial & (ranks == 1)] = 1 + np.count_nonzero(~is_partial)
         for row, candidate in enumerate(candidates):
             if len(candidate.counted) < n_folds:
                 for name in TIMES:
@@ -98,7 +102,7 @@ def reuse_report(fits: list[dict[str, Any]], refusals: Iterable[Any] = ()) -> st
     if not counts:
         return f"No work was shared: {why or 'the candidates have none in common'}."
     shared = ", ".join(
-        f"{kind.noun} in {counts[kind.name]}" for kind in SHORTCUTS if counts[kind.name]
+        f"{noun} in {counts[name]}" for name, noun in SHARED.items() if counts[name]
     )
     report = f"Shared work in {len(fits)} fits: {shared}."
     return f"{report} Not shared where {why}." if why else report

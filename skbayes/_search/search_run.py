@@ -5,18 +5,19 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from joblib.parallel import get_active_backend
+import numpy as np
+from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
-from skbayes._compat import named_scorers, only_predicts, scorer_of
+from skbayes._compat import metric_of, named_scorers, only_predicts, scorer_of
 from skbayes._defaults import default_space
 from skbayes._digest import FreshClone
-from skbayes._fitting.cache import new_cache
+from skbayes._fitting.cache import new_caches
 from skbayes._fitting.job import FoldJob, count_rows
+from skbayes._fitting.ledger import SearchFacts
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.planner import Planner
-from skbayes._fitting.shortcuts.base import Circumstances
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.method import Method
 from skbayes._run.candidates import CandidateSource
@@ -26,14 +27,16 @@ from skbayes._run.journal import Journal
 from skbayes._run.loop import Loop
 from skbayes._run.replay import Replay
 from skbayes._run.settings import Settings
+from skbayes._run.stored_folds import decoded_folds
 from skbayes._search import warm_start
+from skbayes._search.auto import split_initial_params, untuned_row, weights_of_last_step
 from skbayes._search.cross_validation import CrossValidation
-from skbayes._search.folds import as_arrays, split
+from skbayes._search.folds import split
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
 from skbayes._search.results import reuse_report
-from skbayes._search.start import as_passed, check_space, first_guess
-from skbayes._space.space import Space
+from skbayes._search.start import check_space, first_guess
+from skbayes._space.space import Point, Space
 from skbayes._warnings import warn
 
 
@@ -61,26 +64,57 @@ class SearchRun:
         self.fingerprint = self._fingerprint(X, y, cv, routed)
         self.folds = split(cv, X, y, routed.splitter.split)
 
-        written, is_auto = search.param_grid, isinstance(search.param_grid, str)
-        if is_auto:
-            written = default_space(search.estimator, X, y, cv=self.folds)
-        space, method = Space(written), Method.checked(arguments, caller)
-        self.engine = Engine(
-            space, replace(method, direction="maximize"), settings.n_planned
+        is_auto = isinstance(search.param_grid, str)
+        space = Space(
+            self._default_space(X, y, routed) if is_auto else search.param_grid
         )
-        self.engine.first_guess = first_guess(search.estimator, space)
-        check_space(self._estimator, self.engine)
+        method, outside = Method.checked(arguments, caller), dict[int, Point]()
+        if is_auto:
+            inside, outside = split_initial_params(
+                search.estimator, space, method.initial_params
+            )
+            method = replace(method, initial_params=inside)
+        self.engine = self._engine(space, replace(method, direction="maximize"))
 
         journal = self._take_stored_folds(files)
         self._problem = self._cross_validation(X, y, routed)
-        baseline = as_passed(search.estimator, space) if is_auto else None
-        self.source = CandidateSource(
-            self.engine, self._replay(journal), settings, baseline
-        )
+        replay, first = self._replay(journal, is_auto), list(self.engine.queued)
+        if is_auto:
+            for position, point in outside.items():
+                if self.engine.allows(point.params):
+                    first.insert(position, point)
+            stored = (
+                p for p in replay.points_outside() if self.engine.allows(p.params)
+            )
+            first = [untuned_row(search.estimator, space), *first, *stored]
+        self.source = CandidateSource(self.engine, replay, settings, first)
         if self._problem.planner and self.source.is_whole_grid:
-            allowed = (p for p in space.grid_points() if self.engine.allows(p.params))
-            self._problem.planner.expect([baseline, *allowed] if baseline else allowed)
+            self._problem.planner.expect(self.source.listed)
         self.loop = Loop(self._problem, self.source, journal)
+
+    def _default_space(self, X: Any, y: Any, routed: Any) -> Any:
+        estimator, scorers = self._search.estimator, named_scorers(self.scorer)
+        return default_space(
+            estimator,
+            X,
+            y,
+            cv=self.folds,
+            sample_weight=weights_of_last_step(estimator, routed.estimator.fit),
+            scoring=scorers[self.metrics.objective] if scorers else self.scorer,
+        )
+
+    def _engine(self, space: Space, method: Method) -> Engine:
+        # A whole grid needs no seed, and its fits must find the generator untouched.
+        is_whole = self._settings.runs_whole(space.size)
+        generator = (
+            np.random.get_state() if is_whole and method.random_state is None else None
+        )
+        engine = Engine(space, method, self._settings.n_planned)
+        if generator is not None:
+            np.random.set_state(generator)
+        engine.first_guess = first_guess(self._search.estimator, space)
+        check_space(self._estimator, engine)
+        return engine
 
     def _fingerprint(self, X: Any, y: Any, cv: Any, routed: Any) -> Fingerprint | None:
         """Return the digest of all that decides a score. Only a journal needs one."""
@@ -115,14 +149,14 @@ class SearchRun:
             self.folds = self._last_fit["folds"]
         if self._settings.checkpoint is None or self.fingerprint is None:
             return None
-        listed = [[side.tolist() for side in fold] for fold in as_arrays(self.folds)]
-        parts = self._settings, self.fingerprint, self.engine.space, listed
+        parts = self._settings, self.fingerprint, self.engine.space, self.folds
         journal = files.enter_context(opened_journal(*parts, warm_start.former_name))
         if journal.header is not None:
-            self.folds = as_arrays(journal.header["folds"])
+            stored, self.folds = journal.header.pop("folds"), []  # never both at once
+            self.folds = decoded_folds(stored)
         return journal
 
-    def _replay(self, journal: Journal | None) -> Replay:
+    def _replay(self, journal: Journal | None, is_auto: bool) -> Replay:
         """Return the fits of the journal, and under a warm start of the last `fit`."""
         last, records, carried = self._last_fit, journal.records if journal else [], []
         if self._may_continue and warm_start.has_folds(last, self.folds):
@@ -138,7 +172,9 @@ class SearchRun:
                 "the same, and set warm_start from the first fit on if cv shuffles "
                 "without a seed.",
             )
-        return Replay(records, self._problem, self._settings.fit_timeout, carried)
+        own = self._search.estimator.get_params(deep=True) if is_auto else None
+        timeout, space = self._settings.fit_timeout, self.engine.space
+        return Replay(records, space, self._problem, timeout, carried, own)
 
     def _cross_validation(self, X: Any, y: Any, routed: Any) -> CrossValidation:
         search = self._search
@@ -150,35 +186,49 @@ class SearchRun:
             "verbose": search.verbose,
             **self._hooks.job_options,
         }
+        n_folds = len(self.folds)
         job = FoldJob(
-            self._estimator, X, y, self.folds, search.error_score, options, self._limit
+            self._estimator, X, y, n_folds, search.error_score, options, self._limit
         )
-        self._cache = new_cache(job.token)  # held, so that no other search drops it
-        prunes = search.prune
-        if isinstance(prunes, str):
-            saves_time = search.max_time is not None or self._settings.stops_by_itself
-            prunes = saves_time and not callable(search.refit)
-        return CrossValidation(job, self.metrics, prunes, self._hooks, self._planner(X))
+        self._caches = new_caches(job.token)  # held, so that no other search drops them
+        planner = None if self._why_nothing_is_shared else self._planner(routed)
+        return CrossValidation(
+            job, self.folds, self.metrics, self._prunes, self._hooks, planner
+        )
+
+    def _prunes(self) -> bool:
+        """Read `prune`. A callable scorer shows its metrics only in a fit."""
+        search = self._search
+        if not isinstance(search.prune, str):
+            return search.prune
+        saves_time = search.max_time is not None or self._settings.stops_by_itself
+        return saves_time and not callable(search.refit) and self.metrics.has_one_goal
 
     @property
     def _why_nothing_is_shared(self) -> str | None:
         if self._hooks.job_options:
             return "callbacks are set"
+        if not only_predicts(self.scorer):
+            return "a scorer of your own gets the estimator"
         return "the memory limit is 0" if self._limit.given == 0 else None
 
-    def _planner(self, X: Any) -> Planner | None:
-        if self._why_nothing_is_shared:
-            return None
-        circumstances = Circumstances(
+    def _planner(self, routed: Any) -> Planner:
+        scorers = named_scorers(self.scorer) or {"score": self.scorer}
+        metrics = filter(None, (metric_of(one)[0] for one in scorers.values()))
+        modules = (getattr(metric, "__module__", None) or "" for metric in metrics)
+        has_own_metric = not all(module.startswith("sklearn.") for module in modules)
+        names = [*routed.estimator.fit, *routed.scorer.score]
+        facts = SearchFacts(
             n_rows=max(count_rows(train) for train, _ in self.folds),
-            n_features=math.prod(getattr(X, "shape", ())[1:]),
-            scores_train=bool(self._search.return_train_score),
-            has_several_metrics=named_scorers(self.scorer) is not None,
-            shows_models=not only_predicts(self.scorer),
+            n_candidates=self._settings.max_candidates,
+            has_several_metrics=len(scorers) > 1,
             limits_times=any(bound.is_on_time for bound in self.metrics.bounds),
+            shows_order=has_own_metric or self._settings.verbose > 1,
+            routed_names=frozenset(
+                names if get_config()["enable_metadata_routing"] else ()
+            ),
         )
-        is_sequential = (self._search.n_jobs or get_active_backend()[1] or 1) == 1
-        return Planner(self._estimator, self.engine.space, circumstances, is_sequential)
+        return Planner(self._estimator, self.engine.space, facts)
 
     def run(self) -> None:
         n_folds, total = len(self.folds), self.source.total

@@ -12,7 +12,7 @@ from skbayes._optimizer.engine import Engine
 from skbayes._search.mistakes import mistakes_of
 from skbayes._space.axes import Axis
 from skbayes._space.mistakes import report
-from skbayes._space.space import Point, Space
+from skbayes._space.space import Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
 
@@ -24,12 +24,6 @@ def own_settings(estimator: Any, space: Space) -> Params:
     """Return the values that `estimator` has for the parameters of `space`."""
     current = estimator.get_params(deep=True)
     return {name: current[name] for name in space.names if name in current}
-
-
-def as_passed(estimator: Any, space: Space) -> Point:
-    """Return the estimator's own settings, whether or not they lie in `space`."""
-    params = own_settings(estimator, space)
-    return space.find_exactly(params) or Point(params)
 
 
 def first_guess(estimator: Any, space: Space) -> Params:
@@ -71,7 +65,7 @@ def check_space(estimator: Any, engine: Engine) -> None:
 
 def _parts_of(estimator: Any, params: Params) -> Params:
     """Return the estimator and its parts, by prefix, once `params` are set."""
-    _check_candidate(estimator, params)
+    check_candidate(estimator, params)
     configured = clone(estimator).set_params(**clone(params, safe=False))
     return {"": configured, **configured.get_params(deep=True)}
 
@@ -99,7 +93,7 @@ def _probes(engine: Engine) -> Iterator[tuple[dict[str, Axis], Params]]:
                 yield axes, params
 
 
-def _check_candidate(estimator: Any, params: Params) -> None:
+def check_candidate(estimator: Any, params: Params) -> None:
     if _rejection(estimator, params) is None:
         return
     accepted: Params = {}

@@ -1,6 +1,7 @@
 """Which rows may win, and what to say when none may or the winner lies at a bound."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.prediction import predict
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.problem import Candidate
+from skbayes._search.extensions import may_extend
 from skbayes._search.metrics import Metrics, scores_of
 from skbayes._space.axes import RealAxis
 from skbayes._warnings import warn
@@ -79,7 +81,9 @@ def _none_feasible(candidates: Sequence[Candidate], metrics: Metrics) -> ValueEr
     )
 
 
-def ranges_to_extend(winner: Candidate, engine: Engine, metrics: Metrics) -> list[str]:
+def ranges_to_extend(
+    winner: Candidate, engine: Engine, metrics: Metrics, search: Any
+) -> list[str]:
     """Name each log-scaled range that seems to end too soon, and its end."""
     unit, space = winner.point.unit, engine.space
     if unit is None or winner.trial.status != "ok":
@@ -87,10 +91,13 @@ def ranges_to_extend(winner: Candidate, engine: Engine, metrics: Metrics) -> lis
     advice = []
     for name, axis in space.alternatives[int(unit[0])].items():
         slot = space.slots[name]
-        at_end = min(unit[slot], 1 - unit[slot]) <= AT_END
-        if not (isinstance(axis, RealAxis) and axis.log and at_end):
+        is_at_end = min(unit[slot], 1 - unit[slot]) <= AT_END
+        if not (isinstance(axis, RealAxis) and axis.log and is_at_end):
             continue
         is_low, inside = unit[slot] < 0.5, unit.copy()
+        at_end = {**winner.point.params, name: axis.low if is_low else axis.high}
+        if not may_extend(search, at_end, name, is_low):
+            continue
         inside[slot] += STEP_INSIDE if is_low else -STEP_INSIDE
         values = predict(engine, space.features(np.array([unit, inside]))).value
         if values[0] - values[1] > _clear_gain(winner, engine, metrics):

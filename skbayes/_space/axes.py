@@ -6,6 +6,7 @@ features  (n,)  what the models see: a position in [0, 1] for an ordered value,
 """
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -19,9 +20,9 @@ from skbayes._typing import Array
 
 
 def is_number(value: Any) -> bool:
-    """Whether `value` has a place on the number line. Booleans and NaN have none."""
+    """Whether `value` has a place on the line of floats. Booleans and NaN have none."""
     if type(value) is int:
-        return True
+        return abs(value) <= sys.float_info.max
     ordered = isinstance(value, float | np.floating | np.integer)
     return ordered and not math.isnan(value)
 
@@ -83,6 +84,8 @@ class RealAxis(Axis):
 
     def find(self, value: Any) -> tuple[float, float] | None:
         if isinstance(value, bool) or not isinstance(value, Real):
+            return None
+        if isinstance(value, int) and not is_number(value):
             return None
         number = float(value)
         if not self.low <= number <= self.high:

@@ -35,3 +35,13 @@ def _lists_models(name: str, axis: Axis) -> bool:
     # Scalers and other transformers are left out: they rarely change the picture.
     predicts = any(hasattr(type(label), "predict") for label in axis.labels)
     return predicts or bool(MODEL_NAME.fullmatch(name))
+
+
+def model_kind(name: str, value: Any) -> Any:
+    """Return what kind of model a parameter's value is, or None if it is no model."""
+    last = (
+        value.steps[-1][1] if isinstance(getattr(value, "steps", None), list) else value
+    )
+    if hasattr(type(last), "predict"):
+        return type(last)
+    return value if isinstance(value, str) and MODEL_NAME.fullmatch(name) else None

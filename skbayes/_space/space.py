@@ -25,7 +25,7 @@ from skbayes._validation import suggestion
 MAX_ALTERNATIVES_SAMPLED = 64  # at once, since each costs a loop over its axes
 
 
-def key_of(params: Mapping[str, Any]) -> Hashable:
+def key_of(params: Mapping[str, Any]) -> tuple[tuple[str, Hashable], ...]:
     """Return a key that is equal for the same values of one space."""
     return tuple((name, identity(params[name])) for name in sorted(params))
 

@@ -4,7 +4,6 @@ import mmap
 
 import numpy as np
 import pytest
-
 from skbayes._fitting.snapshots import Contents, Snapshot
 
 LAYOUTS = {

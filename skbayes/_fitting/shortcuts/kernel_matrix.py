@@ -6,6 +6,7 @@ products  (m, n)           A @ X.T, which serves every kernel and gamma
 kernel    (m, n)           which serves every C
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,31 @@ import numpy as np
 from skbayes._typing import Array
 
 BLOCK = 2**16  # values that go from products to kernel at once, in the CPU's cache
+MAX_SIDES = 3  # the rows that are fitted, tested, and given a training score
 MIN_FEATURES_MIRRORED = 150  # with fewer, a product is more quickly made than copied
+
+
+class Matrices:
+    """The matrices between the rows of `X` and other rows, each built once.
+
+    `built` pairs each with its rows, and may come from an earlier fit. It is believed
+    only for rows that are equal, so no step before the SVM needs to be trusted.
+    """
+
+    def __init__(
+        self, X: Array, build: Callable[[Array], Array], built: list[Any] | None
+    ) -> None:
+        self._build = build
+        self.built = built if built and np.array_equal(built[0][0], X) else []
+
+    def of(self, A: Array) -> Array:
+        for rows, matrix in self.built:
+            if np.array_equal(rows, A):
+                return matrix
+        matrix = self._build(A)
+        if len(self.built) < MAX_SIDES:
+            self.built.append((A.copy(), matrix))
+        return matrix
 
 
 def gamma_of(svm: Any, X: Array) -> float:
@@ -32,25 +57,42 @@ def squared_norms(A: Array) -> Array:
 
 
 def products_of(A: Array, X: Array) -> Array:
-    if A is X:
-        # Given one array twice, NumPy computes half of the result and mirrors it.
-        products = A @ (X if X.shape[1] >= MIN_FEATURES_MIRRORED else X.copy()).T
-        # The solver reads the diagonal in double precision, and the rest in single.
-        np.fill_diagonal(products, squared_norms(X))
-        return products
-    products = A @ X.T
-    # BLAS may round equal rows differently, which would break ties in a ranking.
-    first: dict[bytes, int] = {}
-    for number, row in enumerate(A):
-        if (twin := first.setdefault(row.tobytes(), number)) != number:
+    """Return `A @ X.T`, in which equal rows have equal products, as in libsvm.
+
+    BLAS rounds by position. That would break ties, and part a row from its own copy.
+    """
+    # Given one array twice, NumPy computes half of the result and mirrors it.
+    products = A @ (X.copy() if A is X and X.shape[1] < MIN_FEATURES_MIRRORED else X).T
+    firsts = _first_equals(X if A is X else np.vstack([X, A]))
+    in_X, in_A = firsts[: len(X)], firsts[-len(A) :]
+    (rows,) = np.nonzero(in_A < len(X))
+    products[rows, in_A[rows]] = squared_norms(X)[in_A[rows]]
+    (repeats,) = np.nonzero(in_X != np.arange(len(X)))
+    for row in products if len(repeats) else ():
+        row[repeats] = row[in_X[repeats]]
+    seen: dict[int, int] = {}
+    for number, first in enumerate(in_A.tolist()):
+        if (twin := seen.setdefault(first, number)) != number:
             products[number] = products[twin]
     return products
 
 
-def fill_kernel(
-    kernel: Array, products: Array, A: Array, X: Array, svm: Any, gamma: float
-) -> None:
-    """Write an SVM's "rbf" or "poly" kernel to `kernel`, which may be `products`."""
+def _first_equals(X: Array) -> Array:
+    """Return, for each row, the position of the first row that equals it."""
+    firsts: dict[bytes, int] = {}
+    return np.array([firsts.setdefault(row.tobytes(), i) for i, row in enumerate(X)])
+
+
+def kernel_of(
+    X: Array,
+    svm: Any,
+    products_of: Callable[[Array], Array],
+    A: Array,
+    is_in_place: bool,
+) -> Array:
+    """Return the "rbf" or "poly" kernel of an SVM whose gamma is a number."""
+    products = products_of(A)
+    kernel = products if is_in_place else np.empty_like(products)
     row_norms, column_norms = squared_norms(A), squared_norms(X)
     n_rows = max(BLOCK // len(X), 1)
     with np.errstate(all="raise", under="ignore"):
@@ -59,10 +101,12 @@ def fill_kernel(
             if svm.kernel == "rbf":
                 distances = row_norms[block, None] + column_norms
                 distances -= 2 * products[block]
-                distances *= -gamma
+                distances *= -svm.gamma
                 np.exp(distances, out=kernel[block])
             else:
-                kernel[block] = _power(gamma * products[block] + svm.coef0, svm.degree)
+                base = svm.gamma * products[block] + svm.coef0
+                kernel[block] = _power(base, svm.degree)
+    return kernel
 
 
 def _power(base: Array, degree: int) -> Array:

@@ -1,36 +1,32 @@
 """An SVM's kernel from one matrix product, in place of libsvm's one pair at a time.
 
-The choice between the matrix and libsvm never depends on the clock or on what is in the
-cache. The two round differently, and a seeded search has to repeat.
+The two round differently, and a seeded search has to repeat. So the choice between them
+follows from the data and the grid alone: never from the clock, the cache or `n_jobs`.
 """
 
-import threading
+import copy
 import time
-from collections.abc import Callable, Hashable
-from functools import cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
-from sklearn.svm import SVC
-from sklearn.utils import assert_all_finite, check_consistent_length
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import held_warnings
+from skbayes._compat import predict_unchecked, take_solution
 from skbayes._fitting.cache import Work
-from skbayes._fitting.shortcuts.base import (
-    Circumstances,
-    Rows,
-    Shortcut,
-    full_name,
-    is_patched,
-)
+from skbayes._fitting.ledger import SearchFacts, StartOver
+from skbayes._fitting.pipelines import full_name
+from skbayes._fitting.shortcuts.base import Shortcut
 from skbayes._fitting.shortcuts.kernel_matrix import (
     BLOCK,
-    fill_kernel,
+    Matrices,
     gamma_of,
+    kernel_of,
     products_of,
     squared_norms,
 )
@@ -42,59 +38,32 @@ _KERNEL_PARAMS = {
     "rbf": {"kernel", "gamma"},
     "poly": {"kernel", "gamma", "degree", "coef0"},
 }
+# A matrix pays from so many rows, and so many features times the users of a kernel.
+MIN_ROWS, MIN_FEATURES_TIMES_USERS = 200, 50
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
 # outside a whole grid, a kernel is kept only for this many expected candidates.
 MIN_EXPECTED_USERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
-
-# Nanoseconds for one value on one core. They need only be roughly right.
-LIBSVM_NS, LIBSVM_FEATURE_NS = 10, 0.2
-MATRIX_NS, MATRIX_FEATURE_NS = 3, 0.03
-# What libsvm must need for all values before a matrix is worth our overhead, and
-# before a trial fit is worth it, to see how many of them libsvm would compute.
-MIN_NS, MIN_NS_FOR_TRIAL = 5e6, 3e7
-USUAL_SHARE = 0.25  # of rows that are support vectors
-
-
-class _Matrices:
-    """One matrix for each side of a fold, built when it is first needed."""
-
-    def __init__(self) -> None:
-        self._built: dict[Hashable, Array] = {}
-        self._lock = threading.Lock()
-
-    def get(self, side: Hashable, build: Callable[[], Array]) -> Array:
-        if side not in ("fit", "test", "train"):
-            return build()
-        with self._lock:
-            if side not in self._built:
-                self._built[side] = build()
-            return self._built[side]
+N_ROWS_TIMED = 16
 
 
 class SharedMatrix(Shortcut):
-    """An SVM that is solved and scored on a precomputed kernel."""
+    """An SVM that is solved on a precomputed kernel, and predicts from one.
 
-    name, noun = "matrix", "an SVM's matrix"
+    Its `decision_function` is libsvm's own, as a ranking metric would see any rounding.
+    """
+
     pays_alone = True
 
-    _solver: Any = None  # the step with `kernel="precomputed"`, once it is fitted
+    @classmethod
+    def is_for(cls, step: Any) -> bool:
+        return full_name(step) in _CLASSES
 
     @classmethod
-    def is_for(cls, step: Any, is_last: bool) -> bool:
-        return is_last and full_name(step) in _CLASSES
-
-    @classmethod
-    def refusal(cls, step: Any, circumstances: Circumstances) -> str | None:
-        if circumstances.limits_times:
-            return "must be timed for metric_constraints"
-        if circumstances.shows_models:
-            return "goes to a scorer of your own"
-        if _libsvm_ns(circumstances.n_rows, circumstances.n_features) < MIN_NS:
+    def refusal(cls, step: Any, facts: SearchFacts) -> str | None:
+        if facts.n_rows < MIN_ROWS:
             return "is as quick without a matrix"
-        if is_patched(step):
-            return "has a patched method"
         # Rounding could show where the solver stops short, or has several optima.
         unusual = {
             "kernel": not (
@@ -113,162 +82,119 @@ class SharedMatrix(Shortcut):
         names = set(step.get_params(deep=False))
         return [names, names - _KERNEL_PARAMS[step.kernel]]
 
-    def fit(self, rows: Rows, *y: Any, **params: Any) -> None:
-        if reason := self._prepare(rows, *y, **params):
-            self._refuse(reason)
-            return super().fit(rows, *y, **params)
-        self._solve(*y, **params)
-        self.ledger.taken.add(self.name)
+    def fit(self, X: Any, y: Any, **params: Any) -> None:
+        reason: str | None = "gets data that it refuses"
+        with suppress(Exception):
+            reason = self._prepare(X, y, **params)
+        if reason:
+            self.ledger.refuse(self.step, reason)
+            self.step.fit(X, y, **params)
+            return
+        try:
+            self._solve()
+        except Exception:
+            raise StartOver from None  # for libsvm's own error
+        self.ledger.taken.add("matrix")
 
-    def respond(self, method: str, rows: Rows, *y: Any, **params: Any) -> Any:
-        if self._solver is None:
-            return super().respond(method, rows, *y, **params)
-        A = self._validated(rows, reset=False)
-        kernel = self._kernels.get(rows.side, lambda: self._kernel(A, rows.side))
-        n_values = len(A) * len(self._solver.support_)
-        self.ledger.seconds += n_values * self._libsvm_seconds()[1]
-        with config_context(assume_finite=method != "score"):  # which also checks y
-            return self.timed(getattr(self._solver, method), kernel, *y, **params)
-
-    def fitted(self) -> Any:
-        return self.step if self._solver is None else self._solver
-
-    def _validated(self, rows: Rows, reset: bool) -> Array:
-        return validate_data(
-            self.step, rows.X, reset=reset, dtype=np.float64, order="C"
-        )
-
-    def _prepare(self, rows: Rows, y: Any, sample_weight: Any = None) -> str | None:
-        """Find room for the matrices, or say why libsvm should do without."""
-        if sparse.issparse(rows.X):
+    def _prepare(self, X: Any, y: Any, sample_weight: Any = None) -> str | None:
+        """Read the data, or say why libsvm should do without a matrix."""
+        if sparse.issparse(X):
             return "gets sparse data"
+        (n_rows, n_features), kernels = np.shape(X), self.works[1]
+        n_users = kernels.n_users if kernels.is_counted else 1
+        if n_rows < MIN_ROWS or n_features * n_users < MIN_FEATURES_TIMES_USERS:
+            return "is as quick without a matrix"
+        n_both = n_rows + self.ledger.n_scored_rows
+        self._nbytes = 8 * n_both * (n_rows + n_features)
+        self._scratch_bytes = 8 * (3 * max(BLOCK, n_rows) + 2 * n_both * n_features)
+        if self._nbytes + self._scratch_bytes > self.ledger.max_matrix_bytes:
+            return "needs a larger matrix than the memory limit allows"
+        X, y = validate_data(self.step, X, y, dtype=np.float64, order="C")
+        weights = (
+            np.ones(n_rows) if sample_weight is None else np.asarray(sample_weight)
+        )
         # libsvm drops such rows, and then numbers the matrix's columns wrongly.
-        if sample_weight is not None and not (np.asarray(sample_weight) > 0).all():
+        if weights.shape != (n_rows,) or not (weights > 0).all():
             return "gets a weight of zero"
-        self._X = X = self._validated(rows, reset=True)
-        assert_all_finite(np.asarray(y))
-        check_consistent_length(X, y, sample_weight)
         self._gamma = gamma_of(self.step, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
-        if _repeats_rows(X):
-            return "gets the same rows many times"
-        is_known = rows.side is not None
-        products, kernels = (w if is_known and w.is_kept else None for w in self.works)
-        if X.shape[1] < MIN_FEATURES_KEPT:
-            products = None
-        if kernels and not kernels.is_counted and kernels.n_users < MIN_EXPECTED_USERS:
-            kernels = None
-        if not self._is_faster(y, products, kernels):
-            return "is as quick without a matrix"
-        n_scored, lease = self.ledger.n_scored_rows, self.ledger.lease
-        nbytes = X.itemsize * len(X) * (len(X) + n_scored)
-        n_temporary = 3 * max(BLOCK, len(X)) + 2 * (len(X) + n_scored) * X.shape[1]
-        has_room = lease.reserve(X.itemsize * n_temporary)
-        found = self._matrices(kernels, nbytes) if has_room else None
-        if found is None:
-            return "needs a larger matrix than the memory limit allows"
-        self._kernels = found
-        self._products = self._matrices(products, nbytes) if products else None
+        # libsvm puts the rows in this order too, and then reads runs of values.
+        by_class = is_classifier(self.step)
+        order = np.argsort(y, kind="stable") if by_class else slice(None)
+        self._X, self._y = X[order], y[order]
+        self._weights = None if sample_weight is None else weights[order]
         return None
 
-    def _matrices(self, work: Work | None, nbytes: int) -> _Matrices | None:
-        lease, new = self.ledger.lease, _Matrices()
-        if work is None:
-            return new if lease.reserve(nbytes) else None
-        return lease.get(work) or (new if lease.put(work, None, new, nbytes) else None)
-
-    def _is_faster(self, y: Any, products: Work | None, kernels: Work | None) -> bool:
-        """Weigh the whole matrix against libsvm's columns for the support vectors."""
-        n, n_features = self._X.shape
-        for_kernel = kernels.n_users if kernels else 1
-        for_products = products.n_users if products else for_kernel
-        cost = MATRIX_NS / for_kernel + MATRIX_FEATURE_NS * n_features / for_products
-        share_needed = cost * n**2 / _libsvm_ns(n, n_features)
-        if _libsvm_ns(n, n_features) < MIN_NS_FOR_TRIAL:
-            return share_needed < USUAL_SHARE
-        return share_needed < 0.02 or share_needed < self._share_of_support(y)
-
-    def _share_of_support(self, y: Any) -> float:
-        """Guess the share of rows that will be support vectors, from a small fit."""
-        n = len(self._X)
-        chosen = np.random.default_rng(0).permutation(n)[: max(n // 16, 100)]
-        trial = clone(self.step).set_params(gamma=self._gamma)
-        trial.random_state = 0  # so that it leaves the global generator alone
-        try:
-            with held_warnings():
-                trial.fit(self._X[chosen], np.asarray(y)[chosen])
-        except ValueError:  # say, because a class is missing
-            return 0.0
-        # The share falls as rows are added, and the faster the smaller it is.
-        return (len(trial.support_) / len(chosen)) ** 2
-
-    def _solve(self, y: Any, sample_weight: Any = None) -> None:
-        solver, y = clone(self.step).set_params(kernel="precomputed"), np.asarray(y)
-        if is_classifier(solver):
-            # libsvm puts the rows in this order too, and then reads runs of values.
-            order = np.argsort(y.ravel(), kind="stable")
-            self._X, y = self._X[order], y[order]
-            if sample_weight is not None:
-                sample_weight = np.asarray(sample_weight)[order]
-        kernel = self._kernels.get("fit", lambda: self._kernel(self._X, "fit"))
+    def _solve(self) -> None:
+        X, ledger = self._X, self.ledger
+        with ledger.off_the_clock():
+            kernels = self._find_kernels()
+            kernel = kernels.of(X)
+        solver = clone(self.step).set_params(kernel="precomputed")
         with config_context(assume_finite=True):
-            self._solver = self.timed(solver.fit, kernel, y, sample_weight)
+            solver.fit(kernel, self._y, self._weights)
+        model = self.step
+        take_solution(model, solver, X, self._gamma)
+        with ledger.off_the_clock():
+            seconds_a_value = _seconds_for_a_value(model, X)
         # libsvm computes a column for each support vector of each pair of classes.
         n_classes = len(solver.classes_) if is_classifier(solver) else 2
-        n_values = np.count_nonzero(solver.dual_coef_) * 2 * len(kernel) / n_classes
-        self.ledger.seconds += n_values * self._libsvm_seconds()[0]
+        n_values = np.count_nonzero(solver.dual_coef_) * 2 * len(X) / n_classes
+        ledger.saved["fit_time"] += n_values * seconds_a_value
 
-    def _kernel(self, A: Array, side: Hashable) -> Array:
-        X, kept = self._X, self._products
-        products = (
-            kept.get(side, lambda: products_of(A, X)) if kept else products_of(A, X)
+        def predict(X: Any) -> Any:
+            try:
+                with ledger.off_the_clock("score_time"):
+                    A = validate_data(
+                        model, X, reset=False, dtype=np.float64, order="C"
+                    )
+                    kernel = kernels.of(A)
+            except Exception:
+                return model.predict(X)
+            ledger.saved["score_time"] += len(A) * len(model.support_) * seconds_a_value
+            with config_context(assume_finite=True):
+                return solver.predict(kernel)
+
+        self.step = copy.copy(model)
+        self.step.predict = predict
+
+    def _find_kernels(self) -> Matrices:
+        """Return this fold's kernels, which come from products that may be kept."""
+        X, (of_products, of_kernels), cache = self._X, self.works, self.ledger.cache
+        products, kernels = map(cache.take, self.works)
+        keeps_kernels = (
+            of_kernels.is_counted or of_kernels.n_users >= MIN_EXPECTED_USERS
         )
-        if self.step.kernel == "linear":
-            return products
-        kernel = np.empty_like(products) if kept else products
-        fill_kernel(kernel, products, A, X, self.step, self._gamma)
-        return kernel
+        keeps_products = (
+            X.shape[1] >= MIN_FEATURES_KEPT
+            and of_products.n_users > of_kernels.n_users
+            and 2 * self._nbytes + self._scratch_bytes <= cache.limit
+        )
+        cache.make_room((1 + keeps_products) * self._nbytes + self._scratch_bytes)
+        build: Callable[[Array], Array] = partial(products_of, X=X)
+        if keeps_products:
+            products = Matrices(X, build, products)
+            self._keep(of_products, products)
+            build = products.of
+        if self.step.kernel != "linear":
+            svm = clone(self.step).set_params(gamma=self._gamma)
+            build = partial(kernel_of, X, svm, build, is_in_place=not keeps_products)
+        kernels = Matrices(X, build, kernels)
+        if keeps_kernels:
+            self._keep(of_kernels, kernels)
+        return kernels
 
-    def _libsvm_seconds(self) -> Array:
-        n_features = self._X.shape[1]
-        n_timed = min(n_features, 256)
-        return _seconds_for_a_value(self.step.kernel, n_timed) * n_features / n_timed
-
-
-def _libsvm_ns(n_rows: int, n_features: int) -> float:
-    return n_rows**2 * (LIBSVM_NS + LIBSVM_FEATURE_NS * n_features)
-
-
-def _repeats_rows(X: Array) -> bool:
-    """Whether two rows each make up over 1% of `X`.
-
-    Support vectors can tie on the margin. Rounding then ranks them, and with so many
-    copies among the test rows, that would move a score such as the AUC.
-    """
-    mixed = np.einsum("ij,j->i", X, np.random.default_rng(0).random(X.shape[1]))
-    _, counts = np.unique(mixed, return_counts=True)
-    return len(counts[counts > len(X) / 100]) > 1
+    def _keep(self, work: Work, matrices: Matrices) -> None:
+        if work.is_kept and self.ledger.rows_repeat:
+            self.ledger.cache.put(work, matrices.built, self._nbytes)
 
 
-@cache
-def _seconds_for_a_value(kernel: str, n_features: int) -> Array:
-    """Time how much longer libsvm takes to compute a kernel value than to read it.
-
-    The first number is for fitting, and the second for predicting.
-    """
-    n = 300
-    X = np.random.default_rng(0).random((n, n_features))
-
-    def seconds(kernel: str, X: Array) -> Array:
-        # With so small a C, every row is a support vector.
-        model = SVC(kernel=kernel, C=1e-9, gamma=1 / n_features, random_state=0)
-        started = time.thread_time()
-        model.fit(X, np.arange(n) % 2)
-        fitted = time.thread_time()
-        model.predict(X)
-        return np.diff([started, fitted, time.thread_time()])
-
-    runs = [[seconds(kernel, X), seconds("precomputed", X @ X.T)] for _ in range(3)]
-    computing, reading = np.min(runs, axis=0)
-    return np.maximum(computing - reading, 0) / n**2
+def _seconds_for_a_value(model: Any, X: Array) -> float:
+    """Time how long libsvm takes for one value of the kernel, on a few rows."""
+    times = []
+    for n_rows in (1, 1 + N_ROWS_TIMED):
+        started = time.perf_counter()
+        predict_unchecked(model, X[:n_rows])
+        times.append(time.perf_counter() - started)
+    return max(times[1] - times[0], 0.0) / N_ROWS_TIMED / max(len(model.support_), 1)

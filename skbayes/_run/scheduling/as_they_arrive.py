@@ -46,7 +46,10 @@ class BySharedWork(AsTheyArrive):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._source.plan(self._problem.evaluation_order)
+        is_sequential = self._workers.runs_in_wait
+        self._source.plan(
+            lambda grid: self._problem.evaluation_order(grid, is_sequential)
+        )
         for candidate in self._source.planned:
             candidate.shared_key = self._problem.shared_work(candidate.point)
         self._waiting = WaitingFits(self._affinity)

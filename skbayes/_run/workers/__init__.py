@@ -20,7 +20,7 @@ from skbayes._run.workers.backend import BackendWorkers
 from skbayes._run.workers.base import InlineWorker, Workers
 from skbayes._run.workers.cluster import Cluster
 from skbayes._run.workers.dask import DaskWorkers
-from skbayes._run.workers.parcels import MemoryParcel, file_parcel
+from skbayes._run.workers.parcels import local_parcel, memory_parcel
 from skbayes._run.workers.process import ProcessSettings
 from skbayes._run.workers.processes import ProcessWorkers
 from skbayes._run.workers.surroundings import Surroundings
@@ -59,7 +59,7 @@ def _choose(job: Job, settings: Settings, n_tasks: float, stack: ExitStack) -> W
         around = Surroundings({"backend": "dask"})
         pack = partial(_pack_for_cluster, job, around, uuid.uuid4().hex)
         return DaskWorkers(Cluster(backend, pack), limit)
-    if timeout is None and not isinstance(backend, _compat.LokyBackend):
+    if timeout is None and not _compat.is_plain_loky(backend):
         # Ray cannot count its workers before this, and others may turn sequential.
         backend = _compat.backend_of(stack.enter_context(parallel))
     n_jobs = backend.effective_n_jobs(parallel.n_jobs)
@@ -70,23 +70,22 @@ def _choose(job: Job, settings: Settings, n_tasks: float, stack: ExitStack) -> W
 
     if timeout is None and n_jobs == 1:
         return InlineWorker(partial(Surroundings().run, job))
-    if timeout is not None or isinstance(backend, _compat.LokyBackend):
+    if timeout is not None or _compat.is_plain_loky(backend):
         start = _process_settings(backend, n_jobs, options)
         around = Surroundings(_nested_config(backend, n_jobs))
-        parcel = stack.enter_context(file_parcel(job, around, options, _compat.dumps))
-        return ProcessWorkers(parcel, size, start, timeout)
+        packing = local_parcel(job, around, options, _compat.loky_pickler)
+        return ProcessWorkers(*stack.enter_context(packing), size, start, timeout)
     if type(backend) is _compat.MultiprocessingBackend:  # Ray's subclass is not local
-        packing = file_parcel(job, Surroundings(), options, _compat.pool_dumps)
-        return BackendWorkers(stack.enter_context(packing), size, backend)
+        packing = local_parcel(job, Surroundings(), options, _compat.PoolPickler)
+        parcel, pack_task = stack.enter_context(packing)
+        return BackendWorkers(parcel, size, backend, pack_task)
     _check_calls_back(backend)
     return BackendWorkers(partial(Surroundings().run, job), size, backend)
 
 
-def _pack_for_cluster(
-    job: Job, around: Surroundings, name: str, n_workers: int
-) -> MemoryParcel:
+def _pack_for_cluster(job: Job, around: Surroundings, name: str, n_workers: int) -> Any:
     set_n_workers(job, n_workers)
-    return MemoryParcel(job, around, name)
+    return memory_parcel(job, around, name)
 
 
 def _nested_config(backend: Any, n_jobs: int) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Pickles that leave their large arrays in one file, to be memory-mapped.
 
-joblib gives each array a file of its own, and each map holds its file open. That is
-too many for a worker that keeps the rows of every fold.
+joblib gives each array a file of its own, and each map holds its file open.
 """
 
 import io
@@ -26,15 +25,23 @@ def _stored_array(*place: Any) -> Any:
 
 
 class ArrayWriter:
-    """A source of pickling `reducers` that put arrays of over `max_nbytes` in `file`.
+    """A source of pickling `reducers` that put arrays of over `max_nbytes` in a file.
 
-    For a reader on this machine, an array that is mapped already stays where it is.
+    `open_file` is called for the first such array. For a reader on this machine, an
+    array that is mapped already stays where it is.
     """
 
-    def __init__(self, file: IO[bytes], max_nbytes: float, is_local: bool) -> None:
-        self._file, self._max_nbytes, self._is_local = file, max_nbytes, is_local
+    def __init__(
+        self, open_file: Callable[[], IO[bytes]], max_nbytes: float, is_local: bool
+    ) -> None:
+        self._open_file, self._max_nbytes = open_file, max_nbytes
+        self._is_local = is_local
         # Each array is kept, so that no other can take its id.
         self._written: dict[int, tuple[Any, np.ndarray]] = {}
+
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        return self._open_file()
 
     @property
     def reducers(self) -> dict[type, Any]:
@@ -54,16 +61,12 @@ class ArrayWriter:
         self._file.write(bytes(-self._file.tell() % ALIGNMENT))
         offset = self._file.tell()
         self._file.write(array.ravel(order).view(np.uint8).data)
+        self._file.flush()
         return offset, array.shape, array.dtype, order
 
 
-def loads(pickled: bytes, map_file: Callable[[], Mapped]) -> Any:
-    """Unpickle a value. `map_file` is called once, and only if an array needs it."""
-    return _Unpickler(pickled, map_file).load()
-
-
-class _Unpickler(pickle.Unpickler):
-    """An unpickler that finds stored arrays in a mapped file."""
+class Unpickler(pickle.Unpickler):
+    """An unpickler that finds stored arrays in a file, mapped on demand."""
 
     def __init__(self, pickled: bytes, map_file: Callable[[], Mapped]) -> None:
         super().__init__(io.BytesIO(pickled))

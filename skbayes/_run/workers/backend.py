@@ -1,12 +1,18 @@
 """Workers that a joblib backend provides: threads, a multiprocessing pool, or Ray."""
 
 import queue
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from skbayes._compat import BatchedCalls, submit_to
+from skbayes._compat import BatchedCalls, submit_to, with_traceback, without_traceback
 from skbayes._run.problem import Job
 from skbayes._run.workers.base import TICK, Results, Workers, fit_or_error
+
+
+def _fit_or_traceback(job: Job, task: Any) -> Any:
+    result = fit_or_error(job, task)
+    return with_traceback(result) if isinstance(result, BaseException) else result
 
 
 class BackendWorkers(Workers):
@@ -16,7 +22,14 @@ class BackendWorkers(Workers):
     only choice. So a name stands for one fit after another.
     """
 
-    def __init__(self, job: Job, size: int, backend: Any) -> None:
+    def __init__(
+        self,
+        job: Job,
+        size: int,
+        backend: Any,
+        pack: Callable[[Any], Any] = lambda task: task,
+    ) -> None:
+        self._pack = pack
         self._job, self.size, self._backend = job, size, backend
         self._finished: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._free = [f"worker {number}" for number in range(size)]
@@ -28,7 +41,7 @@ class BackendWorkers(Workers):
 
     def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
         worker = worker or self._free[0]
-        calls: list[Any] = [(fit_or_error, (self._job, task), {})]
+        calls: list[Any] = [(_fit_or_traceback, (self._job, self._pack(task)), {})]
         batch = BatchedCalls(calls, self._backend.get_nested_backend())
         submit_to(
             self._backend, batch, lambda out: self._finished.put((ticket, worker, out))
@@ -40,7 +53,8 @@ class BackendWorkers(Workers):
         with self._backend.retrieval_context(), suppress(queue.Empty):
             ticket, worker, out = self._finished.get(timeout=TICK)
             self._free.append(worker)
-            return [(ticket, self._backend.retrieve_result_callback(out)[0])]
+            (result,) = self._backend.retrieve_result_callback(out)
+            return [(ticket, without_traceback(result))]
         return []
 
     def close(self, abort: bool) -> None:

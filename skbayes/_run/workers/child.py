@@ -21,8 +21,8 @@ from skbayes._compat import dumps, end_loky_executors, with_traceback
 from skbayes._run.problem import Fit
 from skbayes._run.workers.base import TICK
 from skbayes._run.workers.family import kill_family, start_family
-from skbayes._run.workers.parcels import FileParcel, UnpackedJob
-from skbayes._run.workers.wear import LeakWatch, has_edited_modules
+from skbayes._run.workers.parcels import LocalParcel, UnpackedJob
+from skbayes._run.workers.wear import LeakWatch, ModuleWatch
 
 GRACE = 2.0  # seconds that a process gets to finish; a new one would take about as long
 
@@ -39,24 +39,24 @@ class Pipes(NamedTuple):
 class Worker:
     """The state of a worker process, which serves one search after another."""
 
-    _parcel: FileParcel
+    _unpack: Callable[[bytes], UnpackedJob]
 
     def __init__(self, pipes: Pipes) -> None:
         self._pipes = pipes
         self._job: UnpackedJob | None = None
-        self._born, self._is_new = time.time(), True
-        self._leaks = LeakWatch()
+        self._modules, self._leaks = ModuleWatch(), LeakWatch()
 
-    def load(self, parcel: FileParcel) -> None:
-        was_new, self._is_new = self._is_new, False
-        if not was_new and has_edited_modules(since=self._born):
+    def load(self, parcel: LocalParcel) -> None:
+        if self._modules.has_found_a_change():
             raise ImportError("A module has changed since this process imported it.")
-        self._parcel, self._job = parcel, parcel.unpack()
+        self._unpack = parcel.opened()
+        self._job = self._unpack(b"")
 
-    def run(self, pickled_task: bytes, is_shared: bool) -> Fit:
+    def run(self, packed_task: bytes, is_shared: bool) -> Fit:
         self._leaks.is_paused |= is_shared  # work that is kept is no leak
         # Loading is no part of a fit. It is slow if the task needs imports.
-        job, task = self._parcel.unpack(), pickle.loads(pickled_task)
+        job = self._unpack(packed_task)
+        task = job.read_task()
         self._pipes.starts.send(time.monotonic())
         try:
             return job(task)
@@ -66,7 +66,8 @@ class Worker:
 
     def unload(self) -> None:
         job, self._job = self._job, None
-        FileParcel.forget()
+        vars(self).pop("_unpack", None)
+        self._modules.note_files()
         self._leaks.is_paused = False
         if job is not None:
             job.release()
@@ -106,7 +107,9 @@ def main(
     idle_timeout: float | None,
 ) -> None:
     """Leave Ctrl-C to the parent, do not outlive it, and serve it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Elsewhere a session of its own does that, and a fit's children would inherit this.
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     start_family(pipes.lifeline)
     if "PYTHONFAULTHANDLER" not in os.environ and sys.stderr is not None:
         faulthandler.enable()

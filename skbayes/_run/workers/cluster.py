@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from skbayes._compat import may_grow
 from skbayes._run.problem import Job
 from skbayes._run.workers.base import TICK
-from skbayes._run.workers.parcels import MemoryParcel, release_parcel
+from skbayes._run.workers.parcels import release_parcel
 
 TIMEOUTS = TimeoutError, asyncio.TimeoutError  # one class from Python 3.11 on
 MAX_FAILED_SENDS = 5  # in a row; by then it is the data that kills the workers
@@ -26,10 +26,10 @@ def _ask_for_a_worker() -> None:
 class Cluster:
     """The cluster of joblib's dask `backend`. No method waits long for a worker.
 
-    `pack` packs the job for a given number of workers on one machine.
+    `pack` gives a `memory_parcel` for a given number of workers on one machine.
     """
 
-    def __init__(self, backend: Any, pack: Callable[[int], MemoryParcel]) -> None:
+    def __init__(self, backend: Any, pack: Callable[[int], Any]) -> None:
         self._client, self._pack = backend.client, pack
         self._options = {**backend.submit_kwargs, "pure": False}
         self._patience = backend.wait_for_workers_timeout
@@ -76,9 +76,8 @@ class Cluster:
         by_machine: Counter[str | None] = Counter()
         for address, n_threads in self.threads.items():
             by_machine[urlsplit(address).hostname] += n_threads
-        parcel = self._pack(max(by_machine.values()))
-        if parcel.needs_release:
-            self._to_release = parcel.name
+        parcel, self.pack_task = self._pack(max(by_machine.values()))
+        self._to_release = parcel.name
         # One worker gets the job, and the others fetch it from there when they need it.
         try:
             (future,) = self._client.scatter([parcel], hash=False, timeout=TICK)

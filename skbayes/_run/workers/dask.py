@@ -91,7 +91,7 @@ class DaskWorkers(Workers):
         return len(together) <= (1 if has_suspect else self.size)
 
     def _start(self, work: Work) -> None:
-        unused, task = self._unused_threads(), work.task
+        unused, task = self._unused_threads(), self._cluster.pack_task(work.task)
         if work.worker is None or work.worker not in unused:
             work.worker = unused[0]
 

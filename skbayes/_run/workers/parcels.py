@@ -13,9 +13,9 @@ import mmap
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sized
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,6 +28,8 @@ from skbayes._run.workers.surroundings import Surroundings
 
 LARGE = 2**20  # bytes from which a cluster's worker maps an array, as joblib would
 
+NewPickler = Callable[[IO[bytes], dict[type, Any]], Any]  # given a file and reducers
+
 
 def _is_data(value: Any) -> bool:
     is_code = callable(value) or hasattr(type(value), "get_params")
@@ -35,22 +37,44 @@ def _is_data(value: Any) -> bool:
     return is_collection and not (is_code or isinstance(value, dict))
 
 
-def _split(job: Job) -> tuple[dict[str, Any], Job]:
-    """Return the job's data by name, and the job without it."""
-    data = {name: value for name, value in vars(job).items() if _is_data(value)}
-    rest = copy.copy(job)
-    vars(rest).update(dict.fromkeys(data))
-    return data, rest
+class Packer:
+    """Pickles a job without its data, and then each task as the rest of that pickle.
+
+    So what both refer to arrives as one object, as it does from joblib: a function in
+    the grid is still the one that the estimator or the scorer compares it with.
+    """
+
+    def __init__(
+        self, job: Job, around: Surroundings, reducers: Any, new_pickler: NewPickler
+    ) -> None:
+        self.data = {name: one for name, one in vars(job).items() if _is_data(one)}
+        rest, file = copy.copy(job), io.BytesIO()
+        vars(rest).update(dict.fromkeys(self.data))
+        self._new_pickler, self._pickler = new_pickler, new_pickler(file, reducers)
+        self._pickler.dump((rest, around))
+        self.rest = file.getvalue()
+        file.close()
+
+    def pack(self, task: Any) -> bytes:
+        file = io.BytesIO()
+        pickler = self._new_pickler(file, {})
+        _compat.share_memo(self._pickler, pickler)
+        pickler.dump(task)
+        return file.getvalue()
 
 
 class UnpackedJob:
-    """A job that has its data again, and runs under the caller's settings."""
+    """A copy of a job for one `task`, which runs under the caller's settings."""
 
     def __init__(
-        self, data: dict[str, Any], rest: Job, surroundings: Surroundings
+        self, data: dict[str, Any], pickles: bytes, map_file: Callable[[], Any]
     ) -> None:
-        vars(rest).update(data)
-        self._job, self.surroundings = rest, surroundings
+        self._unpickler = arrays.Unpickler(pickles, map_file)
+        self._job, self.surroundings = self._unpickler.load()
+        vars(self._job).update(data)
+
+    def read_task(self) -> Any:
+        return self._unpickler.load()
 
     def __call__(self, task: Any) -> Fit:
         return self.surroundings.run(self._job, task)
@@ -60,76 +84,81 @@ class UnpackedJob:
 
 
 @dataclass(frozen=True)
-class FileParcel:
-    """A job in a folder, for processes on this machine."""
+class LocalParcel:
+    """A job for processes on this machine. Its large arrays, if any, are in `file`."""
 
-    folder: Path
+    data: bytes
+    rest: bytes
+    file: Path | None
     mmap_mode: Any
 
-    def unpack(self) -> UnpackedJob:
-        """Return a copy of the job, for one fit."""
-        data, rest = _read(self)
-        return UnpackedJob(data, *arrays.loads(rest, self.map_arrays))
+    def opened(self) -> Callable[[bytes], UnpackedJob]:
+        """Read the data. Return a function that unpacks the job for a packed task."""
+        rest, map_file = (
+            self.rest,
+            partial(np.memmap, self.file, np.uint8, self.mmap_mode),
+        )
+        data = arrays.Unpickler(self.data, map_file).load()
+        return lambda task: UnpackedJob(data, rest + task, map_file)
 
-    @staticmethod
-    def forget() -> None:
-        """Drop the data that this process has read."""
-        _read.cache_clear()
-
-    def map_arrays(self) -> np.memmap:
-        return np.memmap(self.folder / "arrays", np.uint8, self.mmap_mode)
-
-    def __call__(self, task: Any) -> Fit:
-        return self.unpack()(task)
-
-
-@lru_cache(maxsize=1)
-def _read(parcel: FileParcel) -> tuple[dict[str, Any], bytes]:
-    data, rest = ((parcel.folder / name).read_bytes() for name in ("data", "rest"))
-    return arrays.loads(data, parcel.map_arrays), rest
+    def __call__(self, task: bytes) -> Fit:
+        job = self.opened()(task)
+        return job(job.read_task())
 
 
 @contextmanager
-def file_parcel(
-    job: Job,
-    surroundings: Surroundings,
-    options: dict[str, Any],
-    dumps: Callable[..., Any],
-) -> Iterator[FileParcel]:
-    """Write a job to a temporary folder, as joblib's memory-mapping `options` say."""
+def local_parcel(
+    job: Job, around: Surroundings, options: dict[str, Any], new_pickler: NewPickler
+) -> Iterator[tuple[LocalParcel, Callable[[Any], bytes]]]:
+    """Pack a job as joblib's memory-mapping `options` say, and then its tasks."""
     max_nbytes, mode = options["max_nbytes"], options["mmap_mode"]
     if max_nbytes is None or mode is None:
         max_nbytes = math.inf
-    data, rest = _split(job)
-    names = "arrays", "data", "rest"
-    with _compat.temporary_folder(options["temp_folder"], names) as folder:
-        with (folder / "arrays").open("wb") as file:
-            reducers = arrays.ArrayWriter(file, max_nbytes, is_local=True).reducers
-            (folder / "data").write_bytes(dumps(data, reducers))
-            (folder / "rest").write_bytes(dumps((rest, surroundings), reducers))
-        del reducers  # they hold every array that pickling has made
-        yield FileParcel(folder, "r+" if mode == "w+" else mode)  # "w+" would erase it
+    with ExitStack() as folders:
+        path = None
+        with ExitStack() as files:
+
+            def open_file() -> IO[bytes]:
+                nonlocal path
+                path = folders.enter_context(
+                    _compat.temporary_file(options["temp_folder"])
+                )
+                return files.enter_context(path.open("wb"))
+
+            reducers = arrays.ArrayWriter(open_file, max_nbytes, is_local=True).reducers
+            packer, data = Packer(job, around, reducers, new_pickler), io.BytesIO()
+            new_pickler(data, reducers).dump(packer.data)
+        mode = "r+" if mode == "w+" else mode  # which would erase the file
+        yield LocalParcel(data.getvalue(), packer.rest, path, mode), packer.pack
+
+
+def memory_parcel(
+    job: Job, around: Surroundings, name: str = ""
+) -> tuple["MemoryParcel", Callable[[Any], bytes]]:
+    """Pack a job for a cluster. Return how to pack its tasks too."""
+    file = io.BytesIO()
+    reducers = arrays.ArrayWriter(lambda: file, LARGE, is_local=False).reducers
+    packer = Packer(job, around, reducers, _compat.loky_pickler)
+    name = name if hasattr(job, "release") else ""
+    return MemoryParcel(packer.data, packer.rest, file.getvalue(), name), packer.pack
 
 
 class MemoryParcel:
     """A job in one object, for a cluster to send to each of its workers.
 
-    Parcels of one search have the same `name`, by which `release_parcel` finds them.
+    A job that must be released has a `name`, by which `release_parcel` finds it.
     """
 
-    def __init__(self, job: Job, surroundings: Surroundings, name: str = "") -> None:
-        self.name, self.needs_release = name, hasattr(job, "release")
-        self._data, rest = _split(job)
-        file = io.BytesIO()
-        reducers = arrays.ArrayWriter(file, LARGE, is_local=False).reducers
-        self._rest = bytes(_compat.dumps((rest, surroundings), reducers))
-        self._arrays = file.getvalue()
+    def __init__(
+        self, data: dict[str, Any], rest: bytes, arrays: bytes, name: str
+    ) -> None:
+        self._data, self._rest, self._arrays, self.name = data, rest, arrays, name
 
-    def __call__(self, task: Any) -> Fit:
-        job = UnpackedJob(self._data, *arrays.loads(self._rest, self._map_arrays))
-        if self.needs_release and not job.surroundings.is_in_caller:
+    def __call__(self, task: bytes) -> Fit:
+        job = UnpackedJob(self._data, self._rest + task, self._map_arrays)
+        if self.name and not job.surroundings.is_in_caller:
             _unreleased.setdefault(self.name, job)
-        return job(task)
+        return job(job.read_task())
 
     def _map_arrays(self) -> mmap.mmap:
         # A fit may write to its arrays, and only the pages that it changes are copied.

@@ -43,7 +43,6 @@ class Pool:
         for process in processes:
             is_starting = process.is_busy and not process.is_fitting
             deadline = now + (BRIEF_WAIT if process.is_busy else GRACE)
-            process.unload()
             with self._lock:
                 self._returning.add(process)
             arguments = process, START_SECONDS if is_starting else GRACE
@@ -54,6 +53,7 @@ class Pool:
             thread.join(max(deadline - time.monotonic(), 0))
 
     def _keep(self, process: Process, patience: float) -> None:
+        process.unload()
         is_clean = process.finish(patience)
         if not is_clean:
             process.kill()

@@ -19,7 +19,7 @@ from typing import Any
 from skbayes._compat import dumps, kill_process_tree, start_process
 from skbayes._run.workers import child
 from skbayes._run.workers.family import kill_family, kill_group
-from skbayes._run.workers.parcels import FileParcel
+from skbayes._run.workers.parcels import LocalParcel
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Process:
         self.is_fitting = False
         self._n_replies_due = 0
         self._fit_start: float | None = None
+        self._loader: threading.Thread | None = None
         theirs, self._pipes = _pipes()
         self.replies = self._pipes.replies
         setup = settings.initializer, settings.initargs, settings.idle_timeout
@@ -84,9 +85,14 @@ class Process:
     def is_busy(self) -> bool:
         return self._n_replies_due > 0
 
-    def load(self, parcel: FileParcel) -> None:
+    def load(self, parcel: LocalParcel) -> None:
+        """Send a job in the background, as a process that is starting reads nothing."""
         self.n_jobs_loaded += 1
-        self._command("load", parcel)
+        self._n_replies_due += 1
+        self._loader = threading.Thread(
+            target=self._send, args=["load", parcel], daemon=True
+        )
+        self._loader.start()
 
     def start(self, task: bytes, is_shared: bool) -> None:
         """Run a task. If the process is dead, that shows as a fit that never began."""
@@ -103,6 +109,11 @@ class Process:
 
     def _command(self, *command: Any) -> None:
         self._n_replies_due += 1
+        if self._loader is not None:
+            self._loader.join()
+        self._send(*command)
+
+    def _send(self, *command: Any) -> None:
         with suppress(OSError):  # `receive` will tell of its death
             self._pipes.commands.send(command)
 

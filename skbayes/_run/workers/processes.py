@@ -1,13 +1,13 @@
 """Workers that are processes of our own, so that a fit can time out or crash alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
-from skbayes._compat import dumps
 from skbayes._run.problem import Fit
 from skbayes._run.workers.base import TICK, Results, Workers
-from skbayes._run.workers.parcels import FileParcel
+from skbayes._run.workers.parcels import LocalParcel
 from skbayes._run.workers.pool import own_pool
 from skbayes._run.workers.process import Process, ProcessDied, ProcessSettings
 
@@ -27,12 +27,13 @@ class ProcessWorkers(Workers):
 
     def __init__(
         self,
-        parcel: FileParcel,
+        parcel: LocalParcel,
+        pack: Callable[[Any], bytes],
         size: int,
         settings: ProcessSettings,
         timeout: float | None,
     ) -> None:
-        self._parcel, self.size = parcel, size
+        self._parcel, self._pack, self.size = parcel, pack, size
         self._settings, self._timeout = settings, timeout
         self._processes: dict[Process, Work | None] = {}
         self._backlog: list[Work] = []
@@ -47,7 +48,7 @@ class ProcessWorkers(Workers):
         return self._idle[len(self._backlog) :]
 
     def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
-        self._backlog.append(Work(ticket, bytes(dumps(task)), worker))
+        self._backlog.append(Work(ticket, self._pack(task), worker))
         self._hand_out()
 
     def _hand_out(self) -> None:

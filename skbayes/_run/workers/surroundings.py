@@ -3,7 +3,6 @@
 import os
 import threading
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 from joblib import parallel_config
 from sklearn import config_context, get_config
 
-from skbayes._compat import set_warning_filters, warning_filters
+from skbayes._compat import forget_shown_warnings, set_warning_filters, warning_filters
 from skbayes._run.problem import Fit, Job
 
 _INTERPRETER = uuid.uuid4()  # processes on two machines can have the same id
@@ -39,10 +38,25 @@ class Surroundings:
             context.enter_context(parallel_config(**self._nested))
             if not self.is_in_caller:
                 context.enter_context(_BORROWED_FILTERS.set_to(self._filters))
-            # Our other threads have the filters, and would garble them by saving them.
             elif threading.get_ident() == self._thread:
-                context.enter_context(warnings.catch_warnings())
+                context.enter_context(_dropping_new_filters())
             return job(task)
+
+
+@contextmanager
+def _dropping_new_filters() -> Iterator[None]:
+    """Remove the warning filters that a fit adds, and let it warn of what others have.
+
+    `catch_warnings` would also bring back those that another thread had for a moment.
+    """
+    filters = warning_filters()
+    before = list(filters)
+    forget_shown_warnings()
+    try:
+        yield
+    finally:
+        filters[:] = [one for one in filters if one in before]
+        forget_shown_warnings()
 
 
 class _BorrowedFilters:

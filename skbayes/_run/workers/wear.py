@@ -8,19 +8,39 @@ import time
 from contextlib import suppress
 from functools import lru_cache
 from types import ModuleType
+from typing import Any
 
 from skbayes._compat import resident_bytes
 
 LEAK_BYTES, LEAK_INTERVAL = 300_000_000, 1.0  # joblib's; the interval is in seconds
 
 
-def has_edited_modules(since: float) -> bool:
-    """Whether an imported file of the user's has been written to after a time."""
-    for file in _users_files(len(sys.modules)):
-        with suppress(OSError):
-            if since < os.stat(file).st_mtime <= time.time():
-                return True
-    return False
+class ModuleWatch:
+    """Tells whether a file of the user's that this process imported is still the same.
+
+    A newer date would not do: a file may be replaced by an older one.
+    """
+
+    def __init__(self) -> None:
+        self._signatures: dict[str, Any] = {}
+        self._born = time.time_ns()
+
+    def note_files(self) -> None:
+        for file in set(_users_files(len(sys.modules))) - self._signatures.keys():
+            signature = _signature(file)
+            # One that has changed since the process began may have done so in use.
+            is_recent = signature and self._born < signature[0] <= time.time_ns()
+            self._signatures[file] = "in doubt" if is_recent else signature
+
+    def has_found_a_change(self) -> bool:
+        return any(_signature(file) != was for file, was in self._signatures.items())
+
+
+def _signature(file: str) -> tuple[int, ...] | None:
+    with suppress(OSError):
+        status = os.stat(file)
+        return status.st_ctime_ns, status.st_mtime_ns, status.st_size, status.st_ino
+    return None
 
 
 @lru_cache(maxsize=1)

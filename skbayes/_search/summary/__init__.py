@@ -6,18 +6,26 @@ from skbayes._search.summary import advice, failures, ranking, running
 from skbayes._search.summary.outcome import Outcome
 from skbayes._search.summary.page import Section, Summary
 
+MAX_LINES = 30
+LINE_CHARACTERS = 64  # that surely fit, since a line does not end within a word
+
 
 def summarise(search: Any) -> Summary:
-    """Return the summary of a fitted search. Its sections have 29 lines at most."""
+    """Return the summary of a fitted search."""
     outcome = Outcome(search)
     sections = [
-        Section("Winner", ranking.parameters(outcome), max_lines=3),
-        Section("Score", ranking.score(outcome), max_lines=5),
+        Section("Score", ranking.score(outcome), max_lines=7),
         Section("Untuned", ranking.gain_over_untuned(outcome), max_lines=2),
         Section("Close", ranking.within_noise(outcome), max_lines=4),
-        Section("Stopped", running.why_it_stopped(outcome), max_lines=3),
+        Section("Stopped", running.why_it_stopped(outcome), max_lines=2),
         Section("Time", running.where_time_went(outcome), max_lines=3),
         Section("Failed", failures.by_cause(outcome), max_lines=6),
         Section("Next", advice.what_next(outcome), max_lines=3),
     ]
-    return Summary(running.title(outcome), [one for one in sections if one.paragraphs])
+    # The winner gets every line that the title and the others leave.
+    room = MAX_LINES - 1 - sum(len(section.lines()) for section in sections)
+    winner = Section(
+        "Winner", ranking.parameters(outcome, room * LINE_CHARACTERS), room
+    )
+    shown = [section for section in [winner, *sections] if section.paragraphs]
+    return Summary(running.title(outcome), shown)

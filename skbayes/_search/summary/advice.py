@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skbayes._search.extensions import may_extend
 from skbayes._search.summary.outcome import Outcome
 from skbayes._space.axes import identity, is_number
 from skbayes._text import shortened, value_text
@@ -49,13 +50,15 @@ def _list_ends(outcome: Outcome) -> Iterator[str]:
         if not (2 < axis.size < math.inf and is_number(value)) or axis.labels:
             continue
         low, high = axis.numbers(np.array([0.0, 1.0]))
-        # No count goes under 1, no weight under 0, and no share over 1.
-        is_low = value == low and value != 0 and identity(value) != "1"
-        is_high = value == high and value != 1
+        is_low = value == low
+        if value not in (low, high) or not may_extend(
+            outcome.search, params, name, is_low
+        ):
+            continue
         inside = [
             row
             for row in outcome.rivals
             if identity(outcome.trials[row].params.get(name, value)) != identity(value)
         ]
-        if (is_low or is_high) and _lead_over(inside, outcome):
+        if _lead_over(inside, outcome):
             yield f"{name!r} {'below' if is_low else 'above'} {value_text(value)}"

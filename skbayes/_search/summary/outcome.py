@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._search.pruning import standard_error
+from skbayes._typing import Array
 
 
 class Outcome:
@@ -25,17 +26,20 @@ class Outcome:
         named = search.refit, self.notes.get("objective"), search.objective
         self.metric = next((n for n in named if n in self.metrics), self.metrics[0])
 
-        folds = set(range(search.n_splits_)) - set(self.notes.get("broken_folds", ()))
-        self.scores = np.transpose(
-            [self.results[f"split{fold}_test_{self.metric}"] for fold in sorted(folds)]
-        )
-        has_scores = np.isfinite(self.scores).all(axis=1)
+        self.scores = self.by_fold(f"test_{self.metric}")
+        has_scores: Any = np.isfinite(self.scores).all(axis=1)
         self.means = np.where(has_scores[:, None], self.scores, np.nan).mean(axis=1)
         can_win = has_scores & [trial.feasible for trial in self.trials]
         order = np.argsort(-self.means, kind="stable")
         self.rivals: list[int] = order[can_win[order]].tolist()
         best = self.rivals[0] if self.rivals else None
-        self.winner = getattr(search, "best_index_", best) if self.rivals else None
+        self.winner = getattr(search, "best_index_", best)
+
+    def by_fold(self, measure: str) -> Array:
+        """Return a measure such as "test_score", in the shape of `scores`."""
+        broken = self.notes.get("broken_folds", ())
+        folds = (fold for fold in range(self.search.n_splits_) if fold not in broken)
+        return np.transpose([self.results[f"split{fold}_{measure}"] for fold in folds])
 
     @property
     def standard_error(self) -> float | None:

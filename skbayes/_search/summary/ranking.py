@@ -1,22 +1,33 @@
 """The winner, its score, and how far it is ahead of the others."""
 
 import math
+from collections import Counter
 from itertools import compress
 
+from skbayes._search.metrics import TIMES
 from skbayes._search.summary.outcome import Outcome
-from skbayes._search.summary.significance import compare
+from skbayes._search.summary.significance import compare, is_clear_of
+from skbayes._space.families import model_kind
 from skbayes._text import counted, settings_text, shortened
 
 MIN_SPEED_UP = 1.2  # that is more than the noise of a clock
 
 
-def parameters(outcome: Outcome) -> list[str]:
+def parameters(outcome: Outcome, n_characters: int) -> list[str]:
     if outcome.winner is None:
         if outcome.counts["ok"] and outcome.search.metric_constraints:
             return ["None: no candidate meets metric_constraints."]
         return ["None: no candidate has a score on all of its folds."]
     params = outcome.trials[outcome.winner].params
-    return [settings_text(params, limit=170) or "The estimator as it was passed."]
+    # If room is short, names lose their steps, and constants are the first to go.
+    if len(settings_text(params, limit=10**9)) > n_characters:
+        tuned_first = sorted(params, key=lambda name: name not in outcome.space.columns)
+        leaves = Counter(name.rpartition("__")[2] for name in params)
+        short = {name: name.rpartition("__")[2] for name in params}
+        params = {
+            short[n] if leaves[short[n]] == 1 else n: params[n] for n in tuned_first
+        }
+    return [settings_text(params, n_characters) or "The estimator as it was passed."]
 
 
 def score(outcome: Outcome) -> list[str]:
@@ -24,7 +35,7 @@ def score(outcome: Outcome) -> list[str]:
     if winner is None:
         return []
     if winner not in outcome.rivals:
-        return ["The winner failed, and won through error_score or refit."]
+        return [f"The winner has no finite score. {_why_it_won(outcome)}"]
     name = search.scoring if isinstance(search.scoring, str) else outcome.metric
     name = "" if name == "score" else f" {shortened(str(name), 30)}"
     mean, error = _number(outcome.means[winner], outcome), outcome.standard_error
@@ -45,9 +56,44 @@ def score(outcome: Outcome) -> list[str]:
     if search.metric_constraints:
         n_feasible, n_ok = len(outcome.rivals), outcome.counts["ok"]
         said.append(f"{n_feasible} of {n_ok} complete candidates meet the constraints.")
+        said += _doubtful_bounds(outcome)
     if outcome.means[winner] < (best := outcome.means[outcome.rivals[0]]):
-        said.append(f"refit chose it over the best score, {_number(best, outcome)}.")
+        row = outcome.rivals[0]
+        said.append(
+            f"{_why_it_won(outcome)} Row {row} scores {_number(best, outcome)}."
+        )
     return said
+
+
+def _why_it_won(outcome: Outcome) -> str:
+    """Say what chose a winner that does not have the best finite score."""
+    mean = outcome.results[f"mean_test_{outcome.metric}"][outcome.winner]
+    if callable(outcome.search.refit):
+        return "refit chose it."
+    if math.isnan(mean):
+        return "No row has a mean over all folds, so it won by coming first."
+    return (
+        "It won through error_score." if math.isfinite(mean) else f"Its mean is {mean}."
+    )
+
+
+def _doubtful_bounds(outcome: Outcome) -> list[str]:
+    """Name the limits on mean scores that the winner meets only within noise."""
+    doubtful = []
+    for column, limits in outcome.search.metric_constraints.items():
+        statistic, _, measure = column.partition("_")
+        if statistic != "mean" or measure in TIMES or outcome.scores.shape[1] < 2:
+            continue
+        scores = outcome.by_fold(measure)[outcome.winner]
+        doubtful += [
+            f"{shortened(column, 40)} {sign} {limit:g}"
+            for sign, limit in zip((">=", "<="), limits, strict=True)
+            if limit is not None and not is_clear_of(limit, scores, outcome.test_ratio)
+        ]
+    bounds = shortened(" and ".join(doubtful), 90)
+    return (
+        [f"It meets {bounds} only within noise: new rows may not."] if doubtful else []
+    )
 
 
 def gain_over_untuned(outcome: Outcome) -> list[str]:
@@ -61,7 +107,8 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
         fate = f"were {status} early" if status in ("pruned", "stopped") else "failed"
         return [f"The estimator's own settings {fate}."]
     gain = outcome.means[winner] - outcome.means[row]
-    said = f"{_number(outcome.means[row], outcome)}. Tuning "
+    cause = "Another model" if _is_another_model(outcome) else "Tuning"
+    said = f"{_number(outcome.means[row], outcome)}. {cause} "
     said += f"{'gained' if gain >= 0 else 'lost'} {_number(abs(gain), outcome)}"
     if outcome.standard_error is not None:
         close, apart = _close_and_apart(outcome)
@@ -70,6 +117,15 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
     if not outcome.trials[row].feasible:
         said += ". The untuned estimator breaks the constraints"
     return [said + "."]
+
+
+def _is_another_model(outcome: Outcome) -> bool:
+    """Whether the winner has another kind of model than the estimator as passed."""
+    own = outcome.search.estimator.get_params(deep=True)
+    return any(
+        model_kind(name, value) != model_kind(name, own.get(name))
+        for name, value in outcome.trials[outcome.winner].params.items()
+    )
 
 
 def within_noise(outcome: Outcome) -> list[str]:

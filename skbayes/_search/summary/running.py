@@ -3,6 +3,7 @@
 import math
 from decimal import Decimal
 
+from skbayes._run.settings import DEFAULT_N_ITER, MAX_AUTO_N_ITER
 from skbayes._search.summary.outcome import Outcome
 from skbayes._text import counted
 
@@ -34,6 +35,11 @@ def title(outcome: Outcome) -> str:
 def why_it_stopped(outcome: Outcome) -> list[str]:
     search, size = outcome.search, outcome.space.size
     said, n_tried = [REASONS[search.stop_reason_]], len(search.optimizer_.trials)
+    if search.stop_reason_ == "n_iter" and search.n_iter in (None, "auto"):
+        if not outcome.counts["ok"] and n_tried >= DEFAULT_N_ITER:
+            return [f"It gave up after {n_tried} candidates without a finite score."]
+        if search.n_iter == "auto":
+            said = [f"It reached its cap of {MAX_AUTO_N_ITER} without converging."]
     if search.stop_reason_ == "exhausted":
         if n_tried < size:
             said = ["Every point that param_constraint allows was tried."]

@@ -10,11 +10,22 @@ folds is that of one fold times 1 / k + n_test / n_train, and not just 1 / k.
 import numpy as np
 from scipy import stats
 
-from skbayes._optimizer.history import MAX_MAGNITUDE
+from skbayes._search.pruning import spread
 from skbayes._typing import Array
 
 LEVEL = 0.05
 N_POOLED = 10
+
+
+def corrected_error(scores: Array, test_ratio: float) -> Array:
+    """Return the standard error of the mean along the last axis, which is the folds."""
+    return spread(scores) * np.sqrt(1 / scores.shape[-1] + test_ratio)
+
+
+def is_clear_of(limit: float, scores: Array, test_ratio: float) -> bool:
+    """Whether the mean of `scores` is on its side of `limit` by more than noise."""
+    margin = stats.t.isf(LEVEL, len(scores) - 1) * corrected_error(scores, test_ratio)
+    return bool(abs(scores.mean() - limit) >= margin)
 
 
 def compare(differences: Array, test_ratio: float) -> tuple[Array, Array]:
@@ -23,19 +34,16 @@ def compare(differences: Array, test_ratio: float) -> tuple[Array, Array]:
     Some are neither: they pass the test alone, but not as one of so many comparisons.
     """
     n_others, n_folds = differences.shape
-    differences = np.clip(differences, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-    gaps, variances = np.abs(differences.mean(axis=1)), differences.var(axis=1, ddof=1)
-    # A few folds give a poor variance. Those of the nearest candidates steady it, each
-    # counting as one more degree of freedom.
-    nearest = variances[np.argsort(gaps)][np.sort(gaps) > 0][: N_POOLED + 1]
-    n_pooled, freedom = max(len(nearest) - 1, 0), n_folds - 1
-    if n_pooled:
-        pooled = freedom * variances + n_pooled * np.median(nearest)
-        variances = pooled / (freedom + n_pooled)
-    errors = np.sqrt(variances * (1 / n_folds + test_ratio))
-    # The winner was picked for being ahead, so every pair counts as a comparison.
+    gaps, freedom = np.abs(differences.mean(axis=1)), n_folds - 1
+    errors = corrected_error(differences, test_ratio)
+    is_close = gaps <= stats.t.isf(LEVEL / 2, freedom) * errors
+    # The winner was picked for being ahead, so every pair counts as a comparison. A few
+    # folds give too poor an error for so strict a level. Those of the nearest rows
+    # steady it, each counting as one more degree of freedom.
+    nearest = errors[np.argsort(gaps)][np.sort(gaps) > 0][: N_POOLED + 1]
+    if n_pooled := max(len(nearest) - 1, 0):
+        pooled = np.hypot(freedom**0.5 * errors, n_pooled**0.5 * np.median(nearest))
+        errors = pooled / (freedom + n_pooled) ** 0.5
     n_pairs = n_others * (n_others + 1) / 2
-    alone, together = stats.t.isf(
-        LEVEL / 2 / np.array([1, n_pairs]), freedom + n_pooled
-    )
-    return gaps <= alone * errors, gaps > together * errors
+    strict = stats.t.isf(LEVEL / 2 / n_pairs, freedom + n_pooled) if n_others else 0
+    return is_close, ~is_close & (gaps > strict * errors)

@@ -1,0 +1,57 @@
+"""The reasons not to share work that are known before any fit. None is no reason."""
+
+from typing import Any
+
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from skbayes._compat import has_callbacks
+from skbayes._fitting.ledger import SearchFacts
+from skbayes._fitting.pipelines import Place, is_patched, oddity
+from skbayes._fitting.randomness import may_draw_unseen
+from skbayes._fitting.shortcuts import Shortcut
+
+
+def of_whole(estimator: Any, places: list[Place]) -> str | None:
+    if has_callbacks(estimator):
+        return "callbacks are set"
+    if isinstance(estimator, Pipeline) and (reason := oddity(estimator)):
+        return f"the pipeline {reason}"
+    if places[-1].is_skipped:
+        return "the pipeline has no last step"
+    if get_tags(estimator).input_tags.pairwise:
+        return "X is pairwise"
+    return "array_api_dispatch is set" if get_config()["array_api_dispatch"] else None
+
+
+def of_first_step(step: Any, facts: SearchFacts) -> str | None:
+    """Say why a step's output might differ from one candidate to the next."""
+    name = type(step).__name__
+    if getattr(step, "verbose", False):
+        return f"{name} is verbose"
+    names = facts.routed_names
+    if names and get_routing_for_object(step).consumes("transform", names):
+        return f"{name} takes metadata when it transforms"
+    try:
+        return f"{name} may be random" if may_draw_unseen(step) else None
+    except Exception:  # pickling raises what it likes
+        return f"{name} cannot be inspected"
+
+
+def of_reader(step: Any) -> str | None:
+    """Say why a step should not be handed an output that is kept."""
+    if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
+        return f"{type(step).__name__} works in place"
+    return None
+
+
+def of_last_step(kind: type[Shortcut], step: Any, facts: SearchFacts) -> str | None:
+    if facts.limits_times:
+        reason: str | None = "must be timed for metric_constraints"
+    else:
+        reason = (
+            "has a patched method" if is_patched(step) else kind.refusal(step, facts)
+        )
+    return reason and f"{type(step).__name__} {reason}"

@@ -1,0 +1,216 @@
+"""A pipeline's first steps, fitted and applied once for each fold and setting.
+
+Only their output is kept, never the steps. Later candidates get that very output, and
+a checksum shows afterwards that nothing has written to it.
+"""
+
+import copy
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from skbayes._compat import noted_warnings, show_warnings
+from skbayes._fitting.cache import Work
+from skbayes._fitting.contents import Contents
+from skbayes._fitting.ledger import Ledger, StartOver
+from skbayes._fitting.pipelines import Place, full_name, params_for, part_of
+from skbayes._fitting.randomness import global_state
+from skbayes._typing import Params
+
+# A checksum is read twice by the first user and once by each other. Up to this share
+# of the steps' own time, that pays from the second user on.
+MAX_CHECKSUM_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Output:
+    """What some first steps make of a fold, and what that takes.
+
+    `tables` are the rows to fit, the test rows, and any training rows to score.
+    `y` is None unless a step has resampled it.
+    """
+
+    tables: list[Any]
+    y: Any
+    checksums: list[int]  # one for each table, and `y` counts with the first
+    nbytes: int
+    seconds: dict[str, float]
+    warnings: list[Any]
+
+    def with_own_sparse_tables(self) -> "Output":
+        """Return it with copies of sparse matrices, which their readers may sort."""
+        own = [copy.deepcopy(X) if sparse.issparse(X) else X for X in self.tables]
+        return replace(self, tables=own)
+
+    def is_unchanged(self, index: int) -> bool:
+        checksum = _checksum((self.tables[index], None if index else self.y))
+        return checksum == self.checksums[index]
+
+
+class _Tap(BaseEstimator):
+    """A last step that hands back what reaches it."""
+
+    def fit(self, X: Any, y: Any = None) -> "_Tap":
+        self.data_ = X, y
+        return self
+
+    def predict(self, X: Any) -> Any:
+        return X
+
+
+class FirstSteps:
+    """The steps of one fit that come before its last cut.
+
+    `cuts` has a work for each number of steps whose output is worth keeping.
+    `X` and `y` have passed `n_fitted` steps, and the rows in `scored` `n_applied`.
+    """
+
+    def __init__(
+        self, estimator: Any, places: list[Place], cuts: dict[int, Work], ledger: Ledger
+    ) -> None:
+        self._estimator, self._places = estimator, places
+        self._cuts, self._ledger = cuts, ledger
+        self.n_fitted = self.n_applied = 0
+        self._warnings: list[Any] = []
+        self._in_use: dict[int, tuple[Output, Output]] = {}  # as used and as kept
+
+    def fit(self, split: Callable[[], list[Any]], y: Any, params: Params) -> None:
+        """Go on from the latest output that is kept, or else from the `split` rows."""
+        self._started = self._last_cut_at = time.perf_counter()
+        self.y = self._given_y = y
+        self.X, *self.scored = self._take_kept() or split()
+        for cut in self._cuts:
+            if cut > self.n_fitted:
+                self._advance(cut, params)
+
+    def check(self, is_scored: bool) -> None:
+        """Start over if the fit, or else the scoring, has written to an output."""
+        for cut, (used, _) in self._in_use.items():
+            indices = range(1, len(used.tables)) if is_scored else [0]
+            if not all(map(used.is_unchanged, indices)):
+                self._start_over(cut, "has its output overwritten", self._slot(cut))
+
+    def keep(self) -> None:
+        for cut, (_, kept) in self._in_use.items():
+            self._ledger.cache.put(self._cuts[cut], kept, kept.nbytes)
+
+    def _take_kept(self) -> list[Any] | None:
+        ledger = self._ledger
+        for cut in reversed(self._cuts):
+            if (kept := ledger.cache.take(self._cuts[cut])) is not None:
+                with ledger.off_the_clock():
+                    used = kept.with_own_sparse_tables()
+                self._in_use[cut], self.n_fitted, self.n_applied = (
+                    (used, kept),
+                    cut,
+                    cut,
+                )
+                self.y = self.y if kept.y is None else kept.y
+                self._warnings += kept.warnings
+                show_warnings(kept.warnings)
+                ledger.taken.add("steps")
+                for column, seconds in kept.seconds.items():
+                    ledger.saved[column] += seconds
+                return used.tables
+        return None
+
+    def _advance(self, cut: int, params: Params) -> None:
+        """Fit the steps up to `cut`, and apply them too if their output can be kept."""
+        ledger, step = self._ledger, self._places[cut - 1].step
+        places, tap = self._places[self.n_fitted : cut], _Tap()
+        y, params = self.y, params_for(places, params)
+        generators, checksum = global_state(), _checksum((y, params))
+        with noted_warnings(self._warnings):
+            self._ending_in(tap, places).fit(self.X, y, **params)
+        (self.X, self.y), self.n_fitted = tap.data_, cut
+        if global_state() != generators:
+            ledger.rows_repeat = False
+            ledger.refuse(step, "follows from random numbers without a seed")
+        elif checksum is None or checksum != _checksum((y, params)):
+            ledger.rows_repeat = False
+            ledger.refuse(step, "changes y or a fit parameter")
+        keys = self._cuts[cut].key, self._slot(cut), self._on_this_fold(cut)
+        if ledger.rows_repeat and not ledger.is_refused(*keys):
+            with ledger.off_the_clock():
+                self._record(cut, tap)
+
+    def _record(self, cut: int, tap: _Tap) -> None:
+        ledger, step, now = (
+            self._ledger,
+            self._places[cut - 1].step,
+            time.perf_counter(),
+        )
+        y, key = None if self.y is self._given_y else self.y, self._cuts[cut].key
+        try:
+            fitted = Contents(
+                (self.X, y), MAX_CHECKSUM_SHARE * (now - self._last_cut_at)
+            )
+        except Exception:
+            return ledger.refuse(step, "is quicker to run than to check", key)
+        n_tables = 1 + ledger.n_scored_rows / ledger.facts.n_rows
+        if fitted.nbytes * n_tables > ledger.cache.limit:
+            return ledger.refuse(step, "makes more than the memory limit allows", key)
+        contents = [fitted, *self._apply(cut, tap)]
+        used = Output(
+            [self.X, *self.scored],
+            y,
+            [one.checksum for one in contents],
+            sum(one.nbytes for one in contents),
+            {
+                **ledger.saved,
+                "fit_time": ledger.saved["fit_time"] + now - self._started,
+            },
+            list(self._warnings),
+        )
+        self._in_use[cut] = used, used.with_own_sparse_tables()
+        self.n_applied, self._last_cut_at = cut, time.perf_counter()
+
+    def _apply(self, cut: int, tap: _Tap) -> list[Contents]:
+        """Pass the rows to score through the steps up to `cut`, and read them."""
+        pipeline = self._ending_in(tap, self._places[self.n_applied : cut])
+        given, generators, started = self.scored, global_state(), time.perf_counter()
+        try:
+            with noted_warnings(self._warnings):
+                self.scored = [pipeline.predict(given[0])]
+                self._ledger.saved["score_time"] += time.perf_counter() - started
+                self.scored += map(pipeline.predict, given[1:])
+            contents = [Contents((table, None)) for table in self.scored]
+            # Several metrics may each ask for their own transform of the same rows.
+            with noted_warnings([], shown=False):
+                repeats = not self._ledger.facts.has_several_metrics or (
+                    _checksum((pipeline.predict(given[0]), None))
+                    == contents[0].checksum
+                )
+        except Exception:  # the plain path's scorer will report it
+            self._start_over(cut, "fails on the rows to score", self._on_this_fold(cut))
+        if not repeats or global_state() != generators:
+            self._start_over(cut, "does not transform alike twice", self._slot(cut))
+        return contents
+
+    def _ending_in(self, tap: _Tap, places: list[Place]) -> Any:
+        pipeline = part_of(self._estimator, places)
+        pipeline.steps.append(("end of the shared steps", tap))
+        return pipeline
+
+    def _slot(self, cut: int) -> Hashable:
+        """Return a key for the step before `cut`, whatever its parameters are."""
+        place = self._places[cut - 1]
+        return place.prefix, full_name(place.step)
+
+    def _on_this_fold(self, cut: int) -> Hashable:
+        return self._cuts[cut].key, self._ledger.cache.fold
+
+    def _start_over(self, cut: int, reason: str, key: Hashable) -> NoReturn:
+        self._ledger.refuse(self._places[cut - 1].step, reason, key)
+        raise StartOver
+
+
+def _checksum(value: Any) -> int | None:
+    try:
+        return Contents(value).checksum
+    except Exception:  # pickling raises what it likes
+        return None
