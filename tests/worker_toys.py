@@ -16,6 +16,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skbayes._run.settings import Settings
 from skbayes._run.workers import started_workers
+from skbayes._run.workers.process import Process
 
 
 def is_running(pid):
@@ -30,6 +31,16 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def time_out_once(monkeypatch, hangs):
+    """Put a fit's clock ahead by ten minutes as soon as `hangs(pid)`, a string."""
+
+    def fit_seconds(process, real=Process.fit_seconds):
+        seconds = real(process)
+        return seconds and seconds + 600 * hangs(str(process._process.pid))
+
+    monkeypatch.setattr(Process, "fit_seconds", fit_seconds)
 
 
 @contextmanager

@@ -103,6 +103,15 @@ def points(space, n_random=1):
         yield {n: pick(space[n], at) for n, at in zip(space, row, strict=True)}
 
 
+def one_query(model, rows):
+    """Return the fit parameter by which a ranker takes `rows` for one query."""
+    return {
+        "XGBRanker": {"qid": 0 * rows},
+        "LGBMRanker": {"group": [len(rows)]},
+        "CatBoostRanker": {"group_id": 0 * rows},
+    }.get(type(model).__name__, {})
+
+
 def assert_every_point_fits(model, X, y, cv=3):
     """Fit on the first fold, which is the smallest, and return the space."""
     folds = list(KFold(cv).split(y))
@@ -112,7 +121,9 @@ def assert_every_point_fits(model, X, y, cv=3):
         candidate = clone(model).set_params(**params)
         # Many rounds cost time, and cannot fail where a few do not.
         rounds = {n: 5 for n in ROUNDS if n in params and params[n] > 5}
-        candidate.set_params(**rounds).fit(X[train], y[train])
+        candidate.set_params(**rounds).fit(
+            X[train], y[train], **one_query(model, train)
+        )
         assert np.isfinite(np.asarray(candidate.predict(X[test]), float)).all(), params
     return space
 
@@ -150,7 +161,11 @@ MODELS = [
 def test_every_point_of_every_estimator_fits(name, shape):
     model = build(name)
     X, labels, target = make_data(*SHAPES[shape])
-    y = labels if is_classifier(model) or "Classifier" in name else target
+    y = (
+        labels
+        if is_classifier(model) or name.endswith(("Classifier", "Ranker"))
+        else target
+    )
     if name.startswith("MultiTask"):
         y = np.column_stack([y, -y])
     if name == "CategoricalNB":
@@ -325,7 +340,7 @@ def test_a_namesake_inherits_nothing():
         def __init__(self, alpha=2.0):
             self.alpha = alpha
 
-    with pytest.raises(ValueError, match=r"'ridge__alpha': Real\(0.02, 2, log=True\)"):
+    with pytest.raises(ValueError, match=r"Real\(low, high.* are: ridge__alpha"):
         default_space(make_pipeline(PCA(), Ridge()), X, TARGET)
 
 

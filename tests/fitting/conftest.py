@@ -11,6 +11,7 @@ from skbayes import BayesSearchCV
 def compare():
     """Run a grid here and in `GridSearchCV`, and check every score.
 
+    On one job, both must also leave the global generator in the same state.
     Returns how many fits took each shortcut.
     """
 
@@ -18,11 +19,14 @@ def compare():
         options = {"cv": 2, "refit": False, "error_score": "raise", **options}
         searches = (
             GridSearchCV(estimator, grid, **options),
-            BayesSearchCV(estimator, grid, n_jobs=n_jobs, random_state=0, **options),
+            BayesSearchCV(estimator, grid, n_jobs=n_jobs, **options),
         )
+        next_draws = []
         for search in searches:
             np.random.seed(0)
             search.fit(X, y, **(params or {}))
+            next_draws.append(np.random.random())
+        assert next_draws[0] == next_draws[1] or n_jobs not in (None, 1)
         theirs, ours = (search.cv_results_ for search in searches)
         assert list(ours) == list(theirs)
         for key in (key for key in theirs if key.startswith("split")):

@@ -10,15 +10,16 @@ import numpy as np
 import pytest
 from joblib import Parallel, cpu_count, delayed
 from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVC
 from toys import searcher
 
-from skbayes import Real
+from skbayes import Integer, Real
 from skbayes._fitting import cache
-from skbayes._fitting.cache import Cache, Lease, Work
+from skbayes._fitting.cache import Cache, Caches, Work
 from skbayes._fitting.limit import VARIABLE, MemoryLimit, machine_memory
 
 X = np.random.default_rng(0).random((900, 60))
@@ -37,7 +38,7 @@ def peak_bytes(search):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize(("limit", "is_taken"), [(4, False), (8, True), (13, True)])
+@pytest.mark.parametrize(("limit", "is_taken"), [(4, False), (9, True), (16, True)])
 def test_the_peak_is_the_plain_one_plus_the_limit(monkeypatch, limit, is_taken):
     monkeypatch.setenv(VARIABLE, f"{limit}MB")
     search = searcher(SVC(), {"C": [1, 2], "gamma": [0.1, 1]}, refit=False)
@@ -59,48 +60,73 @@ def test_output_that_is_too_large_is_made_again(compare, monkeypatch):
     [{"pca__n_components": [1, 2]}, {"pca__tol": Real(0, 1), "ridge__alpha": [1, 2]}],
 )
 def test_nothing_is_kept_for_a_single_candidate(monkeypatch, space):
-    monkeypatch.setattr(Lease, "put", lambda *_: pytest.fail("it was kept"))
+    monkeypatch.setattr(Cache, "put", lambda *_: pytest.fail("it was kept"))
     searcher(make_pipeline(PCA(), Ridge()), space, n_iter=4).fit(X[:, :3], Y)
+
+
+def kept_bytes():
+    return sum(one.nbytes for caches in cache._by_token.values() for one in caches.idle)
+
+
+@pytest.mark.parametrize(("depths", "is_kept"), [((1, 3), True), ((1, 500), False)])
+def test_a_forest_is_kept_only_if_another_candidate_is_likely_to_use_it(
+    depths, is_kept
+):
+    space, sizes = {"n_estimators": Integer(2, 9), "max_depth": Integer(*depths)}, []
+    search = searcher(RandomForestClassifier(random_state=0), space, n_iter=4, cv=2)
+    search.set_params(callback=lambda _: sizes.append(kept_bytes())).fit(X[:60], Y[:60])
+    assert any(sizes) == is_kept
 
 
 def test_the_cache_is_emptied_even_by_an_error():
     def stop(progress):
-        sizes.append(sum(one.nbytes for one in cache._caches.values()))
+        sizes.append(kept_bytes())
         raise KeyError
 
     sizes, space = [], {"ridge__alpha": Real(1, 2)}
     with pytest.raises(KeyError) as error:  # whose traceback holds the search
         searcher(EXPANDING, space, callback=stop).fit(X[:, :3], Y)
     assert error.value and sizes[0] > 0
-    assert not any(one.nbytes for one in cache._caches.values())
+    assert not kept_bytes()
 
 
 def test_a_worker_drops_its_cache_for_that_of_the_next_search():
     own_token = uuid.uuid4()
-    own, first = cache.new_cache(own_token), weakref.ref(cache.cache_for(uuid.uuid4()))
+    own, first = (
+        cache.new_caches(own_token),
+        weakref.ref(cache.caches_for(uuid.uuid4())),
+    )
     assert first() is not None
-    cache.cache_for(uuid.uuid4())
-    assert first() is None and cache.cache_for(own_token) is own
+    cache.caches_for(uuid.uuid4())
+    assert first() is None and cache.caches_for(own_token) is own
 
 
-def test_the_least_recently_used_goes_first_but_nothing_in_use():
-    store, works = Cache(), [Work(key, 2, True) for key in range(4)]
-    for work in works[:2]:
-        with store.lease(0, [], 25 * MB) as lease:
-            assert lease.put(work, None, work.key + 1, 10 * MB)
-    with store.lease(0, [], 25 * MB) as lease:
-        assert lease.get(works[0]) == 1 and lease.put(works[2], None, 3, 10 * MB)
-        assert not lease.put(works[3], None, 4, 10 * MB) and not lease.reserve(10 * MB)
-        assert [lease.get(work) for work in works] == [1, None, 3, None]
+def test_the_least_recently_used_goes_first():
+    works = [Work(key, 2) for key in range(4)]
+    with Caches().lent(0, [], 25 * MB) as kept:
+        assert all(kept.put(work, work.key, 10 * MB) for work in works[:2])
+        assert kept.put(works[0], kept.take(works[0]), 10 * MB)
+        assert kept.put(works[2], 2, 10 * MB) and not kept.put(works[3], 3, 30 * MB)
+        assert [kept.take(work) for work in works] == [0, None, 2, None]
 
 
 def test_a_work_is_dropped_after_its_last_user():
-    store, work, sizes = Cache(), Work(0, 2, True, is_counted=True), []
+    caches, work, sizes = Caches(), Work(0, 2, is_counted=True), []
     for _ in range(2):
-        with store.lease(0, [work], MB) as lease:
-            lease.put(work, None, "value", 10)
-        sizes.append(len(store.entries))
-    assert sizes == [1, 0] and store.nbytes == 0
+        with caches.lent(0, [work], MB) as kept:
+            kept.put(work, "value", 10)
+        sizes.append(len(kept.entries))
+    assert sizes == [1, 0]
+
+
+def test_fits_that_run_at_once_have_a_cache_each_and_find_theirs_again():
+    caches, works = Caches(), [Work(key, 2) for key in range(2)]
+    with caches.lent(0, [], MB) as first, caches.lent(0, [], MB) as second:
+        assert first.put(works[0], "a", 1) and second.put(works[1], "b", 1)
+        assert second.take(works[0]) is None
+    for work, value in zip(works, "ab", strict=True):
+        with caches.lent(0, [work], MB) as kept:
+            assert kept.take(work) == value
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,13 @@
 """An ensemble is cut short or grown, where that gives exactly the same trees."""
 
+import time
+
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn import ensemble
 from sklearn.base import clone, is_classifier
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import cross_val_score
 from toys import X_CLASSES as X
 from toys import Y_CLASSES, searcher
@@ -79,7 +83,7 @@ def test_a_scorer_of_the_users_own_gets_a_whole_model(compare, name, params):
 
     model, grid, y, _ = case(name, params)
     (size,) = grid
-    assert compare(model, grid, X, y, WEIGHTS, scoring=scorer)["ensemble"]
+    assert not compare(model, grid, X, y, WEIGHTS, scoring=scorer)
 
 
 @pytest.mark.parametrize(
@@ -120,3 +124,45 @@ def test_a_time_that_decides_the_winner_is_measured():
     limits = {"mean_fit_time": (None, 1e6)}
     search = searcher(model, grid, metric_constraints=limits, cv=2).fit(X, y)
     assert not any("reused" in one["data"] for one in search._last_fit["records"])
+
+
+def test_xgboost_recodes_the_categories_of_the_test_rows(compare):
+    pl, (model, grid, *_) = pytest.importorskip("polars"), case("XGBRegressor", {})
+    if int(pytest.importorskip("xgboost").__version__.partition(".")[0]) < 3:
+        pytest.skip("XGBoost reads polars from version 3")
+    rng = np.random.default_rng(0)
+    codes = rng.zipf(1.5, 300) % 30
+    frame = pl.from_pandas(pd.DataFrame({"kind": [f"k{code}" for code in codes]}))
+    frame, y = frame.cast(pl.Categorical), rng.normal(size=30)[codes]
+    model.set_params(enable_categorical=True, n_jobs=1)
+    assert compare(model, grid, frame, y, error_score=np.nan) == {"ensemble": 6}
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_lightgbm_is_cut_by_rounds_even_if_some_leave_no_tree(compare):
+    bags = {"min_child_samples": 11, "subsample": 0.5, "subsample_freq": 1}
+    model, _, y, _ = case("LGBMRegressor", LGBM | bags)
+    assert 3 < clone(model).fit(X[45:], y[45:]).booster_.num_trees() < 90
+    assert compare(model, {"n_estimators": [5, 20, 100]}, X, y) == {"ensemble": 4}
+
+
+@pytest.mark.parametrize(("name", "params"), [GROWN[1], ONLY_CUT[4]])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_a_grid_that_keeps_its_order_still_builds_once(compare, name, params):
+    def metric(y, predicted):
+        seen.append(r2_score(y, predicted))
+        return seen[-1]
+
+    (model, grid, y, _), seen = case(name, params), []
+    assert compare(model, grid, X, y, scoring=make_scorer(metric)) == {"ensemble": 6}
+    assert seen[:8] == seen[8:]
+
+
+def test_the_time_of_a_cut_ensemble_includes_all_of_its_binning(clock, monkeypatch):
+    kind = ensemble.HistGradientBoostingRegressor
+    bin_data = kind._bin_data
+    monkeypatch.setattr(
+        kind, "_bin_data", lambda *a, **k: time.sleep(7) or bin_data(*a, **k)
+    )
+    search = searcher(kind(), {"max_iter": [1, 30]}, refit=False).fit(X, Y_CLASSES)
+    assert search.cv_results_["mean_fit_time"].tolist() == [7, 7] and clock() == 3 * 7

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy import sparse
 from sklearn.datasets import make_blobs, make_classification
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from toys import searcher
+
+from skbayes._fitting import limit
+from skbayes._fitting.shortcuts.kernel_matrix import products_of
 
 X, Y = make_classification(420, 600, n_informative=8, n_classes=3, random_state=0)
 WEIGHTS = np.linspace(0.5, 2, len(X))
@@ -56,7 +60,6 @@ def test_equal_rows_stay_tied(compare):
         {"estimator": SVC(probability=True, random_state=0)},
         {"estimator": type("SVC", (SVC,), {"__module__": __name__})()},
         {"X": X + 1e7},
-        {"X": X[np.arange(len(X)) % 11], "y": Y > 0, "scoring": "roc_auc"},
         {"X": sparse.csr_matrix(X)},
         {"X": X[:100], "y": Y[:100]},
         {"params": {"sample_weight": np.arange(len(X)) % 5}},
@@ -69,7 +72,7 @@ def test_anything_unusual_is_left_to_libsvm(compare, changes):
     assert not compare(**{"estimator": SVC(), "grid": CS, "X": X, "y": Y, **changes})
 
 
-def test_few_support_vectors_are_left_to_libsvm(compare):
+def test_few_features_are_left_to_libsvm(compare):
     apart, y = make_blobs(4000, centers=[[0, 0], [20, 20]], random_state=0)
     assert not compare(SVC(), {"C": [10, 100]}, apart, y)
 
@@ -82,3 +85,33 @@ def test_nan_is_still_an_error(spoilt):
         search = searcher(SVR(), CS, cv=[[*map(list, fold)]], error_score="raise")
         with pytest.raises(ValueError, match="contains NaN"):
             search.set_params(refit=False).fit(**data)
+
+
+@pytest.mark.parametrize("n_distinct", [11, 150])
+@pytest.mark.parametrize("scoring", ["average_precision", "accuracy"])
+def test_rows_that_are_in_both_sides_keep_their_ties(compare, scoring, n_distinct):
+    repeated = X[np.random.default_rng(0).integers(n_distinct, size=len(X))]
+    grid = {"C": [0.01, 1], "gamma": ["scale", 1]}
+    assert compare(SVC(), grid, repeated, Y > 0, scoring=scoring) == {"matrix": 8}
+
+
+def test_equal_rows_have_equal_products():
+    rows = np.random.default_rng(0).integers(20, size=90)
+    train, test = X[rows[:60]], X[rows[60:]]
+    for A, of in [(train, rows[:60]), (test, rows[60:])]:
+        products = products_of(A, train)
+        np.testing.assert_allclose(products, A @ train.T, rtol=1e-9)
+        pairs = (20 * of[:, None] + rows[:60]).ravel()
+        assert len(set(zip(pairs, products.ravel(), strict=True))) == len(set(pairs))
+
+
+@pytest.mark.parametrize(("megabytes", "is_taken"), [(4, False), (9, True)])
+def test_the_matrix_is_taken_or_not_whatever_the_workers(
+    compare, monkeypatch, megabytes, is_taken
+):
+    monkeypatch.delenv(limit.VARIABLE, raising=False)
+    memory = megabytes * 1e6 * limit._most_workers() / limit.SHARE_OF_MACHINE
+    monkeypatch.setattr(limit, "machine_memory", lambda: memory)
+    with parallel_config("threading"):
+        taken = [compare(SVC(), CS, X, Y, n_jobs=n) for n in (1, 4)]
+    assert taken == [{"matrix": 4} if is_taken else {}] * 2

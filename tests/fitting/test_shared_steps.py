@@ -16,8 +16,14 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import make_scorer, r2_score
+from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import FunctionTransformer, MaxAbsScaler, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MaxAbsScaler,
+    StandardScaler,
+    TargetEncoder,
+)
 from sklearn.random_projection import GaussianRandomProjection
 from toys import X_VALUES as X
 from toys import Y_VALUES as y
@@ -67,6 +73,14 @@ class Scale(TransformerMixin, BaseEstimator):
         return output
 
 
+class Halving(Ridge):
+    """A user's own model, which writes to its rows and does not say so."""
+
+    def fit(self, X, y):
+        X /= 2
+        return super().fit(X, y)
+
+
 def test_each_prefix_is_fitted_once_for_each_fold():
     inner = Pipeline([("a", Scale(1)), ("skip", "passthrough"), ("b", Scale())])
     grid = {"s0__b__factor": [2, 3], "s1": [Scale(4), None], **ALPHAS}
@@ -86,6 +100,7 @@ def test_a_search_over_ranges_shares_what_does_not_vary():
     "step",
     [
         Scale(),
+        Scale(habit="holds a lock"),
         PCA(2),
         GaussianRandomProjection(2, random_state=0),
         SelectKBest(lambda X, y: abs(y @ X), k=2),
@@ -112,8 +127,8 @@ def jitter(X):
         pipe(FunctionTransformer(jitter), StandardScaler()),
         pipe(FunctionTransformer(lambda X: jitter(X))),
         pipe(Scale(habit="changes y")),
-        pipe(Scale(habit="holds a lock")),
         pipe(Scale(habit="keeps its output"), last=Ridge(copy_X=False)),
+        pipe(Scale(habit="keeps its output"), last=Halving()),
         pipe(Scale(), verbose=True),
         type("Special", (Pipeline,), {})(pipe(Scale()).steps),
     ],
@@ -208,7 +223,7 @@ def test_a_scorer_of_the_users_own_gets_real_steps_that_it_may_spoil(compare):
         model[0].shift_ += 1
         return model.score(X, y)
 
-    assert compare(pipe(Scale()), ALPHAS, X, y, scoring=scorer) == {"steps": 4}
+    assert not compare(pipe(Scale()), ALPHAS, X, y, scoring=scorer)
 
 
 def test_every_fit_gives_the_warnings_of_a_shared_step():
@@ -239,3 +254,45 @@ def test_the_table_has_the_times_alone_and_a_trial_the_real_ones(clock):
     assert search.cv_results_["mean_fit_time"].tolist() == [11] * 3
     assert search.cv_results_["mean_score_time"].tolist() == [1] * 3
     assert [trial.seconds for trial in search.trials_] == [24, 0, 0]
+
+
+@pytest.mark.parametrize("train", [False, True])
+@pytest.mark.parametrize("first", [Scale(), FunctionTransformer()])
+def test_a_write_to_a_kept_output_spoils_no_score(compare, first, train):
+    grid = {"last": [Ridge(1), Halving(1), Ridge(2), Halving(2)]}
+    assert compare(pipe(first), grid, X, y, return_train_score=train)["steps"] <= 2
+
+
+def test_a_sampler_is_shared_with_the_labels_that_it_makes(compare):
+    imblearn = pytest.importorskip("imblearn")
+    smote = imblearn.over_sampling.SMOTE(k_neighbors=2, random_state=0)
+    labels, options = y > np.quantile(y, 0.7), {"return_train_score": True}
+    for steps in ([Scale(), smote], [smote, Scale()]):
+        model = imblearn.pipeline.Pipeline(
+            pipe(*steps, last=LogisticRegression()).steps
+        )
+        taken = compare(model, {"last__C": [0.1, 1]}, X, labels, **options)
+        assert taken == {"steps": 2}
+
+
+def test_a_target_encoder_is_shared_with_what_its_fit_transform_gives(compare):
+    has_own_seed = TargetEncoder().random_state is None  # before scikit-learn 1.9
+    folds = {"shuffle": False} if has_own_seed else {"cv": KFold(3)}
+    encoder = TargetEncoder(target_type="continuous", **folds)
+    taken = compare(pipe(encoder), ALPHAS, X.round(), y, return_train_score=True)
+    assert taken == {"steps": 4}
+
+
+def test_an_output_that_is_slow_to_check_is_given_up_once(compare, monkeypatch):
+    monkeypatch.setattr("skbayes._fitting.steps.MAX_CHECKSUM_SHARE", -1)
+    wide = FunctionTransformer(lambda X: np.tile(X, 1000))
+    CALLS.clear()
+    assert not compare(pipe(Scale(), wide), ALPHAS, X, y)
+    assert len(CALLS) == 2 * 6
+
+
+def test_a_fit_that_fails_runs_once():
+    CALLS.clear()
+    with pytest.warns((FitFailedWarning, UserWarning)):
+        searcher(pipe(Scale()), {"last__alpha": [-1, -2, 1]}, refit=False).fit(X, y)
+    assert len(CALLS) == 3

@@ -11,6 +11,7 @@ import sys
 import threading
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import StackingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit
 from toys import (
     ROWS,
     SQUARE,
@@ -36,6 +37,7 @@ from toys import (
 
 from skbayes import Real, maximize, minimize
 from skbayes._run.journal import Journal
+from skbayes._run.stored_folds import decoded_folds, encoded_folds
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:One or more of the test scores",
@@ -129,8 +131,8 @@ def test_harmless_edits_cost_no_fit(resave, kept, tmp_path, log):
     ("change", "message"),
     [
         (
-            lambda old: old.replace(b'"format":1', b'"format":2'),
-            "line 1.*format 2.*Upgrade",
+            lambda old: old.replace(b'"format":2', b'"format":3'),
+            "line 1.*format 3.*Upgrade",
         ),
         (
             lambda old: old.replace(b'"candidate":1', b'"candidate":2'),
@@ -256,11 +258,14 @@ def test_a_stored_failure_follows_the_new_error_score(kept):
 
 
 def test_a_timeout_is_tried_again_only_with_more_time(kept, log):
-    search = kept(space={"delay": [0, 1]}, cv=[([0], [1])], fit_timeout=0.3)
-    for _ in range(2):
-        assert statuses(search.fit(ROWS)) == ["ok", "timeout"]
-    assert statuses(search.set_params(fit_timeout=None).fit(ROWS)) == ["ok", "ok"]
-    assert len(logged(log)) == 3
+    search = kept(space={"delay": [0]}, cv=[([0], [1])]).fit(ROWS)
+    search.set_params(param_grid={"delay": [0, 600]}, fit_timeout=0.01)
+    assert statuses(search.fit(ROWS)) == ["ok", "timeout"]
+    n_fits = len(logged(log))
+    assert statuses(search.fit(ROWS)) == ["ok", "timeout"]
+    with patch("toys.time.sleep"):
+        assert statuses(search.set_params(fit_timeout=None).fit(ROWS)) == ["ok", "ok"]
+    assert len(logged(log)) == n_fits + 1
 
 
 def test_a_journal_in_use_is_refused(kept):
@@ -488,3 +493,20 @@ def test_warm_start_carries_only_the_last_fits_rows_in_the_new_space():
     last = search.trials_
     search.set_params(param_grid={"a": Real(0, 1)}, n_iter=5).fit(ROWS)
     assert len(last) == 4 and search.trials_[:4] == last
+
+
+@given(st.lists(st.integers(-(2**40), 2**40)) | st.lists(st.booleans(), min_size=1))
+def test_any_rows_come_back_from_a_header(rows):
+    stored = json.loads(json.dumps(encoded_folds([(rows, np.array(rows))])))
+    for side in decoded_folds(stored)[0]:
+        assert repr(side.tolist()) == repr(rows)
+
+
+@pytest.mark.parametrize(
+    ("cv", "bytes_a_row"), [(KFold(shuffle=True), 0.5), (ShuffleSplit(5), 3.5)]
+)
+def test_a_header_is_small_beside_the_folds(cv, bytes_a_row, tmp_path):
+    search = searcher(space={"a": [0]}, cv=cv, checkpoint=tmp_path)
+    X = np.arange(50_000.0)[:, None]
+    assert search.fit(X).best_score_ == search.fit(X).best_score_
+    assert journal_of(tmp_path).stat().st_size < bytes_a_row * 5 * len(X)

@@ -30,7 +30,7 @@ from skbayes._space.space import Space
 class Toy(Problem):
     """Candidates are values of `a`. Those with an equal `key(a)` share work."""
 
-    job = None
+    job, prunes = None, False
 
     def __init__(self, key=lambda a: None, n_folds=5, backward=False):
         self.key, self.n_folds, self.backward = key, n_folds, backward
@@ -50,7 +50,7 @@ class Toy(Problem):
     def shared_work(self, point):
         return self.key(point.params["a"])
 
-    def evaluation_order(self, grid):
+    def evaluation_order(self, grid, is_sequential):
         return sorted(range(len(grid)), reverse=self.backward)
 
 
@@ -114,7 +114,7 @@ def run(monkeypatch):
             if folder := settings.checkpoint:
                 name = fingerprint_of({}, folder)
                 journal = files.enter_context(opened_journal(settings, name, space))
-            replay = Replay(journal.records if journal else (), problem, None)
+            replay = Replay(journal.records if journal else (), space, problem, None)
             loop = Loop(problem, CandidateSource(engine, replay, settings), journal)
             with (
                 pytest.raises(KeyboardInterrupt)
@@ -290,6 +290,11 @@ def counted_tasks(candidates):
 def guesses(workers, candidates):
     """The values that were fitted, but never proposed."""
     return {a for a, _ in workers.tasks} - {row[2] for row in rows(candidates)}
+
+
+def test_pruning_saves_fits_with_as_many_workers_as_folds(run):
+    run(Pruning(), workers := Simulated(5), range(60), n_iter=30, random_state=None)
+    assert len(workers.tasks) < 0.9 * 30 * 5
 
 
 class TestLookingAhead:

@@ -14,8 +14,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
+from toys import searcher
 
-from skbayes import BayesSearchCV, default_space
+from skbayes import BayesSearchCV, Real, default_space
 
 X, y = load_iris(return_X_y=True)
 
@@ -113,3 +114,33 @@ def test_boosting_libraries_start_untuned(library, name, params):
 def test_an_estimator_without_a_space_is_refused():
     with pytest.raises(ValueError, match=r"DummyClassifier.* has no default space"):
         auto(DummyClassifier()).fit(X, y)
+
+
+def test_initial_params_may_lie_outside_an_automatic_space():
+    first = searcher(SVC(), "auto", n_iter=4).fit(X, y)
+    rows = [*first.cv_results_["params"], {"C": 1e9}, {"C": 2.0, "gamma": 0.1}]
+    second = clone(first).set_params(initial_params=rows, n_iter=7)
+    tried = second.fit(X, y).cv_results_["params"]
+    assert tried[:6] == [*rows[:4], {"C": 1e9, "gamma": "scale"}, rows[5]]
+    with pytest.raises(ValueError, match="Invalid parameter 'c'"):
+        second.set_params(initial_params=[{"c": 1}]).fit(X, y)
+
+
+def test_a_checkpoint_keeps_its_rows_when_the_default_space_changes(
+    tmp_path, monkeypatch
+):
+    def rows_with(space):
+        monkeypatch.setattr(
+            "skbayes._search.search_run.default_space", lambda *_, **__: space
+        )
+        search = searcher(SVC(), "auto", n_iter=6, checkpoint=tmp_path)
+        trials = search.fit(X, y).trials_
+        own = SVC().get_params()
+        return sorted(
+            (t.value, t.seconds, sorted((own | t.params).items())) for t in trials
+        )
+
+    before = rows_with({"C": Real(0.1, 100), "tol": Real(1e-3, 0.1)})
+    assert rows_with({"C": Real(0.5, 2), "class_weight": [None, "balanced"]}) == before
+    (journal,) = tmp_path.iterdir()
+    assert len(journal.read_text().splitlines()) == 1 + 6 * 3

@@ -1,9 +1,11 @@
 """`BayesSearchCV` beside `GridSearchCV`, on whole grids and guided by the model."""
 
 import inspect
+import os
 import re
+import subprocess
+import sys
 import warnings
-from functools import wraps
 from unittest import SkipTest
 
 import numpy as np
@@ -369,16 +371,31 @@ def test_estimator_checks(estimator, check):
         pytest.xfail("GridSearchCV does not pass it either")
 
 
-def test_a_tracker_that_patches_grid_search_sees_the_whole_search(monkeypatch):
-    original, seen = GridSearchCV.fit, []
+TRACKED = """
+import sys
+import mlflow
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from toys import X_VALUES, Y_VALUES
+from skbayes import BayesSearchCV
 
-    @wraps(original)
-    def patched(search, *data, **params):
-        seen.append(hasattr(search, "best_params_"))
-        fitted = original(search, *data, **params)
-        seen.append(isinstance(search, GridSearchCV) and search.best_params_)
-        return fitted
+mlflow.set_tracking_uri(sys.argv[1])
+mlflow.sklearn.autolog(log_models=False, log_datasets=False, silent=True)
+found = []
+for kind in (GridSearchCV, BayesSearchCV):
+    with mlflow.start_run() as run:
+        kind(Ridge(), {"alpha": [9, 1]}, cv=2).fit(X_VALUES, Y_VALUES)
+    data = mlflow.get_run(run.info.run_id).data
+    where = f"tags.mlflow.parentRunId = '{run.info.run_id}'"
+    children = mlflow.search_runs(filter_string=where, output_format="list")
+    best = data.params["best_alpha"], data.metrics["best_cv_score"]
+    found.append((*best, len(children)))
+assert found[0] == found[1] and found[0][::2] == ("1", 2), found
+"""
 
-    monkeypatch.setattr(GridSearchCV, "fit", patched, raising=False)
-    search = searcher(space={"a": [0.1, 0.7]}).fit(ROWS)
-    assert seen == [False, {"a": 0.7}] and statuses(search) == ["ok", "ok"]
+
+def test_mlflow_records_the_search_as_it_does_a_grid_search(tmp_path):
+    """In a process of its own, since autolog patches scikit-learn for good."""
+    quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_ALLOW_FILE_STORE": "true"}
+    command = [sys.executable, "-c", TRACKED, (tmp_path / "runs").as_uri()]
+    subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | quiet)

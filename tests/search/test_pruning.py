@@ -86,10 +86,26 @@ def test_pruning_repeats_with_any_number_of_workers():
     assert_same_table(together.cv_results_, alone.cv_results_)
 
 
-def test_pruning_saves_fits_with_as_many_workers_as_folds(log):
-    search = searcher(
-        Bowl(delay=0.01, log=log), n_iter=30, cv=6, max_time=999, n_jobs=6
+def test_several_metrics_prune_only_if_one_is_named():
+    def both(model, X):
+        return {"own": model.score(X), "a": model.a}
+
+    def prunes(scoring, **options):
+        search = searcher(n_iter="auto", scoring=scoring, refit=False, **options)
+        return "pruned" in statuses(search.fit(ROWS))
+
+    for scoring in (both, {"own": lambda m, X: m.score(X), "a": lambda m, X: m.a}):
+        assert prunes(scoring, objective="own") and not prunes(scoring)
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_a_pruned_row_ranks_last_even_if_no_mean_is_finite():
+    def scorer(model, X):
+        return np.nan if 0 in X else model.score(X)
+
+    search = searcher(scoring=scorer, prune=True, cv=4).fit(ROWS)
+    pruned, ranks = (
+        np.array(statuses(search)) == "pruned",
+        search.cv_results_["rank_test_score"],
     )
-    with parallel_config("threading"):
-        search.fit(ROWS)
-    assert len(logged(log)) < 0.9 * 30 * 6
+    assert pruned.any() and ranks[pruned].min() > ranks[~pruned].max() == 1

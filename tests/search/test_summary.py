@@ -8,10 +8,12 @@ from unicodedata import east_asian_width
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 from toys import ROWS, SQUARE, X_VALUES, Y_VALUES, Bowl, logged, searcher
 
 from skbayes import Real
@@ -169,14 +171,14 @@ def test_a_search_that_was_still_improving():
         ({"cv": [(np.arange(6), np.arange(6, 12))]}, "on a single split"),
         ({"scoring": SEVERAL, "refit": "own"}, "own (mean and standard error"),
         ({"scoring": SEVERAL, "refit": False, "objective": "a"}, "Also own="),
-        ({"refit": lambda results: 0}, "refit chose it over the best score"),
+        ({"refit": lambda results: 0}, "refit chose it. Row"),
         (
             {"metric_constraints": {"mean_test_score": (None, 0)}},
             "meet the constraints",
         ),
         ({"space": [SQUARE, {"a": [1, 2]}, {}]}, "Search of 12 candidates"),
         ({"space": {}}, "The estimator as it was passed"),
-        ({"scoring": lambda model, X: np.nan}, "no candidate has a score"),
+        ({"scoring": lambda model, X: np.nan}, "The winner has no finite score"),
         ({"scoring": lambda model, X: 1e300 * model.a}, "e+299"),
         ({"scoring": lambda model, X: 0.5}, "11 are within noise"),
         (
@@ -244,3 +246,76 @@ def test_it_survives_a_pickle_without_a_fit(log):
 def test_a_pickle_from_before_summaries_has_one():
     stored = Path(__file__).parents[1] / "stored/format1/search.pickle"
     assert "ArithmeticError: a bad candidate" in said(pickle.loads(stored.read_bytes()))
+
+
+def test_close_rivals_lend_no_certainty_to_a_noisy_gap():
+    twins = np.random.default_rng(0).normal(1e-6, 1e-7, (12, 3))
+    is_close, is_clear = compare(np.vstack([twins, [0.9, 0.1, 0.5]]), 1 / 2)
+    assert is_close[-1] and not is_clear[-1]
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
+def test_the_size_of_the_scores_changes_no_verdict(scale):
+    def close(scale):
+        search = searcher(
+            space={"a": [0.7, 0.701, 0]}, scoring=lambda m, X: scale * m.score(X)
+        )
+        return said(search.fit(ROWS)).partition("Close")[2][:75]
+
+    assert close(scale) == close(1) and "1 is within noise" in close(1)
+
+
+def test_another_model_is_not_called_tuning():
+    grid = [{"m": [DummyRegressor()]}, {"m": [Ridge()], "m__alpha": [1, 2]}]
+    search = searcher(Pipeline([("m", DummyRegressor())]), grid).fit(X_VALUES, Y_VALUES)
+    assert "Another model gained" in said(search) and "Tuning" not in said(search)
+
+
+def test_every_tuned_value_of_the_winner_is_shown():
+    names = [f"the_step_with_a_long_name__setting_{n}" for n in range(30)]
+    space = {"first": [0], "second": [0.5], **dict.fromkeys(names, Real(0, 1))}
+    text = said(searcher(Anything(), space, n_iter=2).fit(ROWS))
+    assert all(f"setting_{n}=" in text for n in range(30))
+
+
+@pytest.mark.parametrize(
+    ("grid", "is_advised"),
+    [
+        ({"min_samples_split": [2, 25, 39]}, False),
+        ({"min_samples_split": [3, 25, 39]}, True),
+        ({"max_features": [1, 2, 4]}, False),
+        ({"max_features": Real(0.01, 1, log=True)}, False),
+    ],
+)
+def test_no_value_is_advised_that_the_estimator_refuses(grid, is_advised):
+    X = np.random.default_rng(0).normal(size=(90, 4))
+    search = searcher(DecisionTreeRegressor(random_state=0), grid).fit(X, X[:, 0])
+    assert ("Extend" in said(search)) == is_advised
+
+
+def test_what_a_few_failures_share_by_chance_is_not_blamed():
+    starts = [
+        {"a": 0.9, "b": 0.9, "fault": "raise"},
+        {"a": 0.1, "b": 0.1, "fault": None},
+    ]
+    space = {**SQUARE, "fault": [None, "raise"]}
+    search = searcher(space=space, initial_params=starts, n_iter=2).fit(ROWS)
+    assert "1 candidate: ArithmeticError" in said(search)
+
+
+def test_the_reasons_when_no_score_is_finite():
+    text = said(searcher(scoring=lambda model, X: np.nan, n_iter="auto").fit(ROWS))
+    assert "gave up after 50 candidates" in text and "won by coming first" in text
+
+    def scorer(model, X):
+        return np.nan if 0 in X else model.score(X)
+
+    text = said(searcher(space={"a": [0, 0.7]}, scoring=scorer).fit(ROWS))
+    assert "won by coming first. Row 1 scores" in text and "refit chose" not in text
+
+
+@pytest.mark.parametrize(("floor", "is_doubtful"), [(0.03, True), (-0.3, False)])
+def test_a_limit_that_is_met_only_within_noise(floor, is_doubtful):
+    limits = {"mean_test_score": (floor, None)}
+    search = searcher(Bowl(b=0.2), {"a": [0, 0.7]}, metric_constraints=limits).fit(ROWS)
+    assert (f"score >= {floor} only within noise" in said(search)) == is_doubtful

@@ -281,3 +281,8 @@ def test_listing_many_dicts_does_not_search_them(monkeypatch):
     space, calls, on = Space([{"a": [i, -i]} for i in range(1, 101)]), [], Space._on
     monkeypatch.setattr(Space, "_on", lambda *given: calls.append(1) or on(*given))
     assert len(list(space.grid_points())) == len(calls) == 200
+
+
+def test_an_integer_too_large_for_a_float_is_a_label():
+    optimizer = Optimizer({"n": [1, 2, 2**1024]}, random_state=0)
+    assert {optimizer.ask()["n"] for _ in range(3)} == {1, 2, 2**1024}

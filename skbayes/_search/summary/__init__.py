@@ -4,10 +4,9 @@ from typing import Any
 
 from skbayes._search.summary import advice, failures, ranking, running
 from skbayes._search.summary.outcome import Outcome
-from skbayes._search.summary.page import Section, Summary
+from skbayes._search.summary.page import Section, Summary, count_lines
 
 MAX_LINES = 30
-LINE_CHARACTERS = 64  # that surely fit, since a line does not end within a word
 
 
 def summarise(search: Any) -> Summary:
@@ -24,8 +23,7 @@ def summarise(search: Any) -> Summary:
     ]
     # The winner gets every line that the title and the others leave.
     room = MAX_LINES - 1 - sum(len(section.lines()) for section in sections)
-    winner = Section(
-        "Winner", ranking.parameters(outcome, room * LINE_CHARACTERS), room
-    )
+    parameters = ranking.parameters(outcome, lambda text: count_lines(text) <= room)
+    winner = Section("Winner", parameters, room)
     shown = [section for section in [winner, *sections] if section.paragraphs]
     return Summary(running.title(outcome), shown)

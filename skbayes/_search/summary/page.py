@@ -62,11 +62,16 @@ class Summary:
         )
 
 
+def count_lines(paragraph: str) -> int:
+    """Return how many lines a paragraph of a section takes, uncut."""
+    return len(_wrapped(paragraph, WIDTH - HEADING_WIDTH, None))
+
+
 def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _wrapped(text: str, width: int, max_lines: int) -> list[str]:
+def _wrapped(text: str, width: int, max_lines: int | None) -> list[str]:
     padded = "".join(
         c + FILLER * (east_asian_width(c) in "WF") for c in printable(text)
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from itertools import compress
 
 from skbayes._search.metrics import TIMES
@@ -10,24 +11,25 @@ from skbayes._search.summary.significance import compare, is_clear_of
 from skbayes._space.families import model_kind
 from skbayes._text import counted, settings_text, shortened
 
+MAX_CHARACTERS = 2400  # more than a whole summary holds
 MIN_SPEED_UP = 1.2  # that is more than the noise of a clock
 
 
-def parameters(outcome: Outcome, n_characters: int) -> list[str]:
+def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
     if outcome.winner is None:
         if outcome.counts["ok"] and outcome.search.metric_constraints:
             return ["None: no candidate meets metric_constraints."]
         return ["None: no candidate has a score on all of its folds."]
     params = outcome.trials[outcome.winner].params
-    # If room is short, names lose their steps, and constants are the first to go.
-    if len(settings_text(params, limit=10**9)) > n_characters:
-        tuned_first = sorted(params, key=lambda name: name not in outcome.space.columns)
-        leaves = Counter(name.rpartition("__")[2] for name in params)
-        short = {name: name.rpartition("__")[2] for name in params}
-        params = {
-            short[n] if leaves[short[n]] == 1 else n: params[n] for n in tuned_first
-        }
-    return [settings_text(params, n_characters) or "The estimator as it was passed."]
+    if fits(text := settings_text(params, limit=10**9)):
+        return [text or "The estimator as it was passed."]
+    # Room is short: names lose their steps, and constants are the first to go.
+    leaves = {name: name.rpartition("__")[2] for name in params}
+    counts = Counter(leaves.values())
+    tuned_first = sorted(params, key=lambda name: name not in outcome.space.columns)
+    short = {leaves[n] if counts[leaves[n]] == 1 else n: params[n] for n in tuned_first}
+    texts = (settings_text(short, limit) for limit in range(MAX_CHARACTERS, 0, -20))
+    return [next(filter(fits, texts), settings_text(short, 0))]
 
 
 def score(outcome: Outcome) -> list[str]:

@@ -1,7 +1,9 @@
 """What a fit starts with: its own state, shared data, and the caller's settings."""
 
 import pickle
+import threading
 import warnings
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +13,14 @@ import psutil
 import pytest
 import sklearn
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import SVR
 from toys import ROWS, Bowl
 from worker_toys import Counter, Scorer, Witness, local_cluster
 
-from skbayes import BayesSearchCV, _compat
-from skbayes._run.workers.parcels import MemoryParcel, file_parcel
+from skbayes import BayesSearchCV, _compat, default_space
+from skbayes._run.workers.parcels import local_parcel, memory_parcel
 from skbayes._run.workers.surroundings import Surroundings
 
 
@@ -30,9 +35,14 @@ class Inspector:
         return self.rows, self.options
 
 
+@contextmanager
 def packed(job, folder, max_nbytes=100, mmap_mode="r"):
+    """Yield a function that runs the job once, as a worker process would."""
     options = {"temp_folder": folder, "max_nbytes": max_nbytes, "mmap_mode": mmap_mode}
-    return file_parcel(job, Surroundings(), options, _compat.dumps)
+    packing = local_parcel(job, Surroundings(), options, _compat.loky_pickler)
+    with packing as (parcel, pack):
+        unpack = parcel.opened()
+        yield lambda task: unpack(pack(task))(task)
 
 
 GRID = np.arange(600.0).reshape(20, 30)
@@ -80,7 +90,7 @@ def test_mapping_options(max_nbytes, mode, is_mapped, next_sees, tmp_path):
     job = Inspector(None, {"big": np.ones(100)})
     with packed(job, tmp_path, max_nbytes, mode) as parcel:
         big = parcel(None)[1]["big"]
-        assert parcel.folder.parent == tmp_path
+        assert any(tmp_path.iterdir()) == is_mapped
         assert isinstance(big, np.memmap) == is_mapped
         assert big.flags.writeable == (next_sees is not None)
         if next_sees:
@@ -94,7 +104,7 @@ def test_an_array_that_is_mapped_already_is_not_written_again(tmp_path):
         assert parcel(None)[0].filename == rows.filename
 
 
-def test_many_folds_hold_one_file(tmp_path):
+def test_many_arrays_hold_one_file(tmp_path):
     folds = [(np.arange(100) + k, np.arange(50) - k) for k in range(200)]
     with packed(Inspector(folds, {}), tmp_path) as parcel:
         found = parcel(None)[0]
@@ -106,13 +116,13 @@ def test_many_folds_hold_one_file(tmp_path):
 
 def test_on_a_cluster_data_is_shared_and_large_parameters_are_copied_on_write():
     job = Inspector(["some", "texts"], {"big": np.ones(200_000), "seen": []})
-    parcel = MemoryParcel(job, Surroundings())
+    parcel, pack = memory_parcel(job, Surroundings())
     for _ in range(2):  # a worker passes a parcel on after it has used it
         parcel = pickle.loads(pickle.dumps(parcel))
-        rows, options = parcel(None)
+        rows, options = parcel(pack(None))
         options["big"] += 1
         options["seen"].append(1)
-        next_rows, next_options = parcel(None)
+        next_rows, next_options = parcel(pack(None))
         assert next_rows is rows and next_options["seen"] == []
         assert set(next_options["big"]) == {1} and type(options["big"]) is np.ndarray
         assert type(options["big"].base).__name__ == "mmap"
@@ -157,3 +167,34 @@ def test_settings_that_a_fit_changes_end_with_it():
     with sklearn.config_context(working_memory=77):
         assert list(search.fit(ROWS).cv_results_["mean_test_score"]) == [77, 77]
     assert "left by a fit" not in str(warnings.filters)
+
+
+@pytest.mark.parametrize("stage", ["table", "default space", "fit"])
+def test_no_stage_of_a_search_keeps_another_thread_from_warning(stage):
+    """That thread saves the warning settings during the stage, and restores them."""
+    others = warnings.catch_warnings()
+
+    def save_once(value):
+        if not saved:
+            saved.append(threading.Thread(target=others.__enter__))
+            saved[0].start()
+            saved[0].join()
+        return value
+
+    class Label:
+        def __array__(self, dtype=None, copy=None):
+            return save_once(np.zeros(2))
+
+    saved = []
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        if stage == "table":
+            BayesSearchCV(Bowl(), {"fault": [Label()]}).fit(ROWS)
+        elif stage == "fit":
+            BayesSearchCV(Bowl(), {"a": [0]}, scoring=lambda *_: save_once(0)).fit(ROWS)
+        else:
+            model = make_pipeline(FunctionTransformer(save_once), SVR())
+            default_space(model, ROWS, ROWS[:, 0])
+        others.__exit__(None, None, None)
+        warnings.warn("later", stacklevel=1)
+    assert [str(one.message) for one in shown] == ["later"]

@@ -124,7 +124,8 @@ def test_a_worker_is_replaced_if_killed_or_stuck(monkeypatch):
     assert stuck != killed
 
 
-def test_a_worker_is_replaced_when_a_module_is_edited(tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_worker_is_replaced_when_a_module_is_edited(tmp_path, monkeypatch, is_older):
     def value(job):
         return os.getpid(), importlib.import_module("edited").VALUE
 
@@ -132,6 +133,8 @@ def test_a_worker_is_replaced_when_a_module_is_edited(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for text in ("1", "22"):
         (tmp_path / "edited.py").write_text(f"VALUE = {text}")
+        if is_older:  # as after a copy that keeps the date
+            os.utime(tmp_path / "edited.py", (1e9, 1e9))
         ((pid, found),) = search(value, n_jobs=None)
         assert found == int(text)
         wait_until(lambda former=former: not psutil.pid_exists(former))

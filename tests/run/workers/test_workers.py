@@ -1,24 +1,35 @@
+import gc
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+import traceback
 import warnings
 from contextlib import contextmanager
 
+import joblib
 import numpy as np
 import psutil
 import pytest
 import sklearn
 from distributed import Client, LocalCluster
 from joblib import parallel_config
+from joblib.parallel import LokyBackend
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from toys import ROWS, SQUARE, Bowl, assert_same_table, logged, searcher, statuses
-from worker_toys import Caller, is_running, on_each, wait_until, workers_for
+from worker_toys import (
+    Caller,
+    is_running,
+    on_each,
+    time_out_once,
+    wait_until,
+    workers_for,
+)
 
-from skbayes import minimize
+from skbayes import BayesSearchCV, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore:One or more of the test scores")
 
@@ -82,6 +93,7 @@ def test_how_many_fits_run_at_once(options, expected):
         running.append(1)
         together.wait(60)
         peak.append(len(running))
+        together.wait(60)  # so that none has left before all have counted
         running.pop()
         return model.a
 
@@ -198,10 +210,13 @@ def test_a_worker_that_dies_while_idle_costs_nothing(log):
     assert statuses(search.fit(ROWS)) == ["ok"] * 3
 
 
-def test_a_timeout_kills_native_code_and_counts_from_the_start_of_the_fit(log):
+def test_a_timeout_kills_native_code(log, monkeypatch):
+    time_out_once(
+        monkeypatch, lambda pid: [pid, "hang"] in [f[::3] for f in logged(log)]
+    )
     search = searcher(Bowl(log=log), {"fault": [None, "hang", None]}, refit=False)
-    with pytest.warns(FitFailedWarning, match="fit_timeout=0.5"):
-        search.set_params(fit_timeout=0.5, error_score=9).fit(ROWS)
+    with pytest.warns(FitFailedWarning, match="fit_timeout=600"):
+        search.set_params(fit_timeout=600, error_score=9).fit(ROWS)
     assert search.best_index_ == 0
     assert statuses(search) == ["ok", "timeout", "ok"]
     assert [fit[3] for fit in logged(log)].count("hang") == 1
@@ -288,3 +303,62 @@ def test_workers_do_not_outlive_a_killed_search(log):
     pids = workers_and_children(log)
     assert len(pids) == 4
     wait_until(lambda: not any(map(is_running, pids)))
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_a_function_in_the_grid_is_the_one_that_the_scorer_knows(backend, request):
+    if backend == "dask":
+        request.getfixturevalue("cluster")
+    choices = [lambda: None, lambda: None]
+
+    def scorer(model, X):
+        return choices.index(model.fault["inside"])
+
+    grid = {"fault": [{"inside": choice} for choice in choices]}
+    with parallel_config(backend):
+        search = searcher(space=grid, scoring=scorer, n_jobs=2, error_score="raise")
+        assert search.fit(ROWS).cv_results_["mean_test_score"].tolist() == [0, 1]
+
+
+@pytest.mark.skipif(joblib.__version__ < "1.5", reason="joblib 1.4 has no submit")
+def test_a_subclass_of_loky_submits_the_fits():
+    class Counting(LokyBackend):
+        def submit(self, func, callback=None):
+            submitted.append(func)
+            return super().submit(func, callback)
+
+    submitted = []
+    with parallel_config(Counting()):
+        assert statuses(searcher(n_iter=2, n_jobs=2).fit(ROWS)) == ["ok"] * 2
+    assert len(submitted) == 2 * 3
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_an_error_from_multiprocessing_has_its_traceback_as_the_cause():
+    search = searcher(Bowl(fault="raise"), n_jobs=2, error_score="raise")
+    with parallel_config("multiprocessing"), pytest.raises(ArithmeticError) as caught:
+        search.fit(ROWS)
+    assert "toys.py" in "".join(traceback.format_exception(caught.value.__cause__))
+
+
+def test_a_worker_treats_sigint_as_joblibs_do():
+    def ignores_sigint(model, X):
+        return float(signal.getsignal(signal.SIGINT) is signal.SIG_IGN)
+
+    scores = [
+        kind(Bowl(), {"a": [0]}, scoring=ignores_sigint, n_jobs=2).fit(ROWS).best_score_
+        for kind in (BayesSearchCV, GridSearchCV)
+    ]
+    assert scores[0] == scores[1]
+
+
+def test_a_worker_gets_the_rows_of_one_fold_at_a_time():
+    class Rows(list):
+        """Stands for a side of a fold. Its process counts those that are alive."""
+
+    def n_sides_held(model, X):
+        return sum(type(one).__name__ == "Rows" for one in gc.get_objects())
+
+    folds = [(Rows([0, 1]), [2, 3]) for _ in range(20)]
+    search = searcher(space={"a": [0]}, cv=folds, scoring=n_sides_held, n_jobs=2)
+    assert search.fit(ROWS).best_score_ == 1
