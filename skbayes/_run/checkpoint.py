@@ -32,7 +32,9 @@ def opened_journal(
             n_fits = len(journal.records)
             news = f"Resuming with {n_fits} fits from" if n_fits else "Starting anew in"
             print(news, journal.path, file=sys.stderr)
-        journal.begin(lambda: {"folds": folds and encoded_folds(folds)})
+        is_new = journal.header is None
+        journal.begin({"folds": encoded_folds(folds) if folds and is_new else None})
+        del folds  # or they would stay beside those that the journal has
         if journal.is_former:
             journal.records = with_current_digests(journal.records, space, former_name)
         yield journal

@@ -12,7 +12,6 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -201,13 +200,13 @@ class Journal:
         text = json.dumps(record, sort_keys=True, separators=(",", ":"))
         return zlib.crc32((self._fingerprint + text).encode())
 
-    def begin(self, header: Callable[[], Record]) -> None:
-        """Drop a torn last line, and write a `header` unless the file has one."""
+    def begin(self, header: Record) -> None:
+        """Drop a torn last line, and write `header` unless the file has one."""
         try:
             self._file.truncate(self._n_whole_bytes)
             if self.header is None:
                 version = {} if self.is_former else {"digests": VERSION}
-                self._write({"format": FORMAT, **version, **header()})
+                self._write({"format": FORMAT, **version, **header})
         except OSError as error:
             raise self._unwritable(error) from error
 

@@ -149,8 +149,10 @@ class SearchRun:
             self.folds = self._last_fit["folds"]
         if self._settings.checkpoint is None or self.fingerprint is None:
             return None
-        parts = self._settings, self.fingerprint, self.engine.space, self.folds
-        journal = files.enter_context(opened_journal(*parts, warm_start.former_name))
+        parts = self._settings, self.fingerprint, self.engine.space
+        journal = files.enter_context(
+            opened_journal(*parts, self.folds, warm_start.former_name)
+        )
         if journal.header is not None:
             stored, self.folds = journal.header.pop("folds"), []  # never both at once
             self.folds = decoded_folds(stored)

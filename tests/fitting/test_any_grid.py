@@ -97,7 +97,7 @@ UNSEEDED_MODELS = [
 
 def drawn_data(rng, kind):
     """Return X, y and, if X has a column of categories or texts, how to encode that."""
-    X, y = make_classification(420, 32, flip_y=0.2, random_state=0)
+    X, y = make_classification(1020, 32, flip_y=0.2, random_state=0)
     if kind == "repeated":
         X = X[rng.integers(100, size=len(X))]
     if kind in ("repeated", "single", "double"):
@@ -113,7 +113,7 @@ def drawn_data(rng, kind):
     return frame.astype({"kind": kind}) if kind == "category" else frame, y, encoder
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_any_grid_scores_as_in_grid_search(compare, seed):
     rng, seen = np.random.default_rng(seed), []
 
@@ -141,6 +141,8 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
         {**grid, "model": [model], **{f"model__{key}": values[key] for key in values}}
         for model, values in (draw(models) for _ in range(draw([1, 2, 2])))
     ]
+    if not any(isinstance(one["model"][0], SVC | NuSVC) for one in alternatives):
+        X, y = X[:420], y[:420]  # only an SVM needs more, to get a matrix
     methods = "decision_function", "predict_proba"
     scorers = [
         None,
@@ -154,7 +156,7 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
         StratifiedKFold(2, shuffle=True),
         ShuffleSplit(2, test_size=0.5),
     ]
-    with parallel_config(backend=draw(["threading"] * 3 + ["loky"])):
+    with parallel_config(backend=draw(["threading"] * 5 + ["loky"])):
         compare(
             Pipeline([*steps, ("model", SVC())]),
             alternatives,

@@ -166,3 +166,8 @@ def test_the_time_of_a_cut_ensemble_includes_all_of_its_binning(clock, monkeypat
     )
     search = searcher(kind(), {"max_iter": [1, 30]}, refit=False).fit(X, Y_CLASSES)
     assert search.cv_results_["mean_fit_time"].tolist() == [7, 7] and clock() == 3 * 7
+
+
+def test_an_unseeded_booster_that_is_shared_draws_what_its_fits_would(compare):
+    model, grid, y, _ = case("HistGradientBoostingClassifier", HIST)
+    assert compare(model, grid, X, y) == {"ensemble": 6}

@@ -72,8 +72,8 @@ def test_anything_unusual_is_left_to_libsvm(compare, changes):
     assert not compare(**{"estimator": SVC(), "grid": CS, "X": X, "y": Y, **changes})
 
 
-def test_few_features_are_left_to_libsvm(compare):
-    apart, y = make_blobs(4000, centers=[[0, 0], [20, 20]], random_state=0)
+def test_few_support_vectors_are_left_to_libsvm(compare):
+    apart, y = make_blobs(2000, 60, centers=2, random_state=0)
     assert not compare(SVC(), {"C": [10, 100]}, apart, y)
 
 

@@ -17,7 +17,7 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import predict_unchecked, take_solution
+from skbayes._compat import noted_warnings, predict_unchecked, take_solution
 from skbayes._fitting.cache import Work
 from skbayes._fitting.ledger import SearchFacts, StartOver
 from skbayes._fitting.pipelines import full_name
@@ -38,8 +38,10 @@ _KERNEL_PARAMS = {
     "rbf": {"kernel", "gamma"},
     "poly": {"kernel", "gamma", "degree", "coef0"},
 }
-# A matrix pays from so many rows, and so many features times the users of a kernel.
-MIN_ROWS, MIN_FEATURES_TIMES_USERS = 200, 50
+# libsvm computes only its support vectors' columns, and the matrix serves all users of
+# a kernel. It pays where features times users times the share of such rows is this.
+MIN_GAIN = 15
+MIN_ROWS, MIN_ROWS_OR_FEATURES = 200, 500  # below, a fit is mostly overhead
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
 # outside a whole grid, a kernel is kept only for this many expected candidates.
@@ -101,8 +103,8 @@ class SharedMatrix(Shortcut):
         if sparse.issparse(X):
             return "gets sparse data"
         (n_rows, n_features), kernels = np.shape(X), self.works[1]
-        n_users = kernels.n_users if kernels.is_counted else 1
-        if n_rows < MIN_ROWS or n_features * n_users < MIN_FEATURES_TIMES_USERS:
+        gain = n_features * (kernels.n_users if kernels.is_counted else 1)
+        if gain < MIN_GAIN or max(n_rows, n_features) < MIN_ROWS_OR_FEATURES:
             return "is as quick without a matrix"
         n_both = n_rows + self.ledger.n_scored_rows
         self._nbytes = 8 * n_both * (n_rows + n_features)
@@ -119,12 +121,28 @@ class SharedMatrix(Shortcut):
         self._gamma = gamma_of(self.step, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
+        if gain * self._share_of_support(X, y) < MIN_GAIN:
+            return "is as quick without a matrix"
         # libsvm puts the rows in this order too, and then reads runs of values.
         by_class = is_classifier(self.step)
         order = np.argsort(y, kind="stable") if by_class else slice(None)
         self._X, self._y = X[order], y[order]
         self._weights = None if sample_weight is None else weights[order]
         return None
+
+    def _share_of_support(self, X: Array, y: Array) -> float:
+        """Guess the share of rows that will be support vectors, from a sixteenth.
+
+        Sizes cannot tell: on classes that lie apart, libsvm beats any matrix by far.
+        """
+        rows = np.random.default_rng(0).permutation(len(X))[: max(len(X) // 16, 64)]
+        trial = clone(self.step).set_params(gamma=self._gamma)
+        trial.random_state = 0  # so that it leaves the global generator alone
+        quietly = noted_warnings([], shown=False)
+        with self.ledger.off_the_clock(), quietly, suppress(ValueError):  # a lost class
+            # The share falls as rows are added, and the faster the smaller it is.
+            return (len(trial.fit(X[rows], y[rows]).support_) / len(rows)) ** 2
+        return 0.0
 
     def _solve(self) -> None:
         X, ledger = self._X, self.ledger
