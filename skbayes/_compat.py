@@ -291,11 +291,9 @@ def rows_of(X: Any, side: Any) -> Any:
 def take_solution(svm: Any, solver: Any, X: np.ndarray, gamma: float) -> None:
     """Leave `svm` fitted to `X`, given a `solver` that was fitted to its kernel."""
     vars(svm).update({**vars(solver), **vars(svm)})  # it has read the data itself
-    svm.support_vectors_, svm.shape_fit_, svm._gamma = (
-        X[solver.support_],
-        X.shape,
-        gamma,
-    )
+    svm.support_vectors_ = X[solver.support_]
+    svm.shape_fit_ = X.shape
+    svm._gamma = gamma
 
 
 def predict_unchecked(svm: Any, X: np.ndarray) -> Any:
@@ -338,10 +336,8 @@ def noted_warnings(noted: list[Any], shown: bool = True) -> Iterator[list[Any]]:
 
     `catch_warnings` would take other threads' too, and could keep them for good.
     """
-    thread, let_through = (
-        threading.get_ident(),
-        ("always", None, _AnyWhileHeld, None, 0),
-    )
+    thread = threading.get_ident()
+    let_through = ("always", None, _AnyWhileHeld, None, 0)
     listeners = _listeners.setdefault(thread, [])
     listeners.append((noted, shown, _warnings._showwarnmsg_impl))
     _warnings._showwarnmsg, filters = _note_and_show, warning_filters()

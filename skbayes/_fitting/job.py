@@ -83,10 +83,8 @@ class FoldJob:
         train, test = task.rows
         sides = [train, test, train][: 2 + bool(self.options["return_train_score"])]
         n_scored = sum(map(count_rows, sides[1:]))
-        limit, for_a_matrix = (
-            self.limit.for_each(self.n_workers),
-            self.limit.for_a_matrix,
-        )
+        limit = self.limit.for_each(self.n_workers)
+        for_a_matrix = self.limit.for_a_matrix
         with caches.lent(task.fold, plan.all_works, limit) as lent:
             ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
             try:

@@ -104,11 +104,9 @@ class FirstSteps:
             if (kept := ledger.cache.take(self._cuts[cut])) is not None:
                 with ledger.off_the_clock():
                     used = kept.with_own_sparse_tables()
-                self._in_use[cut], self.n_fitted, self.n_applied = (
-                    (used, kept),
-                    cut,
-                    cut,
-                )
+                self._in_use[cut] = (used, kept)
+                self.n_fitted = cut
+                self.n_applied = cut
                 self.y = self.y if kept.y is None else kept.y
                 self._warnings += kept.warnings
                 show_warnings(kept.warnings)
@@ -139,11 +137,9 @@ class FirstSteps:
                 self._record(cut, tap)
 
     def _record(self, cut: int, tap: _Tap) -> None:
-        ledger, step, now = (
-            self._ledger,
-            self._places[cut - 1].step,
-            time.perf_counter(),
-        )
+        ledger = self._ledger
+        step = self._places[cut - 1].step
+        now = time.perf_counter()
         y, key = None if self.y is self._given_y else self.y, self._cuts[cut].key
         try:
             fitted = Contents(

@@ -72,12 +72,10 @@ class NegativeLogPosterior:
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         amplitude, noise, width = np.exp(theta[-3:])
-        z, z_slope, log_jacobian, jacobian_slope = (
-            self._z,
-            np.zeros(len(self._z)),
-            0.0,
-            0.0,
-        )
+        z = self._z
+        z_slope = np.zeros(len(self._z))
+        log_jacobian = 0.0
+        jacobian_slope = 0.0
         if self._gaps is not None:
             z, z_slope, log_jacobian, jacobian_slope = with_slopes(self._gaps, width)
         K, pull = self._covariance(theta[:-3])

@@ -89,10 +89,8 @@ class Display:
             self._show(self._status())
 
     def _show(self, status: str) -> None:
-        self._shown_at, self._n_shown = (
-            self._settings.elapsed,
-            len(self._state.finished),
-        )
+        self._shown_at = self._settings.elapsed
+        self._n_shown = len(self._state.finished)
         if self._bar is None:
             print(status, file=sys.stderr, flush=True)
         else:

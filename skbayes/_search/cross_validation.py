@@ -127,10 +127,8 @@ class CrossValidation(Problem):
 
     def _observation(self, candidate: Candidate) -> Observation:
         params, fits = candidate.point.params, candidate.counted
-        scores, seconds = (
-            self.metrics.objective_scores(fits),
-            sum(fit.seconds for fit in fits),
-        )
+        scores = self.metrics.objective_scores(fits)
+        seconds = sum(fit.seconds for fit in fits)
         has_score = np.isfinite(scores)
         is_fault = ~has_score & ~self._is_broken[: len(fits)]
         if is_fault.any() or any(fit.cost_a_worker for fit in fits):

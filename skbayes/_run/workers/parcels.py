@@ -94,10 +94,8 @@ class LocalParcel:
 
     def opened(self) -> Callable[[bytes], UnpackedJob]:
         """Read the data. Return a function that unpacks the job for a packed task."""
-        rest, map_file = (
-            self.rest,
-            partial(np.memmap, self.file, np.uint8, self.mmap_mode),
-        )
+        rest = self.rest
+        map_file = partial(np.memmap, self.file, np.uint8, self.mmap_mode)
         data = arrays.Unpickler(self.data, map_file).load()
         return lambda task: UnpackedJob(data, rest + task, map_file)
 

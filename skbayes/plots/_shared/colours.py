@@ -55,10 +55,8 @@ def open_ends(levels: Array, values: Array) -> str:
     """Return the ends of a colour bar that need an arrow, for values past them."""
     # Rounding can leave a value a hair outside.
     slack = 1e-6 * (levels[-1] - levels[0])
-    below, above = (
-        np.nanmin(values) < levels[0] - slack,
-        np.nanmax(values) > levels[-1] + slack,
-    )
+    below = np.nanmin(values) < levels[0] - slack
+    above = np.nanmax(values) > levels[-1] + slack
     return ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
 
 
