@@ -66,17 +66,17 @@ def test_bad_weights_are_named(weights):
 
 def test_a_search_passes_on_the_weights_that_reach_the_model():
     def lowest_c(model, **params):
-        search = BayesSearchCV(model, "auto", n_iter=1, cv=2).fit(X, Y, **params)
-        return search.optimizer_._view().space.written[0]["svc__C"].low
+        search = BayesSearchCV(model, "auto", n_iter=1, cv=2, scoring=lambda *_: 0)
+        return (
+            search.fit(X, Y, **params).optimizer_._view().space.written[0]["svc__C"].low
+        )
 
     model = make_pipeline(StandardScaler(), SVC())
     assert lowest_c(model, standardscaler__sample_weight=LIGHT) == 0.03
     assert lowest_c(model, svc__sample_weight=LIGHT) == 31
     with config_context(enable_metadata_routing=True):
         model[0].set_fit_request(sample_weight=False)
-        model[1].set_fit_request(sample_weight=True).set_score_request(
-            sample_weight=True
-        )
+        model[1].set_fit_request(sample_weight=True)
         assert lowest_c(model, sample_weight=LIGHT) == 31
 
 

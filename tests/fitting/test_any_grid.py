@@ -148,7 +148,7 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
         None,
         "roc_auc",
         ["f1", "average_precision"],
-        make_scorer(collecting, response_method=methods),
+        *[make_scorer(collecting, response_method=methods)] * 3,
         lambda model, X, y: model.score(X, y) + model[-1].n_features_in_,
     ]
     splitters = [

@@ -182,6 +182,9 @@ def test_no_stage_of_a_search_keeps_another_thread_from_warning(stage):
         return value
 
     class Label:
+        def __float__(self):  # which NumPy 1 asks for too
+            return 0.0
+
         def __array__(self, dtype=None, copy=None):
             return save_once(np.zeros(2))
 
