@@ -25,6 +25,8 @@ LAYERS = [
     {"_gp"},
     {"acquisition"},
     {"_optimizer"},
+    {"_workers"},
+    {"_store"},
     {"_run"},
     {"_boosters"},
     {"_defaults"},

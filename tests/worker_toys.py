@@ -14,9 +14,8 @@ from distributed import Client, LocalCluster
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skbayes._run.settings import Settings
-from skbayes._run.workers import started_workers
-from skbayes._run.workers.process import Process
+from skbayes._workers import started_workers
+from skbayes._workers.process import Process
 
 
 def is_running(pid):
@@ -85,8 +84,7 @@ def process_id(job):
 
 
 def workers_for(job, n_jobs=2):
-    settings = Settings(n_jobs=n_jobs, fit_timeout=60 if n_jobs is None else None)
-    return started_workers(job, settings, math.inf)
+    return started_workers(job, n_jobs, "all", 60 if n_jobs is None else None, math.inf)
 
 
 def on_each(workers, task=process_id):

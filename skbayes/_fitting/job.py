@@ -24,10 +24,8 @@ from skbayes._fitting.ledger import Ledger, StartOver
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
 from skbayes._fitting.scoring import through_attempt, watched
-from skbayes._run.problem import Fit
 from skbayes._typing import Params
-
-Folds = list[tuple[Any, Any]]
+from skbayes._workers.job import Fit
 
 # Without these, the traceback of a fit that shares work is `GridSearchCV`'s.
 _OUR_FRAMES = re.compile(

@@ -24,6 +24,8 @@ from skbayes._typing import Array
 AMPLITUDE = (0.0, 1.0, np.log(1e-2), np.log(1e3))
 NOISE = (np.log(1e-2), 2.0, np.log(1e-8), np.log(2.0))
 WIDTH = (0.0, 1.5, -3.0, 20.0)
+# Neighbours that are scored on one fold err alike, so only this share is noise.
+OWN_SHARE, MAX_DOUBT = 1.0, 0.5
 # More precision than this does not change which point is proposed.
 MAX_EVALUATIONS, GRADIENT_TOLERANCE, RELATIVE_TOLERANCE = 40, 0.1, 1e-3
 
@@ -32,13 +34,20 @@ MAX_EVALUATIONS, GRADIENT_TOLERANCE, RELATIVE_TOLERANCE = 40, 0.1, 1e-3
 class TrainingSet:
     """The data that a model is fitted to. `anchor` is the value to warp about, if any.
 
-    Unless `standardise` is set, the GP sees `y` as it is.
+    Unless `standardise` is set, the GP sees `y` as it is. `errors` are the standard
+    errors of values that are estimates, which need an anchor.
     """
 
     X: Array
     y: Array
     anchor: float | None = None
     standardise: bool = True
+    errors: Array | None = None
+
+    def content(self) -> bytes:
+        """Return what is equal for equal data."""
+        arrays = self.X, self.y, self.anchor, self.errors
+        return b"".join(np.asarray(a).tobytes() for a in arrays if a is not None)
 
     def warp(self, log_width: float) -> Warp:
         """Return the warp that standardises `y` at this relative width."""
@@ -46,6 +55,16 @@ class TrainingSet:
             return Warp.standardising(self.y, 0.0, None) if self.standardise else Warp()
         width = typical_gap(self.X, self.y - self.anchor) * np.exp(log_width)
         return Warp.standardising(self.y, self.anchor, width)
+
+
+def variance_of(errors: Array) -> tuple[Array, Array]:
+    """Return the noise that errors in a GP's units add, and its slope in their log.
+
+    It levels off, since errors that dwarf all differences are themselves in doubt.
+    """
+    squares = OWN_SHARE * np.minimum(errors, 1e100) ** 2
+    damping = 1 / (1 + squares / MAX_DOUBT)
+    return squares * damping, 2 * squares * damping**2
 
 
 def prior(kernel_prior: KernelPrior) -> tuple[Array, Array, Array]:
@@ -68,18 +87,24 @@ class NegativeLogPosterior:
             self._z = data.warp(0.0).forward(data.y)
         else:
             gaps = data.y - data.anchor
-            self._gaps = gaps / typical_gap(data.X, gaps)
+            unit = typical_gap(data.X, gaps)
+            self._gaps = gaps / unit
+            self._errors = (
+                np.zeros(len(gaps)) if data.errors is None else data.errors / unit
+            )
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         amplitude, noise, width = np.exp(theta[-3:])
-        z = self._z
-        z_slope = np.zeros(len(self._z))
-        log_jacobian = 0.0
-        jacobian_slope = 0.0
+        z, z_slope, log_jacobian, jacobian_slope = self._z, 0 * self._z, 0.0, 0.0
+        doubt = doubt_slope = 0 * self._z
         if self._gaps is not None:
-            z, z_slope, log_jacobian, jacobian_slope = with_slopes(self._gaps, width)
+            z, z_slope, log_jacobian, jacobian_slope, steepness, log_slope = (
+                with_slopes(self._gaps, width)
+            )
+            doubt, doubt_slope = variance_of(self._errors * steepness)
+            doubt_slope = doubt_slope * log_slope
         K, pull = self._covariance(theta[:-3])
-        chol = cholesky(amplitude * K, noise)
+        chol = cholesky(amplitude * K, noise + doubt)
         whitener = lapack.dtrtri(chol, lower=True)[0]
         inverse = whitener.T @ whitener
         alpha = inverse @ z
@@ -89,7 +114,9 @@ class NegativeLogPosterior:
         gradient[:-3] = 0.5 * amplitude * pull(W)
         gradient[-3] = 0.5 * amplitude * np.vdot(W, K)
         gradient[-2] = 0.5 * noise * W.trace()
-        gradient[-1] = alpha @ z_slope - jacobian_slope
+        gradient[-1] = (
+            alpha @ z_slope - jacobian_slope + 0.5 * W.diagonal() @ doubt_slope
+        )
         loss = 0.5 * z @ alpha + np.log(chol.diagonal()).sum() - log_jacobian
         offsets = (theta - self._mean) / self._sd
         return loss + 0.5 * offsets @ offsets, gradient + offsets / self._sd

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from skbayes._gp.likelihood import TrainingSet
+from skbayes._gp.likelihood import TrainingSet, variance_of
 from skbayes._gp.priors import KernelPrior
 from skbayes._gp.process import GaussianProcess
 from skbayes._gp.warp import Warp
@@ -16,7 +16,7 @@ from skbayes._typing import Array
 class Model:
     """A Gaussian process fitted to warped values, with the warp that leads back.
 
-    `noise` is the standard deviation of an observation, in the GP's units.
+    `noise` is the standard deviation of an exact observation, in the GP's units.
     """
 
     gp: GaussianProcess
@@ -31,7 +31,10 @@ class Model:
         amplitude, variance = np.exp(theta[-3:-1])
         warp = data.warp(theta[-1])
         shape, z = kernel_prior.kernel(theta[:-3]), warp.forward(data.y)
-        gp = GaussianProcess.conditioned(amplitude, shape, variance, data.X, z)
+        noise = variance
+        if data.errors is not None and data.errors.any():
+            noise = variance + variance_of(data.errors * warp.steepness(data.y))[0]
+        gp = GaussianProcess.conditioned(amplitude, shape, noise, data.X, z)
         return cls(gp, warp, float(np.sqrt(variance)))
 
     def median(self, X: Array) -> Array:

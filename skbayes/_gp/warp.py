@@ -24,8 +24,13 @@ def bend(gaps: Any) -> Array:
     return np.copysign(np.log1p(np.abs(gaps)), gaps)
 
 
-def with_slopes(gaps: Array, width: float) -> tuple[Array, Array, float, float]:
-    """Return z and the log Jacobian, each followed by its slope in log width."""
+def with_slopes(
+    gaps: Array, width: float
+) -> tuple[Array, Array, float, float, Array, Array]:
+    """Return z, the log Jacobian and dz / dgap, with their slopes in log width.
+
+    The last is the slope of the logarithm.
+    """
     n, gaps = len(gaps), gaps / width
     stretch = 1 + np.abs(gaps)
     bent, bent_slope = bend(gaps), -gaps / stretch
@@ -35,8 +40,9 @@ def with_slopes(gaps: Array, width: float) -> tuple[Array, Array, float, float]:
     log_spread_slope = z @ bent_slope / (n * spread)
     z_slope = (bent_slope - bent_slope.sum() / n) / spread - z * log_spread_slope
     log_jacobian = -np.abs(bent).sum() - n * np.log(width * spread)
-    jacobian_slope = -(1 / stretch).sum() - n * log_spread_slope
-    return z, z_slope, log_jacobian, jacobian_slope
+    steepness = 1 / (stretch * width * spread)
+    log_slope = -1 / stretch - log_spread_slope
+    return z, z_slope, log_jacobian, log_slope.sum(), steepness, log_slope
 
 
 def typical_gap(X: Array, gaps: Array) -> float:
@@ -79,6 +85,11 @@ class Warp:
         if self.width is not None:
             gap = bend(gap / self.width)
         return (gap - self.centre) / self.spread
+
+    def steepness(self, y: Array) -> Array:
+        """Return dz / dy."""
+        stretch = 1.0 if self.width is None else self.width + np.abs(y - self.anchor)
+        return np.ones_like(y) / stretch / self.spread
 
     def inverse(self, z: Any) -> Array:
         gap = z * self.spread + self.centre

@@ -1,90 +1,23 @@
-"""The engine behind `Optimizer` and every search: ask and tell, on points of a space.
+"""The engine behind `Optimizer` and every search, which is fair to each kind of model."""
 
-A proposal is a function of the seed, the history and the points in flight, and of
-nothing else. So telling an engine the same trials restores it exactly, and looking
-at its models never changes what it does next.
-"""
+from functools import cached_property
 
-import copy
-import math
-from collections import Counter
-from collections.abc import Hashable, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-from scipy.linalg import LinAlgError
-
-from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.design import Design, default_size
 from skbayes._optimizer.fairness import Fairness
-from skbayes._optimizer.history import History, Observation
-from skbayes._optimizer.maximiser import N_STARTS
 from skbayes._optimizer.method import Method
-from skbayes._optimizer.proposal import Proposer
-from skbayes._optimizer.records import SpaceExhausted
-from skbayes._optimizer.strategy import OutOfTime, Strategy, TimeLeft
-from skbayes._optimizer.surrogates import Hyperparameters, Surrogates
-from skbayes._optimizer.timing import cheaper_steps, with_fewest_repetitions
+from skbayes._optimizer.plain_engine import PlainEngine, Source
 from skbayes._space.families import families_of
-from skbayes._space.space import Point, Space, key_of
-from skbayes._typing import Array, Params
-
-N_FILL_TRIES = 1000
-MAX_SLOW_SKIPS = 100  # design points passed over for lack of time
+from skbayes._space.space import Space
 
 
-class Engine:
-    """The state of one optimisation, which proposes points and is told the results."""
+class Engine(PlainEngine):
+    """An engine for a space as the user wrote it, with a plain one for each family."""
 
     def __init__(self, space: Space, method: Method, n_iter: int | None = None) -> None:
-        self.space, self.method, self.seed = space, method, method.draw_seed()
-        self.families = families_of(space)
-        self.n_initial_points = method.n_initial_points or default_size(
-            space, self.families, n_iter
-        )
-        self.history = History(1.0 if method.direction == "minimize" else -1.0)
-        self.pending: list[Point] = []
-        self.queued = self._read_initial_params(method.initial_params)
-        self.first_guess: Params = space.decode(np.r_[0, [0.5] * len(space.names)])
-        self._taken: Counter[Hashable] = Counter()
-        self._taken_hashes: list[float] = []
-        self._design = Design(space, self.seed)
-        self._has_skipped_slow_points = False
-        self._hyperparameters = Hyperparameters(method.kernel, space)
-        self._surrogates: Surrogates | None = None
-        self._fairness: Fairness | None = None
+        self._families = families_of(space)
+        opening = method.n_initial_points or default_size(space, self._families, n_iter)
+        super().__init__(space, method, opening)
         self._check_rule()
-
-    def for_family(self, family: Space) -> "Engine":
-        """Return an engine for one family, which proposes only what is new to us."""
-        method = Method(self.method.direction, self.seed, n_initial_points=1)
-        engine = Engine(family, method)
-        engine.method = replace(method, param_constraint=self.is_new)
-        return engine
-
-    def _read_initial_params(self, written: Any) -> list[Point]:
-        listed = [written] if isinstance(written, Mapping) else written or ()
-        points = [self._filled_in(params) for params in listed]
-        distinct = {point.key: point for point in points}
-        return points if self.method.noisy else list(distinct.values())
-
-    def _filled_in(self, given: Mapping[str, Any]) -> Point:
-        """Complete `given` with the centre, or with draws if the rule forbids that."""
-        point = self.space.require(given, "initial_params", fill=True)
-        assert point.unit is not None
-        rng, alternative = np.random.default_rng(self.seed), point.unit[0]
-        for _ in range(N_FILL_TRIES if len(given) < len(point.params) else 1):
-            if self.allows(point.params):
-                return point
-            drawn = np.r_[alternative, rng.random(len(self.space.names))]
-            params = {**self.space.decode(drawn), **given}
-            point = self.space.require(params, "initial_params")
-        raise ValueError(
-            f"initial_params has {given!r}, which param_constraint rules out. "
-            "Remove that point, or loosen the rule."
-        )
 
     def _check_rule(self) -> None:
         if self.queued or self.allows(self.first_guess):
@@ -96,203 +29,15 @@ class Engine:
                 "space to where it holds."
             )
 
-    def allows(self, params: Params) -> bool:
-        """Whether `params` meet the user's rule."""
-        rule = self.method.param_constraint
-        return rule is None or bool(rule(dict(params)))
-
-    def is_new(self, params: Params) -> bool:
-        return not self._taken[key_of(params)] and self.allows(params)
-
-    @property
-    def is_guided(self) -> bool:
-        """Whether the model chooses the next point."""
-        return not self.queued and self.history.n_succeeded >= self.n_initial_points
-
-    @property
-    def surrogates(self) -> Surrogates:
-        if self._surrogates is None:
-            self._surrogates = Surrogates(self.history, self._hyperparameters)
-        return self._surrogates
-
-    @property
+    @cached_property
     def fairness(self) -> Fairness:
-        if self._fairness is None:
-            self._fairness = Fairness(self.families, self)
-        return self._fairness
+        return Fairness(self._families, self)
 
-    def propose(
-        self, time_left: TimeLeft | None = None, is_frugal: bool = False
-    ) -> Point:
-        """Return the next point to try. It is not in flight until `start`.
-
-        A frugal search favours few trees, rounds or epochs, without reading the clock.
-        """
-        if self.queued:
-            return self.queued[0]
-        return self.propose_by(
-            Strategy.of(self.method.acquisition, time_left, is_frugal)
-        )
-
-    def propose_by(self, strategy: Strategy) -> Point:
-        sources = [self._from_design, self._from_model]
-        # On a plateau the model grows sure of itself, and stops looking elsewhere.
-        if self.is_guided and not self.history.is_on_plateau:
-            sources.reverse()
+    def _sources(self) -> list[Source]:
         # Among single points, every choice of the model is an untried family already.
-        if self.space.size > len(self.families) > 0:
-            sources.insert(0, self.fairness.propose)
-        with one_blas_thread():
-            for source in [self._from_first_guess, *sources]:
-                if (params := source(strategy)) is not None:
-                    return self.space.require(params, "A proposal")
-        if self.method.noisy:
-            return min([*self.history.points, *self.pending], key=self._n_tries)
-        raise SpaceExhausted(
-            f"All {len(self._taken)} points that the space and param_constraint allow "
-            "have been proposed. Widen the space, or pass noisy=True to repeat points."
-        )
+        is_fair = self.space.size > len(self._families) > 0
+        return [self.fairness.propose] * is_fair + super()._sources()
 
-    def forecast(self, after: list[Point], is_frugal: bool) -> Point | None:
-        """Return what would be proposed with `after` in flight too. Change nothing."""
-        twin = copy.copy(self)  # it shares the history and the models, and only reads
-        twin.pending, twin.queued = list(self.pending), list(self.queued)
-        twin._taken, twin._taken_hashes = self._taken.copy(), list(self._taken_hashes)
-        twin._design, twin._fairness = Design(self.space, self.seed), None
-        for point in after:
-            twin.start(point)
-        with suppress(SpaceExhausted):
-            return twin.propose(is_frugal=is_frugal)
-        return None
-
-    def _n_tries(self, point: Point) -> int:
-        return self._taken[point.key]
-
-    def _from_first_guess(self, strategy: Strategy) -> Params | None:
-        guess = self.first_guess
-        if strategy.deadline and not self._taken:
-            guess = with_fewest_repetitions(self.space, guess)
-        is_due = not self.is_guided and self.is_new(guess)
-        if is_due and self._made_affordable(guess, strategy) is guess:
-            return guess
-        return None
-
-    def _from_design(self, strategy: Strategy) -> Params | None:
-        for _ in range(MAX_SLOW_SKIPS):
-            params = self._design.next(self.is_new)
-            if params is None and self._has_skipped_slow_points:
-                break
-            if params is None:
-                return None
-            params = self._made_affordable(params, strategy)
-            if self._is_in_time(params, strategy):
-                return params
-            self._has_skipped_slow_points = True
-        raise OutOfTime
-
-    def _made_affordable(self, params: Params, strategy: Strategy) -> Params:
-        """Move an opening point toward the quickest one, until it risks little time."""
-        if strategy.deadline is None or not self._taken or self.is_guided:
-            return params
-        unit = self.space.require(params, "A proposal").unit
-        known = np.array([p.unit for p in [*self.history.points, *self.pending]])
-        model = self.surrogates.log_seconds if self.history else None
-        steps = cheaper_steps(self.space, model, unit, known, strategy.deadline.seconds)
-        moved = (params if step is unit else self.space.decode(step) for step in steps)
-        return next(filter(self.is_new, moved), params)
-
-    def _is_in_time(self, params: Params, strategy: Strategy) -> bool:
-        # One time alone says nothing of how quick the rest of the space is.
-        if strategy.deadline is None or self.history.n_succeeded < 2:
-            return True
-        X = self.features_of([self.space.require(params, "A proposal")])
-        return bool(strategy.log_cost(self.surrogates.log_seconds, X)[0] < np.inf)
-
-    def _from_model(self, strategy: Strategy) -> Params | None:
-        with suppress(LinAlgError):  # a design point will do: the search must go on
-            proposer = self.proposer(strategy)
-            unit = proposer.propose() if proposer else None
-            return None if unit is None else self.space.decode(unit)
-        return None
-
-    def chance_below(self, loss: float, freedom: float = math.inf) -> float:
-        """Return the best chance of a new point to be feasible and under `loss`."""
-        with suppress(LinAlgError):
-            proposer = self.proposer()
-            return proposer.best_chance(loss, freedom) if proposer else 0.0
-        return 1.0
-
-    def proposer(self, strategy: Strategy | None = None) -> Proposer | None:
-        """Return the models' view of the next proposal, once there are models."""
-        history, decode, noisy = self.history, self.space.decode, self.method.noisy
-        if not (history and self.space.n_features and self.surrogates.objective):
-            return None
-        best_rows = history.ranking(len(history))[:N_STARTS]
-        taken = np.sort([-np.inf] if noisy else self._taken_hashes)
-
-        def is_taken(X: Array) -> Array:
-            hashes = self._hashes(X)
-            return taken[np.searchsorted(taken, hashes, side="right") - 1] == hashes
-
-        def is_allowed(unit: Array) -> bool:
-            return self.method.param_constraint is None or self.allows(decode(unit))
-
-        return Proposer(
-            self.space,
-            self.surrogates,
-            self.surrogates.objective,
-            strategy or Strategy.of(self.method.acquisition),
-            n_trials=len(history),
-            best_units=np.array([history.points[row].unit for row in best_rows]),
-            pending=self.features_of(self.pending),
-            is_taken=is_taken,
-            is_allowed=is_allowed,
-            is_new=is_allowed if noisy else lambda unit: self.is_new(decode(unit)),
-            rng=np.random.default_rng([self.seed, len(history), len(self.pending)]),
-        )
-
-    def features_of(self, points: list[Point]) -> Array:
-        if not points:
-            return np.empty((0, self.space.n_features))
-        return self.space.features(np.array([point.unit for point in points]))
-
-    def _hashes(self, X: Array) -> Array:
-        # Column by column, so that rounding is the same for one row as for many.
-        terms = (column * (np.pi + j) ** 0.5 for j, column in enumerate(X.T))
-        return sum(terms, np.zeros(len(X)))
-
-    def start(self, point: Point) -> None:
-        """Record that `point` is in flight."""
-        key = point.key
-        self.pending.append(point)
-        self._taken[key] += 1
-        self._taken_hashes.append(self._hashes(self.features_of([point]))[0])
-        _remove_first(self.queued, key)
-
-    def abandon(self, point: Point) -> None:
-        """Record that nothing will come of `point`, which is in flight."""
-        _remove_first(self.pending, point.key)
-
-    def tell(self, point: Point, observation: Observation) -> None:
-        """Record what came of `point`, whether or not it was in flight."""
-        if not _remove_first(self.pending, point.key):
-            self.start(point)
-            self.pending.pop()
-        self.history.append(point, self.features_of([point])[0], observation)
-        self._surrogates = None
-
-    def revise(self, points: list[Point], observations: list[Observation]) -> None:
-        """Replace the history, by the same points with other observations or order."""
-        self.history = History(self.history.sign)
-        for row in zip(points, self.features_of(points), observations, strict=True):
-            self.history.append(*row)
-        self._hyperparameters = Hyperparameters(self.method.kernel, self.space)
-        self._surrogates = self._fairness = None
-
-
-def _remove_first(points: list[Point], key: Hashable) -> bool:
-    for index, point in enumerate(points):
-        if point.key == key:
-            del points[index]
-            return True
-    return False
+    def abandon_pending(self) -> None:
+        super().abandon_pending()
+        vars(self).pop("fairness", None)  # whose families have started them too

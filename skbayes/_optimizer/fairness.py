@@ -7,20 +7,19 @@ sees only its trials.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skbayes._optimizer.design import N_OPENING, Design
-from skbayes._optimizer.history import Observation
-from skbayes._optimizer.records import PARTIAL, SpaceExhausted
+from skbayes._optimizer.history import History
+from skbayes._optimizer.method import Method
+from skbayes._optimizer.plain_engine import PlainEngine
+from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime, Strategy
-from skbayes._space.space import Space
+from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
-
-if TYPE_CHECKING:
-    from skbayes._optimizer.engine import Engine
 
 TRIALS_PER_PARAMETER = 2  # of a family, and one more, before it can be given up
 MIN_CHANCE = 0.05  # of beating the best trial, for a family to go on past those
@@ -31,27 +30,38 @@ CHANCE_IF_FLAT = 0.2  # for a family whose trials all tie, since that may hide a
 class Family:
     """One family of a search's space, with an engine that follows only its trials."""
 
-    def __init__(self, space: Space, search: "Engine") -> None:
-        self._search, self._n_read = search, 0
-        self.engine = search.for_family(space)
+    def __init__(self, space: Space, search: PlainEngine) -> None:
+        rule = search.method.param_constraint
+        method = Method(search.method.direction, search.seed, param_constraint=rule)
+        self._search, self.engine = search, PlainEngine(space, method, 1)
         self.n_owed = min(space.size, 1 + TRIALS_PER_PARAMETER * space.n_dims)
         self.has_no_proposal = False
-        self._chance: tuple[tuple[int, float], float] | None = None
+        self._own: dict[Hashable, Point] = {}  # the search's points, in our space
+        self._n_read, self._is_spent = 0, False
+        self._chances: dict[float, float] = {}  # by the loss to beat
+        self._followed: tuple[History, int] | None = None
 
     def follow(self) -> None:
         """Take over the search's trials and points in flight that lie in the family."""
-        history, engine = self._search.history, self.engine
-        engine.pending = []  # they were never started there
-        for row in range(self._n_read, len(history)):
-            if point := engine.space.find_exactly(history.points[row].params):
-                engine.tell(point, _as_complete(history.observations[row]))
-        self._n_read = len(history)
-        found = (engine.space.find_exactly(p.params) for p in self._search.pending)
-        engine.pending = list(filter(None, found))
+        search, engine, history = self._search, self.engine, self._search.history
+        for point in search.started[self._n_read :]:
+            if own := engine.space.find_exactly(point.params):
+                self._own[point.key] = own
+                engine.start(own)
+        self._n_read = len(search.started)
+        if self._followed == (history, len(history)):
+            return
+        self._followed = history, len(history)
+        told = zip(history.points, history.observations, strict=True)
+        own_told = [(self._own[p.key], one) for p, one in told if p.key in self._own]
+        # Most news is of another family, and leaves this one's models as they are.
+        if [id(one) for _, one in own_told] != list(map(id, engine.history.observations)):
+            engine.restate(own_told)
+            self._chances.clear()
 
     @property
     def n_started(self) -> int:
-        return len(self.engine.history) + len(self.engine.pending)
+        return len(self.engine.started)
 
     @property
     def has_points_left(self) -> bool:
@@ -61,59 +71,70 @@ class Family:
         """Return over 1 in its opening, and after that its chance to win."""
         if self.n_started < N_OPENING:
             return 1.0 + N_OPENING - self.n_started
-        return 0.0 if self.is_leading else self.chance()
+        return 0.0 if self.is_leading else self.chance(self.n_started)
 
     @property
     def is_leading(self) -> bool:
-        return self._search.history.best is self.engine.history.best is not None
+        history = self._search.history
+        return (
+            history.leader is not None
+            and history.points[history.leader].key in self._own
+        )
 
     @property
     def _loss_to_beat(self) -> float:
-        history = self._search.history
-        return history.sign * history.best.value if history.best else math.inf
+        return self._search.history.loss_to_beat
 
-    def chance(self) -> float:
+    def chance(self, n_trials: int) -> float:
         """Return its best point's chance of beating the best trial of the search."""
         losses = self.engine.history.losses
         if len(np.unique(losses[np.isfinite(losses)])) == 1:  # no scale is known
-            return CHANCE_IF_FLAT if self.n_started < 2 * self.n_owed else 0.0
-        state = len(losses), self._loss_to_beat
-        if self._chance is None or self._chance[0] != state:
-            self._chance = state, self.engine.chance_below(self._loss_to_beat)
-        return self._chance[1]
+            return CHANCE_IF_FLAT if n_trials < 2 * self.n_owed else 0.0
+        if (loss := self._loss_to_beat) not in self._chances:
+            self._chances[loss] = self.engine.chance_below(loss)
+        return self._chances[loss]
 
     def is_catching_up(self) -> bool:
         """Whether its latest trials have closed a good part of its gap to the best."""
         history = self.engine.history
-        if history.best is None or self._loss_to_beat == math.inf:
+        if history.leader is None or self._loss_to_beat == math.inf:
             return False
         gaps = np.where(history.feasible, history.losses, np.inf) - self._loss_to_beat
         before = gaps[:-N_LATEST].min(initial=np.inf)
         return bool(gaps.min(initial=np.inf) < (1 - MIN_PROGRESS) * before)
 
-    def is_open(self) -> bool:
-        """Whether it must have more trials in its own right."""
-        if self.n_started < N_OPENING:
+    def is_open(self, n_trials: int) -> bool:
+        """Whether it must have more than `n_trials` in its own right."""
+        if n_trials < N_OPENING:
             return True
         if self.is_leading:  # the model of the whole attends to it
             return False
-        if self.n_started < self.n_owed:
+        if n_trials < self.n_owed:
             return True
         # One that is level with the best would have its chance for ever.
-        has_chance = self.n_started < 3 * self.n_owed and self.chance() > MIN_CHANCE
+        has_chance = n_trials < 3 * self.n_owed and self.chance(n_trials) > MIN_CHANCE
         return has_chance or self.is_catching_up()
 
-    def has_new_point(self) -> bool:
-        """Whether `param_constraint` and the other families have left it a point."""
-        design = Design(self.engine.space, self.engine.seed)
-        self.has_no_proposal |= design.next(self._search.is_new) is None
-        return not self.has_no_proposal
+    def is_unsettled(self) -> bool:
+        """Whether its told trials leave it open, with a point that the rule allows."""
+        engine, told = self.engine, {point.key for point in self.engine.history.points}
+        if (
+            self._is_spent
+            or len(told) >= engine.space.size
+            or not self.is_open(len(told))
+        ):
+            return False
+        design = Design(engine.space, engine.seed)
+        self._is_spent = (
+            design.next(lambda p: key_of(p) not in told and engine.allows(p)) is None
+        )
+        return not self._is_spent
 
 
 class Fairness:
     """Decides when a family gets a trial in its own right, and proposes that trial."""
 
-    def __init__(self, spaces: list[Space], search: "Engine") -> None:
+    def __init__(self, spaces: list[Space], search: PlainEngine) -> None:
         self._search = search
         order = np.random.default_rng(search.seed).permutation(len(spaces))
         self._families = [Family(spaces[number], search) for number in order]
@@ -127,7 +148,9 @@ class Fairness:
         return sorted(left, key=Family.urgency, reverse=True)
 
     def has_open_family(self) -> bool:
-        return any(one.is_open() and one.has_new_point() for one in self._by_urgency())
+        for family in self._families:
+            family.follow()
+        return any(family.is_unsettled() for family in self._families)
 
     def propose(self, strategy: Strategy) -> Params | None:
         """Return the next point, unless it is the turn of the model of the whole."""
@@ -142,7 +165,9 @@ class Fairness:
 
     def _whose_turn(self, is_frugal: bool) -> list[Family]:
         search, families = self._search, self._by_urgency()
-        open_families = [family for family in families if family.is_open()]
+        open_families = [
+            family for family in families if family.is_open(family.n_started)
+        ]
         if not search.is_guided:
             return open_families
         turn = (len(search.history) + len(search.pending)) % 3
@@ -153,12 +178,3 @@ class Fairness:
         if turn or is_frugal:
             return []
         return [f for f in families if not f.is_leading and f.n_started < 2 * f.n_owed]
-
-
-def _as_complete(observation: Observation) -> Observation:
-    """Let a pruned trial be its family's incumbent: the family may have no other."""
-    trial, value = observation.trial, observation.value
-    if trial.status not in PARTIAL or math.isnan(value):
-        return observation
-    feasible = all(excess <= 0 for excess in trial.constraints.values())
-    return replace(observation, trial=replace(trial, value=value, feasible=feasible))

@@ -17,23 +17,36 @@ PLATEAU_TIES = 3
 MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
 
 
+def ties(first: float, second: float) -> bool:
+    """Whether two values are equal, but for the rounding of an estimate."""
+    return math.isclose(first, second, rel_tol=1e-14)
+
+
 @dataclass(frozen=True)
 class Observation:
     """What the models are told of one trial.
 
     `value` and `seconds` are the trial's own if it ran in full. If it was cut short,
-    they estimate what it would have had.
+    they estimate what it would have had, and `error` is the value's standard error.
     """
 
     trial: Trial
     value: float
     seconds: float | None
+    error: float = 0.0
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether it has a value and meets the constraints, as far as it has run."""
+        excesses = self.trial.constraints.values()
+        return math.isfinite(self.value) and all(excess <= 0 for excess in excesses)
 
 
 class History:
     """The observations so far, in the order in which they were told.
 
-    `sign` is 1 when minimising and -1 when maximising.
+    `sign` is 1 when minimising and -1 when maximising. `best` is the best trial that ran
+    in full, and `leader` the row with the best value, which may be an estimate.
     """
 
     def __init__(self, sign: float) -> None:
@@ -41,9 +54,14 @@ class History:
         self.observations: list[Observation] = []
         self.points: list[Point] = []
         self.best: Trial | None = None
+        self.leader: int | None = None
+        self.loss_to_beat = (
+            math.inf
+        )  # the leader's, or that of a point outside the space
         self.n_succeeded = 0
         self.constraint_names: dict[str, None] = {}
         self._features: list[Array] = []
+        self._feasible: list[bool] = []
 
     def __len__(self) -> int:
         return len(self.observations)
@@ -57,6 +75,21 @@ class History:
         self.constraint_names.update(dict.fromkeys(trial.constraints))
         if trial.feasible and (self.best is None or loss < self.sign * self.best.value):
             self.best = trial
+        self._feasible.append(observation.is_feasible)
+        if self._feasible[-1]:
+            if (
+                self.leader is None
+                or loss < self.sign * self.observations[self.leader].value
+            ):
+                self.leader = len(self) - 1
+            self.lower_the_bar(observation)
+
+    def lower_the_bar(self, observation: Observation) -> None:
+        if observation.is_feasible:
+            loss = min(
+                max(self.sign * observation.value, -MAX_MAGNITUDE), MAX_MAGNITUDE
+            )
+            self.loss_to_beat = min(self.loss_to_beat, loss)
 
     @property
     def trials(self) -> list[Trial]:
@@ -72,20 +105,21 @@ class History:
         return np.clip(self.sign * values, -MAX_MAGNITUDE, MAX_MAGNITUDE)
 
     @property
+    def errors(self) -> Array:
+        return np.array([observation.error for observation in self.observations])
+
+    @property
     def feasible(self) -> Array:
-        return np.array([trial.feasible for trial in self.trials], dtype=bool)
+        return np.array(self._feasible, dtype=bool)
 
     @property
     def is_on_plateau(self) -> bool:
         """Whether the latest trials all tie with the best."""
-        latest = [one.trial for one in self.observations[-PLATEAU_TIES:]]
-        return (
-            self.best is not None
-            and len(latest) == PLATEAU_TIES
-            and all(
-                trial.feasible and trial.value == self.best.value for trial in latest
-            )
-        )
+        latest = self.observations[-PLATEAU_TIES:]
+        if self.leader is None or len(latest) < PLATEAU_TIES:
+            return False
+        best = self.observations[self.leader].value
+        return all(one.is_feasible and ties(one.value, best) for one in latest)
 
     def ranking(self, n_first: int) -> Array:
         """Return the first `n_first` rows, the best first and the infeasible last."""

@@ -34,15 +34,20 @@ def read_constraints(constraints: Any) -> dict[str, float]:
     }
 
 
+def fault_in(value: float, constraints: dict[str, float]) -> str | None:
+    """Say why an evaluation that ran to its end counts as a failure, if it does."""
+    if not math.isfinite(value):
+        return f"The value is {value}."
+    unknown = [name for name, excess in constraints.items() if math.isnan(excess)]
+    return f"The constraint {unknown[0]!r} is nan." if unknown else None
+
+
 def observation_of(
     params: Params, value: float, seconds: float | None, constraints: dict[str, float]
 ) -> Observation:
     """Return the observation of an evaluation that ran to its end."""
-    if not math.isfinite(value):
-        return failure_of(params, seconds, f"The value is {value}.")
-    unknown = [name for name, excess in constraints.items() if math.isnan(excess)]
-    if unknown:
-        return failure_of(params, seconds, f"The constraint {unknown[0]!r} is nan.")
+    if fault := fault_in(value, constraints):
+        return failure_of(params, seconds, fault)
     feasible = all(excess <= 0 for excess in constraints.values())
     trial = Trial(params, value, "ok", seconds, constraints, feasible)
     return Observation(trial, value, seconds)

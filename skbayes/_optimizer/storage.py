@@ -35,6 +35,7 @@ def to_state(engine: Engine) -> dict[str, Any]:
         "findings": [
             (f.trial, f.value, f.seconds) for f in engine.history.observations
         ],
+        "errors": engine.history.errors.tolist(),
         "pending": [point.params for point in engine.pending],
     }
 
@@ -45,9 +46,10 @@ def from_state(state: dict[str, Any]) -> Engine:
     engine = Engine(space, Method(**state["method"]))
     # Set aside, or a repeat that is still to come would be taken for a past one.
     queued, engine.queued = engine.queued, []
-    for trial, value, seconds in state["findings"]:
+    errors = state.get("errors") or [0.0] * len(state["findings"])  # older ones lack it
+    for (trial, value, seconds), error in zip(state["findings"], errors, strict=True):
         point = space.require(trial.params, "The pickle")
-        engine.tell(point, Observation(trial, value, seconds))
+        engine.tell(point, Observation(trial, value, seconds, error))
     for params in state["pending"]:
         engine.start(space.require(params, "The pickle"))
     engine.queued = queued

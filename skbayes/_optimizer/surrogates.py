@@ -43,7 +43,7 @@ class Hyperparameters:
         self.default_prior = prior_of(None, labelled)
         # Fits tend to fail on one whole side of a border, and not in patches.
         self.failure_prior = ArdPrior(Matern52(), labelled, stretch=2.0)
-        self._latest: dict[str, tuple[int, Array]] = {}
+        self._latest: dict[str, tuple[bytes | None, Array]] = {}
 
     @cached_property
     def power_law(self) -> PowerLaw:
@@ -56,10 +56,12 @@ class Hyperparameters:
         history: History,
         select: Select,
     ) -> Array:
-        n_tuned = last_tuning(len(history))
-        if name not in self._latest or self._latest[name][0] != n_tuned:
-            data = select(history.subset(n_tuned, MAX_TUNING_OBSERVATIONS))
-            self._latest[name] = n_tuned, fit_hyperparameters(kernel_prior, data)
+        """Return the hyperparameters, fitted anew if what they are fitted to is new."""
+        rows = history.subset(last_tuning(len(history)), MAX_TUNING_OBSERVATIONS)
+        data = select(rows)
+        content = None if data is None else data.content()
+        if name not in self._latest or self._latest[name][0] != content:
+            self._latest[name] = content, fit_hyperparameters(kernel_prior, data)
         return self._latest[name][1]
 
 

@@ -19,7 +19,9 @@ def objective(history: History) -> TrainingSet | None:
     best = losses[feasible if feasible.any() else known].min()
     y = np.where(known, losses, losses[known].max())
     rows = known | _failed(history)
-    return TrainingSet(history.X[rows], y[rows], anchor=best)
+    return TrainingSet(
+        history.X[rows], y[rows], anchor=best, errors=history.errors[rows]
+    )
 
 
 def log_seconds(history: History) -> TrainingSet | None:

@@ -31,7 +31,9 @@ class ModelView:
         self.is_guided = engine.is_guided  # whether the model chooses the next point
         self.units = np.array([point.unit for point in engine.history.points])
         self.values = self.sign * engine.history.losses  # estimated, if cut short
-        self.ranking = engine.history.ranking(len(self.trials))  # rows, the best first
+        # The rows, the best first and those that cannot win last.
+        cannot_win = np.array([not trial.feasible for trial in self.trials])
+        self.ranking = np.lexsort((engine.history.losses, cannot_win))
 
     def values_near_best(self, n_gaps: float) -> tuple[float, float]:
         """Return the interval within `n_gaps` typical gaps of the best value."""

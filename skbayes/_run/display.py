@@ -4,11 +4,16 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
-from skbayes._run.state import RunState
+from skbayes._run.plan import RunPlan
+from skbayes._run.settings import Settings
+from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping
-from skbayes._text import value_text
+from skbayes._run.table import State
+from skbayes._text import printable, value_text
+from skbayes._workers.job import Fit
 
 LIVE_INTERVAL = 0.1  # seconds between redraws
 PLAIN_INTERVAL = 10.0  # seconds between lines in a file
@@ -22,12 +27,18 @@ def _can_redraw(stream: Any) -> bool:
 class Display:
     """Prints the progress of a run, as far as `verbose` asks for it."""
 
-    def __init__(self, state: RunState, stopping: Stopping) -> None:
-        self._stopping = stopping
-        self._settings, self._state = state.settings, state
+    def __init__(
+        self,
+        plan: RunPlan,
+        settings: Settings,
+        standings: Standings,
+        stopping: Stopping,
+    ) -> None:
+        self._settings, self._standings, self._stopping = settings, standings, stopping
         # A search that stops by itself seldom comes near its cap.
-        self._total = math.inf if state.settings.stops_by_itself else state.source.total
-        self._shown_at, self._n_shown = state.settings.elapsed, 0
+        self._total = math.inf if settings.stops_by_itself else plan.total
+        self._shown_at, self._n_shown = settings.elapsed, 0
+        self._shows_an_error = plan.races and bool(settings.verbose)
         self.n_replayed = 0  # these took no time, and say nothing of the pace
         self._bar: tqdm | None = None
 
@@ -46,41 +57,49 @@ class Display:
 
     def _share_done(self) -> float:
         by_time = self._settings.elapsed / (self._settings.max_time or math.inf)
-        return min(max(len(self._state.finished) / self._total, by_time), 1.0)
+        return min(max(len(self._standings.judged) / self._total, by_time), 1.0)
 
     def _status(self, ended: bool = False) -> str:
-        settings, state = self._settings, self._state
-        n_done, elapsed = len(state.finished), settings.elapsed
+        settings, best = self._settings, self._standings.best
+        n_done, elapsed = len(self._standings.judged), settings.elapsed
+        n_in = np.bincount(self._standings.table.states, minlength=len(State))
         out_of = f"/{self._total}" if self._total < math.inf else ""
         parts = [f"{n_done}{out_of} candidates"]
         if settings.max_time is not None:
             parts.append(f"{elapsed:.0f}/{settings.max_time:g} s")
-        parts.append(f"best {state.best.value:.5g}" if state.best else "no best yet")
-        if state.n_pruned:
-            parts.append(f"{state.n_pruned} pruned")
-        parts.append(f"{state.n_failed} failed")
+        parts.append(f"best {best.value:.5g}" if best else "no best yet")
+        if n_in[State.WAITING]:
+            parts.append(f"{n_in[State.WAITING]} pruned")
+        parts.append(f"{n_in[State.FAILED]} failed")
         n_run, left = n_done - self.n_replayed, max(settings.seconds_left, 0)
         if n_run and out_of:
             left = min(left, elapsed / n_run * (self._total - n_done))
         if ended:
             parts.append(f"took {tqdm.format_interval(elapsed)}")
             parts.append(f"stopped: {self._stopping.reason}")
-        elif settings.stops_by_itself and state.best:
-            parts.append(f"{state.n_unchanged} since the best")
+        elif settings.stops_by_itself and best:
+            parts.append(f"{self._stopping.n_unchanged} since the best")
         elif left < math.inf:
             parts.append(f"{tqdm.format_interval(left)} left")
         return ", ".join(parts)
 
     def announce_best(self) -> None:
-        """Print a line if the trial that has just finished is the best so far."""
-        best = self._state.best
-        if self._settings.verbose > 1 and best is self._state.finished[-1].trial:
+        if self._settings.verbose > 1 and (best := self._standings.best):
             shown = ", ".join(f"{k}={value_text(v)}" for k, v in best.params.items())
             print(f"New best {best.value:.6g}: {shown}", flush=True)
 
+    def show_first_error(self, fit: Fit) -> None:
+        """Show why a race has failed a fit, once: the warning comes only at its end."""
+        if self._shows_an_error and fit.error:
+            self._shows_an_error = False
+            lines = "\n".join(map(printable, fit.error.splitlines()))
+            tqdm.write(
+                f"A fit has failed, and the search goes on:\n{lines}", sys.stderr
+            )
+
     def refresh(self) -> None:
         waited = self._settings.elapsed - self._shown_at
-        has_news = len(self._state.finished) > self._n_shown
+        has_news = len(self._standings.judged) > self._n_shown
         if self._bar is not None:
             is_due = waited >= LIVE_INTERVAL or (has_news and not self._n_shown)
         else:
@@ -90,7 +109,7 @@ class Display:
 
     def _show(self, status: str) -> None:
         self._shown_at = self._settings.elapsed
-        self._n_shown = len(self._state.finished)
+        self._n_shown = len(self._standings.judged)
         if self._bar is None:
             print(status, file=sys.stderr, flush=True)
         else:
@@ -102,3 +121,17 @@ class Display:
             self._show(self._status(ended=True))
         if self._bar is not None:
             self._bar.close()
+
+
+def announcement(plan: RunPlan, settings: Settings) -> str:
+    """Return the first line of a search, which for a number of fits is scikit-learn's."""
+    n_folds, total = plan.n_folds, plan.total
+    if settings.stops_by_itself:
+        return f"Fitting up to {n_folds} folds for each candidate, until converged"
+    if total == math.inf:
+        seconds = settings.max_time
+        return f"Fitting {n_folds} folds for each candidate, for {seconds:g} seconds"
+    return (
+        f"Fitting {n_folds} folds for each of {total} candidates, "
+        f"totalling {total * n_folds} fits"
+    )

@@ -1,23 +1,20 @@
 """A plain function as a problem for the loop."""
 
 import inspect
+import math
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from skbayes._optimizer.reports import (
-    failure_of,
-    observation_of,
-    read_constraints,
-    read_number,
-)
-from skbayes._run.problem import Candidate, Fit, Problem
+from skbayes._optimizer.reports import fault_in, read_constraints, read_number
+from skbayes._run.problem import Problem
 from skbayes._space.mistakes import check_lists
-from skbayes._space.space import Space
+from skbayes._space.space import Point, Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
+from skbayes._workers.job import Fit
 
 
 @dataclass(frozen=True)
@@ -59,20 +56,20 @@ class FunctionProblem(Problem):
         check_lists(space)
         self.job = FunctionJob(func, verbose)
 
-    def task(self, candidate: Candidate, fold: int) -> Params:
-        return candidate.point.params
+    def task(self, number: int, point: Point, fold: int) -> Params:
+        return point.params
 
-    def conclude(self, candidate: Candidate) -> bool:
-        params, (fit,) = candidate.point.params, candidate.counted
-        if fit.status == "ok":
-            value, constraints = fit.data["value"], fit.data["constraints"]
-            candidate.observation = observation_of(
-                params, value, fit.seconds, constraints
-            )
-        else:
-            status = "timeout" if fit.status == "timeout" else "failed"
-            candidate.observation = failure_of(params, fit.seconds, fit.error, status)
-        return False
+    def value(self, point: Point, fit: Fit) -> float:
+        is_sound = fit.status == "ok" and not any(
+            map(math.isnan, self.excesses([fit]).values())
+        )
+        return fit.data["value"] if is_sound else math.nan
+
+    def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
+        return fits[0].data.get("constraints", {})
+
+    def why_no_value(self, fold: int, fit: Fit) -> str:
+        return str(fault_in(fit.data["value"], fit.data["constraints"]))
 
 
 def _check_signature(func: Any, space: Space) -> None:

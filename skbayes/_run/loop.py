@@ -1,110 +1,198 @@
-"""The loop of every search: propose a candidate, evaluate it, tell the models, stop?
+"""The loop of every search: ask the policy for fits, have them run, and count them."""
 
-Where candidates come from is in `candidates`, how their fits are spread over the
-workers in `scheduling`, and every reason to stop in `stopping`.
-"""
+from contextlib import suppress
 
+import numpy as np
+
+from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime
 from skbayes._run.candidates import CandidateSource
+from skbayes._run.dispatcher import Dispatcher
 from skbayes._run.display import Display
 from skbayes._run.interrupts import Interrupts
-from skbayes._run.journal import Journal
-from skbayes._run.problem import Candidate, Problem
-from skbayes._run.scheduling import Scheduler, scheduler_for
-from skbayes._run.state import RunState
+from skbayes._run.plan import RunPlan
+from skbayes._run.policies import AllFolds, Policy, WholeGrid
+from skbayes._run.problem import Problem
+from skbayes._run.race import Race
+from skbayes._run.settings import Settings
+from skbayes._run.stages import Stages
+from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping
-from skbayes._run.workers import started_workers
+from skbayes._run.table import Cell, ScoreTable
+from skbayes._run.verdicts import Announcer
+from skbayes._store.replay import Replay
+from skbayes._workers import started_workers
+from skbayes._workers.base import Workers
+from skbayes._workers.job import Fit
 
 
 class Loop:
     """One run of a search, or of `minimize`.
 
-    However `run` ends, `state` has the finished candidates, and `stopping` the reason.
+    However `run` ends, `standings` has the trials, and `stopping` the reason.
     """
 
     def __init__(
-        self, problem: Problem, source: CandidateSource, journal: Journal | None
+        self,
+        problem: Problem,
+        engine: Engine,
+        replay: Replay,
+        settings: Settings,
+        plan: RunPlan,
     ) -> None:
-        self._problem, self._source, self._journal = problem, source, journal
-        self._engine, self._interrupts = source.engine, Interrupts()
-        self.state = RunState(source)
-        self.stopping = Stopping(self.state)
-        self._display = Display(self.state, self.stopping)
+        self._problem, self._engine, self._replay = problem, engine, replay
+        self._settings, self._plan, self._interrupts = settings, plan, Interrupts()
+        stages = (
+            Stages.fair(problem.fold_sizes)
+            if plan.races
+            else Stages.single(plan.n_folds)
+        )
+        self._table = ScoreTable(stages)
+        self._source = CandidateSource(plan, engine, replay, settings.stops_by_itself)
+        self.candidates = self._source.started
+        self.standings = Standings(problem, engine, self.candidates, self._table)
+        foresees = engine.method.acquisition == "auto"
+        self.stopping = Stopping(problem, plan, settings, self.standings, foresees)
+        self._display = Display(plan, settings, self.standings, self.stopping)
+        parts = self.candidates, settings, self.standings, self.stopping, self._display
+        self._announcer = Announcer(*parts, self._interrupts)
+        self._n_untold = 0  # verdicts that the engine has not heard
+        self._is_engine_behind = False  # if only by a better estimate
+        self._is_in_step = (
+            False  # whether stored fits count only when they are asked for
+        )
 
     def run(self) -> None:
         """Take workers, search, and give them back."""
-        problem, source = self._problem, self._source
-        n_fits = source.total * problem.n_folds
-        with (
-            self._display,
-            self._interrupts,
-            started_workers(problem.job, source.settings, n_fits) as workers,
-        ):
-            scheduler = scheduler_for(
-                problem, source, workers, self._journal, self._interrupts
-            )
+        problem, settings, plan = self._problem, self._settings, self._plan
+        options = settings.n_jobs, settings.pre_dispatch, settings.fit_timeout
+        starting = started_workers(problem.job, *options, plan.total * plan.n_folds)
+        with self._display, self._interrupts, starting as workers:
+            self.stopping.n_workers = workers.size
+            self._is_in_step = self._replays_in_step(workers.size)
+            parts = problem, self.candidates, workers, plan, settings, self._interrupts
+            dispatcher = Dispatcher(*parts, self._replay.store)
             try:
-                self._search(scheduler)
+                self._search(self._policy(workers), dispatcher, workers)
+            except BaseException:
+                for cell, fit in dispatcher.leftovers():
+                    with suppress(Exception):  # the first error is the one to see
+                        self.standings.count(cell, fit)
+                raise
             finally:
-                self._wind_up(scheduler)
-            self.stopping.finish()
+                self.standings.tell_engine()
+                self._engine.abandon_pending()
 
-    def _search(self, scheduler: Scheduler) -> None:
-        """Repeat the four steps. Each pass does whichever of them is due."""
-        stopping = self.stopping
-        while not stopping.is_halted and (
-            scheduler.in_flight or stopping.allows_another()
-        ):
+    def _search(self, policy: Policy, dispatcher: Dispatcher, workers: Workers) -> None:
+        """Do whichever step is due, until none is."""
+        stopping, source = self.stopping, self._source
+        while not stopping.halted_by:
             self._interrupts.check()
-            if scheduler.has_room() and stopping.allows_another():
-                self._propose(scheduler)
-            elif finished := scheduler.evaluate():  # None until one has all its fits
-                self._tell(finished)
-                with self._interrupts.allowed():  # callbacks are the user's code
-                    stopping.check_after(finished)
+            stopping.n_workers = workers.size
+            if not self._is_in_step and source.has_stored_next():
+                self._add_row()
+            elif self._is_time_to_tell(dispatcher):
+                self._tell_engine()
+            elif dispatcher.has_room and (
+                cell := policy.next_fit(dispatcher.under_way)
+            ):
+                self._ask(cell, dispatcher)
+            elif due := dispatcher.take(policy):
+                self._count(*due)
+            elif dispatcher.under_way:
+                dispatcher.work(policy)
+            elif source.has_stored_next():  # the journal goes further than we would
+                self._is_in_step = False
+            else:
+                break
             self._display.refresh()
+        if not stopping.halted_by:
+            for row in np.flatnonzero(policy.needed_rows()).tolist():
+                self.standings.stop(row)
+        stopping.finish()
+        self._announcer.update(is_over=True)
 
-    def _propose(self, scheduler: Scheduler) -> None:
+    def _replays_in_step(self, n_workers: int) -> bool:
+        """Whether the run can go through its stored fits as the one that made them did.
+
+        Any other race would not ask for all of them, so it takes them in at once.
+        """
+        plan, settings, engine = self._plan, self._settings, self._engine
+        if not (plan.is_repeatable and plan.races):
+            return plan.is_repeatable
+        budget = (
+            settings.n_iter,
+            settings.n_iter_no_change,
+            settings.tol,
+            settings.n_points,
+        )
+        first = [point.params for point in plan.listed[: plan.n_first]]
+        method = vars(engine.method) | {"random_state": engine.seed}
+        course = budget, first, method, engine.space.written, self._problem.goal
+        return self._replay.sign([plan.window(n_workers), *course])
+
+    def _policy(self, workers: Workers) -> Policy:
+        plan, problem = self._plan, self._problem
+        if plan.keeps_order:
+            return (Race if plan.races else AllFolds)(self._table, self.stopping)
+        for _ in plan.listed:
+            self._add_row()
+        order = problem.evaluation_order(
+            plan.listed[plan.n_first :], workers.runs_in_wait
+        )
+        rows = [*range(plan.n_first), *(plan.n_first + row for row in order)]
+        keys = [problem.shared_work(plan.listed[row]) for row in rows]
+        return WholeGrid(self._table, self.stopping, rows, keys)
+
+    def _ask(self, cell: Cell, dispatcher: Dispatcher) -> None:
+        if cell.row < len(self._table):
+            dispatcher.ask(cell)
+            return
         try:
-            candidate = self._source.next(
-                scheduler.time_left(), scheduler.is_repeatable
-            )
+            self._add_row()
         except (SpaceExhausted, OutOfTime) as cause:
             self.stopping.note_no_proposal(cause)
-            return
-        has_stored_fits = bool(candidate.fits)
-        scheduler.add(candidate)
-        if has_stored_fits and candidate.is_decided:
-            self._display.n_replayed += 1
 
-    def _tell(self, candidate: Candidate) -> None:
-        if not candidate.counted:  # time ran out before its first fit
-            self._engine.abandon(candidate.point)
-            return
-        changes_earlier_trials = self._problem.conclude(candidate)
-        if changes_earlier_trials:  # it has shown that a fold fails for all, or not
-            self._tell_all_again()
-            self.state.recount()
-        if candidate.point.is_in_space:  # the untuned estimator may lie outside it
-            self._engine.tell(candidate.point, candidate.observation)
-        self.state.add(candidate)
-        self._display.announce_best()
-
-    def _tell_all_again(self) -> None:
-        told = [one for one in self.state.finished if one.point.is_in_space]
-        self._engine.revise(
-            [one.point for one in told], [one.observation for one in told]
+    def _add_row(self) -> None:
+        row, n_successes = len(self._table), np.isfinite(self._table.estimates).sum()
+        candidate = self._source.start(
+            n_successes, self.stopping.time_left(), self._is_in_step
         )
+        self._table.add_row()
+        self._display.n_replayed += bool(candidate.fits)
+        if not self._is_in_step:
+            for fold, fit in sorted(candidate.fits.items()):
+                self._count(Cell(row, fold), fit)
 
-    def _wind_up(self, scheduler: Scheduler) -> None:
-        # After a halt, which later candidates had finished is a matter of chance.
-        keeps_decided = not (scheduler.is_repeatable and self.stopping.is_halted)
-        for candidate in scheduler.in_flight:
-            if candidate.is_decided and keeps_decided:
-                self._tell(candidate)
-            else:
-                self._engine.abandon(candidate.point)
-        self.state.finished.sort(key=lambda candidate: candidate.number)
-        if self._source.is_whole_grid:  # it may have run in another order
-            self._tell_all_again()
+    def _count(self, cell: Cell, result: Fit | BaseException | None) -> None:
+        if isinstance(result, BaseException):
+            raise result
+        if result is None:  # it was dropped
+            return
+        self._display.show_first_error(result)
+        row, standings = cell.row, self.standings
+        before = row in standings.judged, self._table.states[row]
+        self._is_engine_behind |= standings.count(cell, result)
+        if not self.stopping.has_time_for(row) and row not in standings.judged:
+            standings.stop(row)
+        if row in standings.judged:
+            self._n_untold += before != (True, self._table.states[row])
+            self._announcer.update()
+
+    def _is_time_to_tell(self, dispatcher: Dispatcher) -> bool:
+        """Whether to fit the models anew. Until then, one fit serves all proposals."""
+        if not (self._n_untold or self._is_engine_behind) or self._plan.is_whole_grid:
+            return False
+        if not self._plan.is_repeatable and dispatcher.has_arrivals:
+            return False
+        batch = self._plan.verdicts_per_model(self.stopping.n_workers)
+        return self._n_untold >= batch or not dispatcher.under_way
+
+    def _tell_engine(self) -> None:
+        self._n_untold, self._is_engine_behind = 0, False
+        self.standings.tell_engine()
+        if self._settings.stops_by_itself:
+            self.stopping.has_converged = self.standings.has_converged(self._plan.breadth(self.stopping.n_workers), 
+                self._settings.tol
+            )

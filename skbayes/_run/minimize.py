@@ -14,15 +14,15 @@ from skbayes._optimizer.method import Method
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.prediction import model_optimum
 from skbayes._optimizer.strategy import Acquisition
-from skbayes._run.candidates import CandidateSource
-from skbayes._run.checkpoint import opened_journal
-from skbayes._run.fingerprint import fingerprint_of
 from skbayes._run.function import FunctionProblem
 from skbayes._run.loop import Loop
-from skbayes._run.replay import Replay
+from skbayes._run.plan import RunPlan
 from skbayes._run.settings import Settings
 from skbayes._run.stopping import MESSAGES
 from skbayes._space.space import Space
+from skbayes._store.checkpoint import opened_journal
+from skbayes._store.fingerprint import fingerprint_of
+from skbayes._store.replay import Replay
 from skbayes._typing import Params, Rule
 
 
@@ -159,11 +159,13 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
         journal = None
         if settings.checkpoint is not None:
             fingerprint = fingerprint_of({"func": func}, settings.checkpoint)
-            journal = files.enter_context(opened_journal(settings, fingerprint, space))
-        replay = Replay(
-            journal.records if journal else (), space, problem, settings.fit_timeout
-        )
-        loop = Loop(problem, CandidateSource(engine, replay, settings), journal)
+            opening = opened_journal(
+                settings.checkpoint, fingerprint, space, settings.verbose
+            )
+            journal = files.enter_context(opening)
+        replay = Replay(space, journal, problem.accepts, settings.fit_timeout)
+        plan = RunPlan.of(problem, engine, replay, settings, engine.queued)
+        loop = Loop(problem, engine, replay, settings, plan)
         try:
             loop.run()
         except KeyboardInterrupt as interrupt:

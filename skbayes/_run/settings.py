@@ -98,10 +98,10 @@ class Settings:
         is_set = self.n_iter is not None and not self.stops_by_itself
         return self.n_iter if is_set else (math.inf if self.max_time else default)
 
-    def runs_whole(self, n_points: float) -> bool:
-        """Whether a grid of so many points is run as `GridSearchCV` would run it."""
-        is_guided = self.max_time or self.stops_by_itself
-        return n_points <= self.max_candidates and not is_guided
+    @property
+    def runs_small_grids_whole(self) -> bool:
+        """Whether a grid that fits in the budget is run as `GridSearchCV` would run it."""
+        return not (self.max_time or self.stops_by_itself)
 
     @property
     def elapsed(self) -> float:

@@ -1,17 +1,14 @@
-"""Every reason for which a run stops.
+"""Every reason for which a run stops, or starts no more fits."""
 
-A rule is a function of the run's state that returns a `stop_reason_`, or None. To add
-one, write it here and list it in `BEFORE_A_PROPOSAL` or in `AFTER_A_TRIAL`.
-"""
+import math
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import numpy as np
 
-from skbayes._optimizer.records import Trial
-from skbayes._optimizer.strategy import OutOfTime
-from skbayes._run.problem import Candidate
-from skbayes._run.settings import DEFAULT_N_ITER
-from skbayes._run.state import RunState
+from skbayes._optimizer.strategy import OutOfTime, TimeLeft
+from skbayes._run.plan import RunPlan
+from skbayes._run.problem import Problem
+from skbayes._run.settings import DEFAULT_N_ITER, Settings
+from skbayes._run.standings import Standings
 
 MESSAGES = {
     "n_iter": "The budget of evaluations (n_iter) is used up.",
@@ -24,90 +21,115 @@ MESSAGES = {
 }
 
 
-@dataclass(frozen=True)
-class Progress:
-    """What a callback gets: the finished trials, the best feasible one, the seconds."""
-
-    trials: list[Trial]
-    best: Trial | None
-    elapsed: float
-
-
-def budget_is_spent(run: RunState) -> str | None:
-    if run.source.n_started < run.source.total:
-        return None
-    return "exhausted" if run.source.covers_space else "n_iter"
-
-
-def nothing_succeeds(run: RunState) -> str | None:
-    history = run.engine.history
-    is_hopeless = len(history) >= DEFAULT_N_ITER and not history.n_succeeded
-    return "n_iter" if is_hopeless and run.settings.n_iter in (None, "auto") else None
-
-
-def time_is_up(run: RunState) -> str | None:
-    is_late = run.source.n_started and run.settings.seconds_left <= 0
-    return "max_time" if is_late and not run.source.next_is_stored() else None
-
-
-def has_converged(run: RunState) -> str | None:
-    if not run.settings.stops_by_itself or run.source.next_is_stored():
-        return None
-    return "converged" if run.has_converged() else None
-
-
-def a_callback_asks(run: RunState) -> str | None:
-    if not run.settings.callbacks:
-        return None
-    trials = [candidate.trial for candidate in run.finished]
-    progress = Progress(trials, run.best, run.settings.elapsed)
-    wishes = [callback(progress) for callback in run.settings.callbacks]  # call all
-    return "callback" if any(wishes) else None
-
-
-def patience_is_over(run: RunState) -> str | None:
-    patience = run.settings.n_iter_no_change
-    return "no_change" if patience and run.n_unchanged >= patience else None
-
-
-# These let the candidates in flight finish.
-BEFORE_A_PROPOSAL = (budget_is_spent, nothing_succeeds, time_is_up, has_converged)
-# These halt the run at once.
-AFTER_A_TRIAL = (a_callback_asks, patience_is_over)
-
-
 class Stopping:
-    """Applies the rules to one run. `reason` is "interrupted" until `finish`."""
+    """The budget and the stopping rules of one run: its policy's `Outlook`.
 
-    def __init__(self, run: RunState) -> None:
-        self._run = run
-        self._found: str | None = None
-        self._is_final = False  # whether the reason holds whatever the rules say
-        self.is_halted = False  # whether even the candidates in flight are given up
+    `reason` is "interrupted" until `finish`. With `foresees`, a fit must not just start
+    in time: its candidate must be expected to finish.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: RunPlan,
+        settings: Settings,
+        standings: Standings,
+        foresees: bool,
+    ) -> None:
+        self._problem, self._plan, self._settings = problem, plan, settings
+        self._standings = standings
+        self._table = standings.table
+        self._foresees = foresees
+        self.n_listed, self.n_workers = len(plan.listed), 1
+        self.has_converged = False
+        self.n_unchanged = 0  # model-chosen candidates since the last improvement
+        self._best_score = -math.inf
+        self._no_proposal: str | None = None
+        self.halted_by: str | None = None  # then even the fits under way are given up
         self.reason = "interrupted"
 
-    def _apply(self, rules: Iterable[Callable[[RunState], str | None]]) -> str | None:
-        return next(filter(None, (rule(self._run) for rule in rules)), None)
+    @property
+    def prunes(self) -> bool:
+        return self._problem.prunes
 
-    def allows_another(self) -> bool:
-        """Whether another candidate may start. A result in flight may change that."""
-        if not self._is_final:
-            self._found = self._apply(BEFORE_A_PROPOSAL)
-        return self._found is None
+    @property
+    def most_candidates(self) -> float:
+        return self._plan.most_candidates(self.n_workers)
+
+    @property
+    def most_unjudged(self) -> float:
+        return self._plan.most_unjudged(self.n_workers)
+
+    def wants_another(self) -> bool:
+        return self._why_no_other() is None
+
+    def _why_no_other(self) -> str | None:
+        """Return the `stop_reason_` that holds new candidates back, if any does."""
+        settings, table = self._settings, self._table
+        if self._no_proposal:
+            return self._no_proposal
+        if len(table) >= self._plan.total:
+            return "exhausted" if self._plan.covers_space else "n_iter"
+        if settings.n_iter in (None, "auto") and self._is_hopeless():
+            return "n_iter"
+        if len(table) and settings.seconds_left <= 0:
+            return "max_time"
+        if self._is_impatient():
+            return "no_change"
+        return (
+            "converged" if self.has_converged and len(table) >= self.n_listed else None
+        )
+
+    def _is_hopeless(self) -> bool:
+        """Whether a whole default budget has been tried, and nothing has succeeded."""
+        table = self._table
+        is_spent = len(table) >= DEFAULT_N_ITER and not self._plan.is_whole_grid
+        return is_spent and not np.isfinite(table.estimates).any()
+
+    def _is_impatient(self) -> bool:
+        return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
+
+    def has_time_for(self, row: int) -> bool:
+        if self._settings.max_time is None or row == 0:
+            return True
+        return self._settings.seconds_left > self._foresees * self.seconds_to_complete(
+            row
+        )
+
+    def seconds_to_complete(self, row: int) -> float:
+        n_left = np.count_nonzero(~self._table.has_run[row])
+        return self._standings.seconds_a_fit(row) * math.ceil(n_left / self.n_workers)
+
+    def time_left(self) -> TimeLeft | None:
+        """Return what is left for a new candidate, whose fits may run side by side."""
+        if (max_time := self._settings.max_time) is None:
+            return None
+        seconds, n_folds = max(self._settings.seconds_left, 0.0), self._plan.n_folds
+        # In a race, the first stage comes before the other folds.
+        n_rounds = math.ceil(n_folds / self.n_workers) + (
+            self._plan.races and self.n_workers > 1
+        )
+        return TimeLeft(seconds / max_time, seconds * n_folds / n_rounds)
 
     def note_no_proposal(self, cause: Exception) -> None:
-        self._found = "max_time" if isinstance(cause, OutOfTime) else "exhausted"
-        self._is_final = True
+        self._no_proposal = "max_time" if isinstance(cause, OutOfTime) else "exhausted"
 
-    def check_after(self, candidate: Candidate) -> None:
-        """Apply the rules that follow a trial."""
-        # Only the time limit cuts a candidate short, but a quicker one may still fit.
-        if not (candidate.is_decided or (candidate.counted and self.allows_another())):
-            self._found, self._is_final = "max_time", True
-        is_news = candidate.counted and not candidate.is_carried
-        if is_news and (reason := self._apply(AFTER_A_TRIAL)):
-            self._found, self.is_halted = reason, True
+    def note_best(self) -> bool:
+        """Take note of another best row. Return whether it is a gain of over `tol`."""
+        best, before = self._table.best, self._best_score
+        self._best_score = -math.inf if best is None else self._table.estimates[best]
+        if has_improved := self._best_score > before + self._settings.tol:
+            self.n_unchanged = 0
+        return has_improved
+
+    def note_no_change(self) -> None:
+        """Count a model-chosen candidate that has brought no gain, once there is a best."""
+        self.n_unchanged += self._table.best is not None
+        # A race may yet find that one of those candidates is better.
+        if self._is_impatient() and not self._plan.races:
+            self.halted_by = "no_change"
 
     def finish(self) -> None:
         """Note that the run has ended by a rule, and not by an error."""
-        self.reason = self._found or self.reason
+        reason = None if self._standings.stopped else self._why_no_other()
+        self.reason = self.halted_by or reason or "max_time"

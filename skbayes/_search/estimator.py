@@ -36,7 +36,6 @@ from skbayes._search.search_run import SearchRun
 from skbayes._search.summary import summarise
 from skbayes._search.summary.notes import notes_on
 from skbayes._search.summary.page import Summary
-from skbayes._search.warm_start import last_fit_of
 from skbayes._search.winner import (
     best_without_broken_folds,
     eligible_rows,
@@ -309,16 +308,16 @@ class BayesSearchCV(GridSearchCV):
         hooks = Hooks(self, X, y, params.get("sample_weight"))
         with ExitStack() as files:
             run = SearchRun(self, X, y, routed, hooks, files)
-            candidates = run.loop.state.finished
             try:
                 run.run()
             except BaseException:
-                if candidates:
+                if run.loop.standings.judged:
                     with suppress(Exception):  # the first error is the one to see
                         self._choose_winner(run, self._keep_results(run))
                 raise
         table = self._keep_results(run)  # first, as a warning may be set to raise
-        report_failures(candidates, self.error_score, run.source.is_whole_grid)
+        candidates = run.loop.standings.rows()
+        report_failures(candidates, self.error_score, run.plan.is_whole_grid)
         table.warn_about_scores()
         self._choose_winner(run, table)
         if self.refit:
@@ -349,7 +348,7 @@ class BayesSearchCV(GridSearchCV):
         return summarise(self)
 
     def _keep_results(self, run: SearchRun) -> Table:
-        candidates, scorers = run.loop.state.finished, named_scorers(run.scorer)
+        candidates, scorers = run.loop.standings.rows(), named_scorers(run.scorer)
         for name in _WINNER_ATTRIBUTES:
             self.__dict__.pop(name, None)
         self.n_splits_ = len(run.folds)
@@ -357,7 +356,7 @@ class BayesSearchCV(GridSearchCV):
         self.multimetric_ = scorers is not None or any(
             isinstance(fit.data.get("test"), dict)
             for c in candidates
-            for fit in c.counted
+            for fit in c.fits.values()
         )
         table = Table(
             self, run.metrics.names if self.multimetric_ else None, candidates
@@ -367,15 +366,13 @@ class BayesSearchCV(GridSearchCV):
         self.optimizer_ = Optimizer._around(run.engine)
         self.stop_reason_ = run.loop.stopping.reason
         self._notes = notes_on(run, self.estimator)
-        self._last_fit = last_fit_of(
-            run.loop.state, run.fingerprint, run.folds, self.warm_start
-        )
+        self._last_fit = run.last_fit()
         return table
 
     def _choose_winner(self, run: SearchRun, table: Table) -> None:
-        candidates = run.loop.state.finished
+        candidates = run.loop.standings.rows()
         # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
-        failed_may_win = run.source.is_whole_grid or callable(self.refit)
+        failed_may_win = run.plan.is_whole_grid or callable(self.refit)
         rows = eligible_rows(candidates, run.metrics, failed_may_win)
         if self.multimetric_ and not self.refit:
             return

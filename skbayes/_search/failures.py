@@ -7,7 +7,7 @@ from typing import Any
 
 from skbayes._compat import warn_or_raise_about_fit_failures
 from skbayes._optimizer.records import PARTIAL
-from skbayes._run.problem import Candidate
+from skbayes._run.standings import Row
 from skbayes._warnings import warn
 
 NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
@@ -20,7 +20,7 @@ def cause_of(error: str) -> str:
 
 
 def report_failures(
-    candidates: Sequence[Candidate], error_score: Any, is_whole_grid: bool
+    candidates: Sequence[Row], error_score: Any, is_whole_grid: bool
 ) -> None:
     """Warn as `GridSearchCV` does, but outside a whole grid give each cause once."""
     if not any(one.trial.status == "ok" for one in candidates):
@@ -33,7 +33,7 @@ def report_failures(
             return error
         return examples.setdefault(cause_of(error), error)
 
-    fits = [fit for one in candidates for fit in one.counted]
+    fits = [fit for one in candidates for fit in one.fits.values()]
     if not is_whole_grid:  # there, each fit has given its own warning
         errors = Counter(shown(f.error) for f in fits if f.status == "ok" and f.error)
         for error, count in errors.items():

@@ -1,12 +1,8 @@
-"""The folds of a search: splitting the data, and the form in which they are stored."""
+"""The folds of a search."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from skbayes._fitting.job import Folds
-from skbayes._typing import Array
+from skbayes._store.stored_folds import Folds
 
 
 def split(cv: Any, X: Any, y: Any, split_params: dict[str, Any]) -> Folds:
@@ -24,12 +20,3 @@ def split(cv: Any, X: Any, y: Any, split_params: dict[str, Any]) -> Folds:
             "Were there no candidates?"
         )
     return folds
-
-
-def folds_digest(folds: Folds, digest: Callable[[Any], str | None]) -> str | None:
-    return digest([digest(list(map(_indices, fold))) for fold in folds])
-
-
-def _indices(side: Any) -> Array:
-    indices = np.asarray(side)
-    return indices if indices.dtype == bool else indices.astype(np.int64, copy=False)

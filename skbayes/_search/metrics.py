@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Real
@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from skbayes._compat import check_refit_for_metrics, named_scorers
-from skbayes._run.problem import Fit
 from skbayes._typing import Array
 from skbayes._validation import suggestion
+from skbayes._workers.job import Fit
 
 TIMES = ("fit_time", "score_time")
 COLUMN = re.compile(r"(mean|std)_(?:(test|train)_(.+)|(fit_time|score_time))")
 
 
-def scores_of(fits: Sequence[Fit], side: str, metric: str) -> list[float]:
+def scores_of(fits: Iterable[Fit], side: str, metric: str) -> list[float]:
     """Return one metric's score on each fit, with NaN where there is none."""
     found = (fit.data.get(side) for fit in fits)
     scores = (one.get(metric) if isinstance(one, dict) else one for one in found)
@@ -79,6 +79,11 @@ class Metrics:
         """Whether the objective is the only metric, or the user has named it."""
         is_named = self._wanted is not None or isinstance(self._search.refit, str)
         return is_named or len(self.names or ()) <= 1
+
+    def objective_scorer(self, scorer: Any) -> Any:
+        """Return the part of the search's `scorer` that gives the objective."""
+        scorers = named_scorers(scorer)
+        return scorers[self.objective] if scorers else scorer
 
     def _read_bound(self, column: Any, limits: Any) -> Bound:
         is_pair = isinstance(limits, list | tuple) and len(limits) == 2

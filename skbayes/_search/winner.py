@@ -8,7 +8,7 @@ import numpy as np
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.prediction import predict
 from skbayes._optimizer.records import PARTIAL
-from skbayes._run.problem import Candidate
+from skbayes._run.standings import Row
 from skbayes._search.extensions import may_extend
 from skbayes._search.metrics import Metrics, scores_of
 from skbayes._space.axes import RealAxis
@@ -24,7 +24,7 @@ class BoundWarning(UserWarning):
 
 
 def eligible_rows(
-    candidates: Sequence[Candidate], metrics: Metrics, failed_may_win: bool
+    candidates: Sequence[Row], metrics: Metrics, failed_may_win: bool
 ) -> list[int]:
     """Return the rows that may win, or raise an error that says why none may."""
     trials = [candidate.trial for candidate in candidates]
@@ -38,7 +38,7 @@ def eligible_rows(
         row
         for row, trial in enumerate(trials)
         if trial.status not in PARTIAL
-        and not any(fit.cost_a_worker for fit in candidates[row].counted)
+        and not any(fit.has_lost_its_worker for fit in candidates[row].fits.values())
     ]
     if not rows:
         raise ValueError(
@@ -48,14 +48,16 @@ def eligible_rows(
     return rows
 
 
-def best_without_broken_folds(candidates: Sequence[Candidate], metric: str) -> int:
+def best_without_broken_folds(candidates: Sequence[Row], metric: str) -> int:
     """Return the best candidate's position, by the folds on which any has a score."""
-    scores = np.array([scores_of(one.counted, "test", metric) for one in candidates])
+    scores = np.array(
+        [scores_of(one.fits.values(), "test", metric) for one in candidates]
+    )
     totals = scores[:, np.isfinite(scores).any(axis=0)].sum(axis=1)
     return int(np.where(np.isnan(totals), -np.inf, totals).argmax())
 
 
-def _none_feasible(candidates: Sequence[Candidate], metrics: Metrics) -> ValueError:
+def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
     """Return the error that names the candidate nearest to meeting the bounds."""
     bounds = metrics.bounds
     rows = [row for row, one in enumerate(candidates) if one.trial.status == "ok"]
@@ -68,7 +70,7 @@ def _none_feasible(candidates: Sequence[Candidate], metrics: Metrics) -> ValueEr
         excesses = np.clip(excesses, -1e150, 1e150)
         spreads = np.where(np.ptp(excesses, axis=0) > 0, excesses.std(axis=0), 1.0)
         row = rows[int((np.maximum(excesses, 0) / spreads).sum(axis=1).argmin())]
-        fits = metrics.scored(candidates[row].counted)
+        fits = metrics.scored(list(candidates[row].fits.values()))
         values = ", ".join(f"{one.column}={one.value(fits):.6g}" for one in bounds)
         nearest = (
             f"The nearest is row {row}, {candidates[row].point.params}, with {values}."
@@ -82,7 +84,7 @@ def _none_feasible(candidates: Sequence[Candidate], metrics: Metrics) -> ValueEr
 
 
 def ranges_to_extend(
-    winner: Candidate, engine: Engine, metrics: Metrics, search: Any
+    winner: Row, engine: Engine, metrics: Metrics, search: Any
 ) -> list[str]:
     """Name each log-scaled range that seems to end too soon, and its end."""
     unit, space = winner.point.unit, engine.space
@@ -115,9 +117,9 @@ def warn_of_bounds(advice: list[str]) -> None:
         )
 
 
-def _clear_gain(winner: Candidate, engine: Engine, metrics: Metrics) -> float:
+def _clear_gain(winner: Row, engine: Engine, metrics: Metrics) -> float:
     """Return a gain that is neither noise nor small beside the scores seen."""
-    folds = metrics.objective_scores(metrics.scored(winner.counted))
+    folds = metrics.objective_scores(metrics.scored(list(winner.fits.values())))
     values = [observation.value for observation in engine.history.observations]
     reach = folds.mean() - np.nanquantile(values, 0.2)
     return max(0.5 * folds.std() / np.sqrt(len(folds)), CLEAR_GAIN * reach, 1e-12)

@@ -9,22 +9,22 @@ from contextlib import ExitStack, nullcontext
 from unittest.mock import Mock
 
 import pytest
+from skbayes._run.scheduling import looking_ahead
+from skbayes._run.scheduling.as_they_arrive import WINDOW
 
 from skbayes import Real
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.method import Method
 from skbayes._optimizer.reports import observation_of
 from skbayes._run.candidates import CandidateSource
-from skbayes._run.checkpoint import opened_journal
-from skbayes._run.fingerprint import fingerprint_of
 from skbayes._run.loop import Loop
 from skbayes._run.problem import Fit, Problem
-from skbayes._run.replay import Replay
-from skbayes._run.scheduling import looking_ahead
-from skbayes._run.scheduling.as_they_arrive import WINDOW
 from skbayes._run.settings import Settings
-from skbayes._run.workers.base import Workers
 from skbayes._space.space import Space
+from skbayes._store.checkpoint import opened_journal
+from skbayes._store.fingerprint import fingerprint_of
+from skbayes._store.replay import Replay
+from skbayes._workers.base import Workers
 
 
 class Toy(Problem):
@@ -40,7 +40,7 @@ class Toy(Problem):
 
     def is_decided(self, candidate, may_prune):
         counted = candidate.counted
-        return len(counted) == self.n_folds or counted[-1].cost_a_worker
+        return len(counted) == self.n_folds or counted[-1].has_lost_its_worker
 
     def conclude(self, candidate):
         params = candidate.point.params

@@ -131,7 +131,7 @@ def test_a_checkpoint_keeps_its_rows_when_the_default_space_changes(
 ):
     def rows_with(space):
         monkeypatch.setattr(
-            "skbayes._search.search_run.default_space", lambda *_, **__: space
+            "skbayes._search.auto.default_space", lambda *_, **__: space
         )
         search = searcher(SVC(), "auto", n_iter=6, checkpoint=tmp_path)
         trials = search.fit(X, y).trials_

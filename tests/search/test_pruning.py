@@ -3,9 +3,8 @@ import warnings
 import numpy as np
 import pytest
 from joblib import parallel_config
-from toys import ROWS, SQUARE, Bowl, assert_same_table, logged, searcher, statuses
-
 from skbayes._search.pruning import Leaders
+from toys import ROWS, SQUARE, Bowl, assert_same_table, logged, searcher, statuses
 
 
 def test_estimates_are_paired_by_fold_and_their_error_is_not_understated():

@@ -10,7 +10,7 @@ import numpy as np
 
 from skbayes._digest import digest_or_none, plain
 from skbayes._fitting.job import count_rows
-from skbayes._run.problem import Candidate
+from skbayes._run.standings import Row
 from skbayes._search.metrics import TIMES
 from skbayes._search.search_run import SearchRun
 from skbayes._space.axes import is_number
@@ -20,8 +20,8 @@ Notes = dict[str, Any]
 
 
 def notes_on(run: SearchRun, estimator: Any) -> Notes:
-    candidates, n_folds = run.loop.state.finished, len(run.folds)
-    fits = [fit for candidate in candidates for fit in candidate.counted]
+    candidates, n_folds = run.loop.standings.rows(), len(run.folds)
+    fits = [fit for candidate in candidates for fit in candidate.fits.values()]
     pruned = [one for one in candidates if one.trial.status == "pruned"]
     n_train, n_test = np.sum(
         [list(map(count_rows, fold)) for fold in run.folds], axis=0
@@ -30,9 +30,9 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
         "objective": run.metrics.objective,
         "test_ratio": float(n_test / max(n_train, 1)),
         "untuned_row": _untuned_row(estimator, candidates),
-        "seconds": run.loop.state.settings.elapsed,
+        "seconds": run.settings.elapsed,
         "n_fits": len(fits),
-        "n_pruned_fits": sum(n_folds - len(one.counted) for one in pruned),
+        "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),
         "seconds_pruned": sum(
             (one.observation.seconds or 0) - (one.trial.seconds or 0) for one in pruned
         ),
@@ -45,18 +45,17 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
     }
 
 
-def _broken_folds(run: SearchRun, candidates: Sequence[Candidate]) -> dict[int, str]:
+def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
     """Return the error of each fold that failed even for successful candidates."""
-    fits = next((one.counted for one in candidates if one.trial.status == "ok"), [])
-    has_score = np.isfinite(run.metrics.objective_scores(fits))
+    fits = next((one.fits for one in candidates if one.trial.status == "ok"), {})
     return {
         fold: fit.error or "The score is not finite."
-        for fold, fit in enumerate(fits)
-        if not has_score[fold]
+        for fold, fit in fits.items()
+        if not run.metrics.scored([fit])
     }
 
 
-def _untuned_row(estimator: Any, candidates: Sequence[Candidate]) -> int | None:
+def _untuned_row(estimator: Any, candidates: Sequence[Row]) -> int | None:
     own: Params = estimator.get_params(deep=True)
     for row, candidate in enumerate(candidates):
         params = candidate.point.params

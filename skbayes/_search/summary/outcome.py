@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._search.pruning import standard_error
+from skbayes._run.table import standard_error
 from skbayes._typing import Array
 
 

@@ -1,0 +1,278 @@
+"""Ask and tell on the points of a space, with one set of models for all of it.
+
+A proposal is a function of the seed, the history and the points in flight, and of
+nothing else. So telling an engine the same trials restores it exactly, and looking
+at its models never changes what it does next.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from skbayes._optimizer.blas import one_blas_thread
+from skbayes._optimizer.design import Design
+from skbayes._optimizer.history import History, Observation
+from skbayes._optimizer.maximiser import N_STARTS
+from skbayes._optimizer.method import Method
+from skbayes._optimizer.proposal import Proposer
+from skbayes._optimizer.records import SpaceExhausted
+from skbayes._optimizer.strategy import OutOfTime, Strategy, TimeLeft
+from skbayes._optimizer.surrogates import Hyperparameters, Surrogates
+from skbayes._optimizer.timing import cheaper_steps, with_fewest_repetitions
+from skbayes._space.space import Point, Space, key_of
+from skbayes._typing import Array, Params
+
+N_FILL_TRIES = 1000
+MAX_SLOW_SKIPS = 100  # design points passed over for lack of time
+
+Source = Callable[[Strategy], Params | None]
+
+
+class PlainEngine:
+    """The state of one optimisation, which proposes points and is told the results."""
+
+    def __init__(self, space: Space, method: Method, n_initial_points: int) -> None:
+        self.space, self.method, self.seed = space, method, method.draw_seed()
+        self.n_initial_points = n_initial_points
+        self.history = History(1.0 if method.direction == "minimize" else -1.0)
+        self.started: list[Point] = []
+        self.pending: list[Point] = []  # those that the history lacks
+        self.queued = self._read_initial_params(method.initial_params)
+        self.first_guess: Params = space.decode(np.r_[0, [0.5] * len(space.names)])
+        self._taken: Counter[Hashable] = Counter()
+        self._features: dict[Hashable, Array] = {}  # by key
+        self._design = Design(space, self.seed)
+        self._has_skipped_slow_points = False
+        self._hyperparameters = Hyperparameters(method.kernel, space)
+        self._surrogates: Surrogates | None = None
+
+    def _read_initial_params(self, written: Any) -> list[Point]:
+        listed = [written] if isinstance(written, Mapping) else written or ()
+        points = [self._filled_in(params) for params in listed]
+        distinct = {point.key: point for point in points}
+        return points if self.method.noisy else list(distinct.values())
+
+    def _filled_in(self, given: Mapping[str, Any]) -> Point:
+        """Complete `given` with the centre, or with draws if the rule forbids that."""
+        point = self.space.require(given, "initial_params", fill=True)
+        assert point.unit is not None
+        rng, alternative = np.random.default_rng(self.seed), point.unit[0]
+        for _ in range(N_FILL_TRIES if len(given) < len(point.params) else 1):
+            if self.allows(point.params):
+                return point
+            drawn = np.r_[alternative, rng.random(len(self.space.names))]
+            params = {**self.space.decode(drawn), **given}
+            point = self.space.require(params, "initial_params")
+        raise ValueError(
+            f"initial_params has {given!r}, which param_constraint rules out. "
+            "Remove that point, or loosen the rule."
+        )
+
+    def allows(self, params: Params) -> bool:
+        """Whether `params` meet the user's rule."""
+        rule = self.method.param_constraint
+        return rule is None or bool(rule(dict(params)))
+
+    def is_new(self, params: Params) -> bool:
+        return not self._taken[key_of(params)] and self.allows(params)
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether the model chooses the next point."""
+        return not self.queued and self.history.n_succeeded >= self.n_initial_points
+
+    @property
+    def surrogates(self) -> Surrogates:
+        if self._surrogates is None:
+            self._surrogates = Surrogates(self.history, self._hyperparameters)
+        return self._surrogates
+
+    def propose(
+        self, time_left: TimeLeft | None = None, is_frugal: bool = False
+    ) -> Point:
+        """Return the next point to try. It is not in flight until `start`.
+
+        A frugal search favours few trees, rounds or epochs, without reading the clock.
+        """
+        if self.queued:
+            return self.queued[0]
+        return self.propose_by(
+            Strategy.of(self.method.acquisition, time_left, is_frugal)
+        )
+
+    def propose_by(self, strategy: Strategy) -> Point:
+        with one_blas_thread():
+            for source in [self._from_first_guess, *self._sources()]:
+                if (params := source(strategy)) is not None:
+                    return self.space.require(params, "A proposal")
+        if self.method.noisy:
+            return min([*self.history.points, *self.pending], key=self._n_tries)
+        raise SpaceExhausted(
+            f"All {len(self._taken)} points that the space and param_constraint allow "
+            "have been proposed. Widen the space, or pass noisy=True to repeat points."
+        )
+
+    def _sources(self) -> list[Source]:
+        """Return the ways to a proposal, in the order in which they are tried."""
+        # On a plateau the model grows sure of itself, and stops looking elsewhere.
+        if self.is_guided and not self.history.is_on_plateau:
+            return [self._from_model, self._from_design]
+        return [self._from_design, self._from_model]
+
+    def _n_tries(self, point: Point) -> int:
+        return self._taken[point.key]
+
+    def _from_first_guess(self, strategy: Strategy) -> Params | None:
+        guess = self.first_guess
+        if strategy.deadline and not self._taken:
+            guess = with_fewest_repetitions(self.space, guess)
+        is_due = not self.is_guided and self.is_new(guess)
+        if is_due and self._made_affordable(guess, strategy) is guess:
+            return guess
+        return None
+
+    def _from_design(self, strategy: Strategy) -> Params | None:
+        for _ in range(MAX_SLOW_SKIPS):
+            params = self._design.next(self.is_new)
+            if params is None and self._has_skipped_slow_points:
+                break
+            if params is None:
+                return None
+            params = self._made_affordable(params, strategy)
+            if self._is_in_time(params, strategy):
+                return params
+            self._has_skipped_slow_points = True
+        raise OutOfTime
+
+    def _made_affordable(self, params: Params, strategy: Strategy) -> Params:
+        """Move an opening point toward the quickest one, until it risks little time."""
+        if strategy.deadline is None or not self._taken or self.is_guided:
+            return params
+        unit = self.space.require(params, "A proposal").unit
+        known = np.array([p.unit for p in [*self.history.points, *self.pending]])
+        model = self.surrogates.log_seconds if self.history else None
+        steps = cheaper_steps(self.space, model, unit, known, strategy.deadline.seconds)
+        moved = (params if step is unit else self.space.decode(step) for step in steps)
+        return next(filter(self.is_new, moved), params)
+
+    def _is_in_time(self, params: Params, strategy: Strategy) -> bool:
+        # One time alone says nothing of how quick the rest of the space is.
+        if strategy.deadline is None or self.history.n_succeeded < 2:
+            return True
+        X = self.features_of([self.space.require(params, "A proposal")])
+        return bool(strategy.log_cost(self.surrogates.log_seconds, X)[0] < np.inf)
+
+    def _from_model(self, strategy: Strategy) -> Params | None:
+        with suppress(LinAlgError):  # a design point will do: the search must go on
+            proposer = self.proposer(strategy)
+            unit = proposer.propose() if proposer else None
+            return None if unit is None else self.space.decode(unit)
+        return None
+
+    def chance_below(self, loss: float, freedom: float = math.inf) -> float:
+        """Return the best chance of an untold point to be feasible and under `loss`."""
+        with suppress(LinAlgError):
+            proposer = self.proposer(pending=[])
+            return proposer.best_chance(loss, freedom) if proposer else 0.0
+        return 1.0
+
+    def proposer(
+        self, strategy: Strategy | None = None, pending: list[Point] | None = None
+    ) -> Proposer | None:
+        """Return the models' view of the next proposal, once there are models."""
+        history, decode, noisy = self.history, self.space.decode, self.method.noisy
+        if not (history and self.space.n_features and self.surrogates.objective):
+            return None
+        best_rows = history.ranking(len(history))[:N_STARTS]
+        pending = self.pending if pending is None else pending
+        X_pending = self.features_of(pending)
+        spared = {p.key for p in self.pending} - {p.key for p in pending}
+        taken = np.sort(
+            [-np.inf] if noisy else self._hashes(np.vstack([history.X, X_pending]))
+        )
+
+        def is_new(unit: Array) -> bool:
+            params = decode(unit)
+            return self.is_new(params) or key_of(params) in spared
+
+        def is_taken(X: Array) -> Array:
+            hashes = self._hashes(X)
+            return taken[np.searchsorted(taken, hashes, side="right") - 1] == hashes
+
+        def is_allowed(unit: Array) -> bool:
+            return self.method.param_constraint is None or self.allows(decode(unit))
+
+        return Proposer(
+            self.space,
+            self.surrogates,
+            self.surrogates.objective,
+            strategy or Strategy.of(self.method.acquisition),
+            n_trials=len(history),
+            best_units=np.array([history.points[row].unit for row in best_rows]),
+            pending=X_pending,
+            is_taken=is_taken,
+            is_allowed=is_allowed,
+            is_new=is_allowed if noisy else is_new,
+            rng=np.random.default_rng([self.seed, len(history), len(pending)]),
+        )
+
+    def features_of(self, points: list[Point]) -> Array:
+        if not points:
+            return np.empty((0, self.space.n_features))
+        return self.space.features(np.array([point.unit for point in points]))
+
+    def _hashes(self, X: Array) -> Array:
+        # Column by column, so that rounding is the same for one row as for many.
+        terms = (column * (np.pi + j) ** 0.5 for j, column in enumerate(X.T))
+        return sum(terms, np.zeros(len(X)))
+
+    def start(self, point: Point) -> None:
+        """Record that `point` is in flight."""
+        self.started.append(point)
+        self.pending.append(point)
+        self._taken[point.key] += 1
+        self._features[point.key] = self.features_of([point])[0]
+        _remove_first(self.queued, point.key)
+
+    def tell(self, point: Point, observation: Observation) -> None:
+        """Record what came of `point`, whether or not it was in flight."""
+        if not _remove_first(self.pending, point.key):
+            self.start(point)
+            self.pending.pop()
+        self.history.append(point, self._features[point.key], observation)
+        self._surrogates = None
+
+    def restate(self, told: list[tuple[Point, Observation]]) -> None:
+        """Replace the history by all that is now known of the points that were started.
+
+        An estimate may so give way to a better one. A point outside the space, such as
+        the untuned estimator, is nothing to the models, but sets the loss to beat.
+        """
+        self.history, self._surrogates = History(self.history.sign), None
+        for point, observation in told:
+            if point.is_in_space:
+                self.history.append(point, self._features[point.key], observation)
+            else:
+                self.history.lower_the_bar(observation)
+        n_told, self.pending = Counter(point.key for point in self.history.points), []
+        for point in self.started:
+            n_told[point.key] -= 1
+            self.pending += [point] * (n_told[point.key] < 0)
+
+    def abandon_pending(self) -> None:
+        """Record that nothing will come of the points in flight."""
+        self.started, self.pending = list(self.history.points), []
+        self._taken = Counter(point.key for point in self.started)
+
+
+def _remove_first(points: list[Point], key: Hashable) -> bool:
+    for index, point in enumerate(points):
+        if point.key == key:
+            del points[index]
+            return True
+    return False

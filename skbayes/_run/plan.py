@@ -1,0 +1,117 @@
+"""The plan of a run: what kind of run it is, decided once from its arguments."""
+
+import math
+from dataclasses import dataclass
+
+from skbayes._optimizer.engine import Engine
+from skbayes._optimizer.strategy import Strategy
+from skbayes._run.problem import Problem
+from skbayes._run.settings import Settings
+from skbayes._space.space import Point
+from skbayes._store.replay import Replay
+
+# New candidates that a repeatable race has under way, up to one worker a fold. With
+# more, one worker would choose them worse; with fewer, several would be idle.
+N_UNJUDGED = 5
+WINDOW_PER_WORKER = 1.0
+MODELS_PER_WINDOW = 4
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """What a run does, as far as that does not depend on its results.
+
+    `listed` are the points that come first: a whole grid, if it `is_whole_grid`.
+    `total` is the most candidates, and infinite if only time limits them.
+    """
+
+    listed: list[Point]
+    n_first: int  # of those, how many the user has put before the grid
+    total: float
+    n_folds: int
+    n_points: float  # the user's limit on candidates under way
+    covers_space: bool
+    is_whole_grid: bool
+    races: bool
+    keeps_order: bool  # whether it matters in which order candidates run
+    is_repeatable: bool
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        engine: Engine,
+        replay: Replay,
+        settings: Settings,
+        first: list[Point],
+    ) -> "RunPlan":
+        """Return the plan of a run that starts with the points of `first`."""
+        # A warm start never drops a row for the sake of the budget.
+        if n_kept := replay.n_carried(engine.allows):
+            n_kept += sum(not (p.is_in_space and replay.holds(p.params)) for p in first)
+        total, listed = max(settings.max_candidates, n_kept), list(first)
+        n_points = engine.space.size + sum(not point.is_in_space for point in first)
+        covers_space = n_points <= total and not engine.method.noisy
+        if is_whole_grid := covers_space and settings.runs_small_grids_whole:
+            keys, grid = {point.key for point in first}, engine.space.grid_points()
+            listed += [p for p in grid if p.key not in keys and engine.allows(p.params)]
+            total = len(listed)
+        is_watched = bool(settings.callbacks or settings.n_iter_no_change)
+        keeps_order = not is_whole_grid or problem.prunes or is_watched
+        reads_clock = (
+            settings.max_time
+            or settings.fit_timeout
+            or problem.reads_clock
+            or Strategy.of(engine.method.acquisition).reads_clock
+        )
+        is_seeded = engine.method.random_state is not None
+        return cls(
+            listed,
+            len(first),
+            total,
+            len(problem.fold_sizes),
+            math.inf if settings.n_points == "auto" else settings.n_points,
+            covers_space,
+            is_whole_grid,
+            problem.prunes,
+            keeps_order,
+            is_repeatable=keeps_order and is_seeded and not reads_clock,
+        )
+
+    def window(self, n_workers: int) -> float:
+        """Return how many fits may be asked for at once, in a repeatable run."""
+        if not self.races:
+            return math.inf  # the candidates are limited
+        if self.n_points < math.inf:
+            return self.n_points * self.n_folds
+        return (
+            self.n_folds
+            if n_workers <= self.n_folds
+            else round(WINDOW_PER_WORKER * n_workers)
+        )
+
+    def most_candidates(self, n_workers: int) -> float:
+        """Return how many candidates may have a fit under way at once."""
+        if self.n_points < math.inf or self.races or not self.is_repeatable:
+            return self.n_points
+        # In a whole grid no result changes a choice, and slow fits should not hold it up.
+        return (
+            4 * n_workers if self.is_whole_grid else math.ceil(n_workers / self.n_folds)
+        )
+
+    def most_unjudged(self, n_workers: int) -> float:
+        """Return how many candidates a race may start before it knows anything of them."""
+        if self.n_points < math.inf or not self.is_repeatable:
+            return self.n_points
+        return N_UNJUDGED if n_workers <= self.n_folds else max(n_workers, N_UNJUDGED)
+
+    def breadth(self, n_workers: int) -> float:
+        """Return how many new candidates can be tried in the time of one."""
+        if not self.is_repeatable:
+            return min(self.n_points, n_workers / (1 if self.races else self.n_folds))
+        return min(self.most_candidates(n_workers), self.most_unjudged(n_workers))
+
+    def verdicts_per_model(self, n_workers: int) -> int:
+        """Return after how many verdicts the models are fitted anew, at the soonest."""
+        batch = int(self.breadth(n_workers)) // MODELS_PER_WINDOW
+        return max(batch, 1) if self.is_repeatable else 1

@@ -1,0 +1,140 @@
+"""A policy says which fit is next. These two run every fold; the race is in `race`."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from itertools import groupby, islice
+from typing import Protocol
+
+import numpy as np
+
+from skbayes._run.table import Cell, ScoreTable, State
+from skbayes._typing import Array
+
+# Candidates of a whole grid that go fold by fold together. With more, shared work is
+# built less often where memory is short, but Ctrl-C loses more fits.
+MAX_GROUP = 20
+
+UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
+
+
+class Outlook(Protocol):
+    """What a policy may know besides the table."""
+
+    n_listed: int  # the first rows, which the user has asked for
+    has_converged: bool  # whether no other point is likely to be clearly better
+
+    @property
+    def prunes(self) -> bool:
+        """Whether a row that is behind may go without its other folds."""
+
+    @property
+    def most_candidates(self) -> float:
+        """How many rows may have a fit under way at once."""
+
+    @property
+    def most_unjudged(self) -> float:
+        """How many rows of a race may lack their first stage at once."""
+
+    def wants_another(self) -> bool:
+        """Whether a new candidate may start."""
+
+    def has_time_for(self, row: int) -> bool:
+        """Whether another fit of a row may start."""
+
+
+class Policy(ABC):
+    """Chooses fits from the table and those under way. It never sees a worker.
+
+    A cell in the row after the table's last asks for a new candidate.
+    """
+
+    def __init__(self, table: ScoreTable, outlook: Outlook) -> None:
+        self._table, self.outlook = table, outlook
+
+    @abstractmethod
+    def next_fit(self, under_way: UnderWay) -> Cell | None:
+        """Return the fit that is needed next, or None if none is for now."""
+
+    def spare_fit(self, under_way: UnderWay) -> Cell | None:
+        """Return a fit that may be needed later, for a worker that would be idle."""
+        return None
+
+    def needed_rows(self) -> Array:
+        """Return, for each row, whether the fits that were asked for are still of use."""
+        return self._table.states == State.OPENING
+
+    def _first_free(self, rows: Iterable[int], under_way: UnderWay) -> Cell | None:
+        """Return the next fold of the first of `rows` that has one to start."""
+        for row in map(int, rows):
+            if self._has_room(row, under_way) and self.outlook.has_time_for(row):
+                taken = under_way.get(row, frozenset())
+                folds = (f for f in self._due_folds(row).tolist() if f not in taken)
+                if (fold := next(folds, None)) is not None:
+                    return Cell(row, fold)
+        return None
+
+    def _due_folds(self, row: int) -> Array:
+        return self._table.missing(row)
+
+    def _has_room(self, row: int, under_way: UnderWay) -> bool:
+        return row in under_way or len(under_way) < self.outlook.most_candidates
+
+    def _new_candidate(self, under_way: UnderWay) -> Cell | None:
+        row = len(self._table)
+        is_due = self._has_room(row, under_way) and self.outlook.wants_another()
+        return Cell(row, -1) if is_due else None
+
+
+class AllFolds(Policy):
+    """Candidate after candidate, each on every fold."""
+
+    def next_fit(self, under_way: UnderWay) -> Cell | None:
+        unfinished = np.flatnonzero(self.needed_rows())
+        return self._first_free(unfinished, under_way) or self._new_candidate(under_way)
+
+
+class WholeGrid(Policy):
+    """Every fit of a grid, whose `rows` come in order, each with the key of its work.
+
+    Neighbours with one key go through one fold before the next, so that a worker needs
+    to hold only that fold's work. Such a stretch has one worker, until no other is left.
+    """
+
+    def __init__(
+        self, table: ScoreTable, outlook: Outlook, rows: list[int], keys: list[Hashable]
+    ) -> None:
+        super().__init__(table, outlook)
+        self._coming = self._stretches(dict(zip(rows, keys, strict=True)))
+        self._next = next(self._coming, None)
+        self._begun: list[tuple[Cell, deque[Cell]]] = []  # each with its latest cell
+
+    def _stretches(self, keys: dict[int, Hashable]) -> Iterator[deque[Cell]]:
+        for key, neighbours in groupby(keys, keys.get):
+            size = (
+                1 if key is None else int(min(MAX_GROUP, self.outlook.most_candidates))
+            )
+            while group := list(islice(neighbours, size)):
+                for fold in range(self._table.n_folds):
+                    cells = (Cell(row, fold) for row in group)
+                    if stretch := deque(c for c in cells if not self._table.has_run[c]):
+                        yield stretch
+
+    def next_fit(self, under_way: UnderWay) -> Cell | None:
+        while (stretch := self._due_stretch(under_way)) is not None:
+            cell = stretch.popleft()
+            self._begun = [one for one in self._begun if one[1] is not stretch]
+            self._begun += [(cell, stretch)] if stretch else []
+            if self._table.states[cell.row] == State.OPENING:
+                return cell
+        return None
+
+    def _due_stretch(self, under_way: UnderWay) -> deque[Cell] | None:
+        begun = [one for one in self._begun if self._has_room(one[1][0].row, under_way)]
+        for latest, stretch in begun:
+            if latest.fold not in under_way.get(latest.row, ()):
+                return stretch  # whose worker has just come free
+        if (new := self._next) and self._has_room(new[0].row, under_way):
+            self._next = next(self._coming, None)
+            return new
+        return max((stretch for _, stretch in begun), key=len, default=None)

@@ -1,0 +1,1 @@
+"""Fits that outlive a run: the journal, its fingerprint, and warm starts."""

@@ -1,0 +1,85 @@
+"""Fingerprints: the digests under which the fits of a search are stored."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from skbayes._digest import digest, digest_or_none, former_digest
+from skbayes._space.space import Space
+from skbayes._store.journal import Folder, Record, may_have_former_digests, path_of
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """The digest of what decides a fit's result.
+
+    `former` is that of version 1, which is slow. It is None unless something may be
+    stored under it, and also where other things had the same.
+    """
+
+    current: str
+    former: str | None = None
+
+    def name_in(self, folder: Folder) -> str:
+        """Return the name of the journal to resume, or to start, in `folder`."""
+        if self.former is None or os.path.exists(path_of(folder, self.current)):
+            return self.current
+        path = path_of(folder, self.former)
+        is_there = os.path.exists(path) and may_have_former_digests(path)
+        return self.former if is_there else self.current
+
+
+def fingerprint_of(
+    parts: dict[str, Any], folder: Folder | None, needs_former: bool = False
+) -> Fingerprint:
+    """Return the fingerprint of `parts`, or say which of them cannot be read."""
+    current = digest({name: required_digest(name, one) for name, one in parts.items()})
+    if needs_former or (folder is not None and _may_hold_former(folder, current)):
+        digests = {name: former_digest(part) for name, part in parts.items()}
+        if None not in digests.values():
+            return Fingerprint(current, digest(digests))
+    return Fingerprint(current)
+
+
+def _may_hold_former(folder: Folder, current: str) -> bool:
+    path = path_of(folder, current)
+    others = path.parent.glob("*.jsonl")
+    return not os.path.exists(path) and any(map(may_have_former_digests, others))
+
+
+def required_digest(name: str, value: Any) -> str:
+    """Return the digest of `value`, or raise an error that calls it `name`."""
+    try:
+        return digest(value)
+    except TypeError as error:
+        raise TypeError(
+            f"checkpoint cannot tell whether {name} has changed, because it cannot "
+            f"be read: {error}. Make it picklable, or leave checkpoint out."
+        ) from error
+
+
+def with_current_digests(
+    records: Iterable[Record],
+    space: Space,
+    former_name: Callable[[Any], str | None] = former_digest,
+) -> list[Record]:
+    """Return records of version 1 with the choices of `space` named as they are now."""
+    axes = (axis for axes in space.alternatives for axis in axes.values())
+    labels = {id(label): label for axis in axes for label in axis.labels}
+    choices = {digest_or_none(label): label for label in labels.values()}
+    renamed: dict[str | None, str | None] = {}
+    for current, choice in choices.items():
+        former = former_name(choice)
+        # If two choices had one name, its records belong to neither.
+        renamed[former] = former if former in renamed else current
+
+    def respelled(value: Any) -> Any:
+        if isinstance(value, list) and value[1] not in choices:
+            return ["digest", renamed.get(value[1]) or value[1]]
+        return value
+
+    return [
+        record | {"params": {k: respelled(v) for k, v in record["params"].items()}}
+        for record in records
+    ]

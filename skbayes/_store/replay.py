@@ -1,0 +1,193 @@
+"""The replay of earlier runs' fits, which a journal or a warm start has kept.
+
+A record is one fit as plain data, as in a line of the journal. Its parameters are
+spelled: a choice that JSON cannot hold, such as an estimator, becomes its digest.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from skbayes._digest import Digested, digest_or_none, is_plain, plain
+from skbayes._space.space import Point, Space
+from skbayes._store.journal import Journal, Record
+from skbayes._typing import Params
+from skbayes._workers.job import Fit
+
+FIT_FIELDS = ("status", "seconds", "error", "data")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A candidate in the journal: its number there, its spelled parameters, its fits."""
+
+    number: int
+    spelling: Params
+    fits: dict[int, Fit]  # by fold
+    is_carried: bool  # whether it was a row before a warm start
+
+
+class Replay:
+    """The stored candidates that this run has not taken over yet, and the way to the journal.
+
+    A fit is left out unless the problem `accepts` it. `added` are records besides the
+    journal's, and `carried` the entries that were rows before a warm start.
+    A space that we wrote may have changed since. So there, a candidate has the
+    estimator's `own` setting for a key that it lacks, and may lie outside the space.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        journal: Journal | None,
+        accepts: Callable[[Fit], bool],
+        fit_timeout: float | None,
+        added: Iterable[Record] = (),
+        carried: Iterable[int] = (),
+        own: Params | None = None,
+    ) -> None:
+        self._space, self._carried, self._own = space, set(carried), own or {}
+        records = [*(journal.records if journal else ()), *added]
+        self._journal = journal
+        self._courses = {record.get("course") for record in records}
+        self._signature: Record = {}
+        self._digests: dict[int, tuple[Any, str | None]] = {}
+        # A stored candidate is known by its entry and the key of its spelling.
+        self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
+        self._spellings: dict[str, Params] = {}
+        for record in records:
+            spelling = self._completed(record["params"])
+            key = _key(spelling)
+            self._spellings[key] = spelling
+            fits = self._fits.setdefault((record["candidate"], key), {})
+            fit = Fit(*(record[name] for name in FIT_FIELDS))
+            has_more_time = (fit_timeout or math.inf) > fit.seconds
+            if accepts(fit) and not (fit.status == "timeout" and has_more_time):
+                fits[record["fold"]] = fit
+        self._waiting = deque(
+            sorted(self._fits, key=lambda one: (one[0] not in self._carried, one[0]))
+        )
+        self._entries: dict[str, deque[int]] = defaultdict(deque)
+        for entry, key in self._waiting:
+            self._entries[key].append(entry)
+        self._used, self._free_entry = {entry for entry, _ in self._waiting}, 0
+
+    def sign(self, course: Any) -> bool:
+        """Return whether a run of this `course` made every stored fit. If so, mark ours."""
+        name = digest_or_none(course)
+        if is_same := self._courses <= {name} and not (self._courses and name is None):
+            self._signature = {"course": name}
+        return is_same
+
+    def store(self, entry: Entry, fold: int, fit: Fit) -> None:
+        entry.fits[fold] = fit
+        if self._journal and (record := self.record_of(entry, fold)):
+            self._journal.append(record)
+
+    def record_of(self, entry: Entry, fold: int) -> Record | None:
+        """Return the record of a fit, or None if nothing could recognise its candidate."""
+        if ["digest", None] in entry.spelling.values():
+            return None
+        place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}
+        fit = {name: getattr(entry.fits[fold], name) for name in FIT_FIELDS}
+        return place | fit | self._signature
+
+    def holds(self, params: Params) -> bool:
+        return bool(self._entries.get(_key(self._spelled(params))))
+
+    def points_outside(self) -> list[Point]:
+        """Return the stored points outside the space whose values can all be found."""
+        points = []
+        for key in dict.fromkeys(key for _, key in self._waiting):
+            with suppress(LookupError):
+                if self._find(key) is None:
+                    spelled = self._spellings[key].items()
+                    points.append(Point({n: self._value(n, v) for n, v in spelled}))
+        return points
+
+    def next_point(self, wanted: Callable[[Params], bool]) -> Point | None:
+        """Skip to the next stored point that lies in the space and is wanted."""
+        while self._waiting:
+            first = self._waiting[0]
+            point = self._find(first[1]) if first in self._fits else None
+            if point and wanted(point.params) and self.holds(point.params):
+                return point
+            self._waiting.popleft()
+        return None
+
+    def has_gap(self) -> bool:
+        """Whether a candidate before the next stored one was cut off without a fit."""
+        if not self._waiting or self._waiting[0][0] in self._carried:
+            return False
+        return self._lowest_free_entry() < self._waiting[0][0]
+
+    def n_carried(self, allows: Callable[[Params], bool]) -> int:
+        """Count the rows of the last search that can be rows of this one."""
+        keys = (key for entry, key in self._waiting if entry in self._carried)
+        points = (self._find(key) for key in keys)
+        return sum(point is not None and allows(point.params) for point in points)
+
+    def entry_for(self, point: Point) -> Entry:
+        """Return the entry of a new candidate, which takes over any stored fits."""
+        spelling = self._spelled(point.params)
+        key = _key(spelling)
+        matches = self._entries.get(key)
+        entry = matches.popleft() if matches else self._lowest_free_entry()
+        self._used.add(entry)
+        is_carried = (entry, key) in self._fits and entry in self._carried
+        fits = self._fits.pop((entry, key), {})
+        return Entry(entry, spelling, fits, is_carried)
+
+    def _lowest_free_entry(self) -> int:
+        while self._free_entry in self._used:
+            self._free_entry += 1
+        return self._free_entry
+
+    def _find(self, key: str) -> Point | None:
+        params = {
+            name: Digested(value[1]) if isinstance(value, list) else value
+            for name, value in self._spellings[key].items()
+        }
+        return self._space.find_exactly(params)
+
+    def _value(self, name: str, spelled: Any) -> Any:
+        """Return the value that is spelled so, or raise `LookupError`."""
+        if not isinstance(spelled, list):
+            return spelled
+        axes = (axes[name] for axes in self._space.alternatives if name in axes)
+        known = [
+            self._own.get(name),
+            *(label for axis in axes for label in axis.labels),
+        ]
+        return {repr(self._spell(plain(one))): one for one in known}[repr(spelled)]
+
+    def _completed(self, spelling: Params) -> Params:
+        """Spell out the own settings that the space tunes, and no others."""
+        if not self._own:
+            return spelling
+        names = [n for n in {*self._space.names, *spelling} if n in self._own]
+        own = {name: self._spell(plain(self._own[name])) for name in sorted(names)}
+        return {
+            name: value
+            for name, value in (own | spelling).items()
+            if name in self._space.slots
+            or name not in own
+            or repr(own[name]) != repr(value)
+        }
+
+    def _spelled(self, params: Params) -> Params:
+        return self._completed({n: self._spell(plain(v)) for n, v in params.items()})
+
+    def _spell(self, value: Any) -> Any:
+        if is_plain(value):
+            return value
+        if id(value) not in self._digests:  # once and early: a fit may change it
+            self._digests[id(value)] = value, digest_or_none(value)
+        return ["digest", self._digests[id(value)][1]]
+
+
+def _key(spelling: Params) -> str:
+    return repr(sorted(spelling.items()))

@@ -1,0 +1,80 @@
+"""What a fitted search keeps of its last `fit`, so that a warm start can go on.
+
+It is plain data, since pickles hold it: the fingerprint, the folds or just their
+digest, the record of every fit, and the journal entries of the table's rows.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+from sklearn.base import clone
+
+from skbayes._digest import VERSION, digest, former_digest
+from skbayes._space.space import Space
+from skbayes._store.fingerprint import Fingerprint, with_current_digests
+from skbayes._store.journal import Record
+from skbayes._store.replay import Entry, Replay
+from skbayes._store.stored_folds import Folds, folds_digest
+
+LastFit = dict[str, Any]
+
+
+def last_fit_of(
+    replay: Replay,
+    entries: list[Entry],
+    rows: list[int],
+    fingerprint: Fingerprint | None,
+    folds: Folds,
+    keeps_folds: bool,
+) -> LastFit:
+    """Return the record of a `fit`, of whose `entries` the `rows` are in the table."""
+    records = (
+        replay.record_of(entry, fold) for entry in entries for fold in entry.fits
+    )
+    return {
+        "digests": VERSION,
+        "fingerprint": fingerprint and fingerprint.current,
+        # These are as long as the data, so pickles hold them only if asked to.
+        "folds": folds if keeps_folds else None,
+        "folds_digest": fingerprint and folds_digest(folds, digest),
+        "records": list(filter(None, records)),
+        "rows": [entries[row].number for row in rows],
+    }
+
+
+def is_former(last_fit: LastFit) -> bool:
+    """Whether its digests are of version 1, which had no number."""
+    return "digests" not in last_fit
+
+
+def has_fingerprint(last_fit: LastFit, fingerprint: Fingerprint | None) -> bool:
+    if fingerprint is None or last_fit["fingerprint"] is None:
+        return False
+    ours = fingerprint.former if is_former(last_fit) else fingerprint.current
+    return last_fit["fingerprint"] == ours
+
+
+def has_folds(last_fit: LastFit, folds: Folds) -> bool:
+    digest_of = former_digest if is_former(last_fit) else digest
+    return last_fit["folds_digest"] == folds_digest(folds, digest_of)
+
+
+def new_records(last_fit: LastFit, space: Space, known: list[Record]) -> list[Record]:
+    """Return the records of the last fit that are not among `known`."""
+    records = last_fit["records"]
+    if is_former(last_fit):
+        records = with_current_digests(records, space, former_name)
+    digests = {digest(one | {"course": None}) for one in known}
+    return [
+        one
+        for one in records
+        if not known or digest(one | {"course": None}) not in digests
+    ]
+
+
+def former_name(choice: Any) -> str | None:
+    """Return a search's choice as version 1 digested it, where that was sound."""
+    with suppress(Exception):  # a choice that cannot be cloned had no good fit
+        # What version 1 overlooked in a choice did no harm if `clone` drops it.
+        return former_digest(choice) or former_digest(clone(choice, safe=False))
+    return None

@@ -1,0 +1,179 @@
+"""Workers run a search's fits, in the kind and number that joblib's settings ask for.
+
+A job is the function that all fits have in common, with its data. A task is the
+argument that makes one fit of it.
+"""
+
+import multiprocessing
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import joblib
+
+from skbayes import _compat
+from skbayes._workers.backend import BackendWorkers
+from skbayes._workers.base import InlineWorker, Workers
+from skbayes._workers.cluster import Cluster
+from skbayes._workers.dask import DaskWorkers
+from skbayes._workers.job import Job, release, set_n_workers
+from skbayes._workers.parcels import local_parcel, memory_parcel
+from skbayes._workers.process import ProcessSettings
+from skbayes._workers.processes import ProcessWorkers
+from skbayes._workers.surroundings import Surroundings
+
+IDLE_WORKER_TIMEOUT = 300  # seconds; joblib's default
+MANY_THREADS = 10_000
+
+
+@contextmanager
+def started_workers(
+    job: Job,
+    n_jobs: int | None,
+    pre_dispatch: int | str,
+    fit_timeout: float | None,
+    n_tasks: float,
+) -> Iterator[Workers]:
+    """Yield workers for at most `n_tasks` tasks, and then release the job."""
+    with ExitStack() as resources:
+        resources.callback(release, job)
+        workers = _choose(
+            job, joblib.Parallel(n_jobs), pre_dispatch, fit_timeout, n_tasks, resources
+        )
+        try:
+            yield workers
+        except BaseException:
+            workers.close(abort=True)
+            raise
+        workers.close(abort=False)
+
+
+def _choose(
+    job: Job,
+    parallel: joblib.Parallel,
+    pre_dispatch: int | str,
+    timeout: float | None,
+    n_tasks: float,
+    stack: ExitStack,
+) -> Workers:
+    backend = _compat.backend_of(parallel)
+
+    def limit(n_jobs: int) -> int:
+        return int(min(_dispatch_limit(pre_dispatch, n_jobs), n_tasks))
+
+    if type(backend).__name__ == "DaskDistributedBackend":
+        _check_can_kill(backend, True, timeout)
+        _check_pre_dispatch(pre_dispatch, MANY_THREADS)  # it may yet grow
+        # A search that is itself a task gives its thread up to the fits.
+        stack.enter_context(backend.retrieval_context())
+        around = Surroundings({"backend": "dask"})
+        pack = partial(_pack_for_cluster, job, around, uuid.uuid4().hex)
+        return DaskWorkers(Cluster(backend, pack), limit)
+    if timeout is None and not _compat.is_plain_loky(backend):
+        # Ray cannot count its workers before this, and others may turn sequential.
+        backend = _compat.backend_of(stack.enter_context(parallel))
+    n_jobs = backend.effective_n_jobs(parallel.n_jobs)
+    _check_pre_dispatch(pre_dispatch, n_jobs)
+    _check_can_kill(backend, n_jobs > 1, timeout)
+    size, options = min(n_jobs, limit(n_jobs)), _compat.backend_options(parallel)
+    set_n_workers(job, size)
+
+    if timeout is None and n_jobs == 1:
+        return InlineWorker(partial(Surroundings().run, job))
+    if timeout is not None or _compat.is_plain_loky(backend):
+        start = _process_settings(backend, n_jobs, options)
+        around = Surroundings(_nested_config(backend, n_jobs))
+        packing = local_parcel(job, around, options, _compat.loky_pickler)
+        return ProcessWorkers(*stack.enter_context(packing), size, start, timeout)
+    if type(backend) is _compat.MultiprocessingBackend:  # Ray's subclass is not local
+        packing = local_parcel(job, Surroundings(), options, _compat.PoolPickler)
+        parcel, pack_task = stack.enter_context(packing)
+        return BackendWorkers(parcel, size, backend, pack_task)
+    _check_calls_back(backend)
+    return BackendWorkers(partial(Surroundings().run, job), size, backend)
+
+
+def _pack_for_cluster(job: Job, around: Surroundings, name: str, n_workers: int) -> Any:
+    set_n_workers(job, n_workers)
+    return memory_parcel(job, around, name)
+
+
+def _nested_config(backend: Any, n_jobs: int) -> dict[str, Any]:
+    """Return the `parallel_config` that a fit would find in `GridSearchCV`."""
+    if n_jobs == 1:  # there it would run in the calling thread
+        return _compat.active_parallel_config()
+    return dict(zip(("backend", "n_jobs"), backend.get_nested_backend(), strict=True))
+
+
+def _process_settings(
+    backend: Any, n_jobs: int, options: dict[str, Any]
+) -> ProcessSettings:
+    if "timeout" in options:
+        raise ValueError(
+            f"parallel_config's timeout={options['timeout']!r} is not an option of "
+            "loky. Pass idle_worker_timeout, or give the search a fit_timeout."
+        )
+    initializer = options.get("initializer")
+    if not (initializer is None or callable(initializer)):
+        raise TypeError(
+            f"parallel_config's initializer={initializer!r} cannot be called. Pass a "
+            "function, and its arguments as initargs."
+        )
+    return ProcessSettings(
+        _compat.worker_environment(backend, n_jobs),
+        initializer,
+        options.get("initargs", ()),
+        options.get("idle_worker_timeout", IDLE_WORKER_TIMEOUT),
+    )
+
+
+def _dispatch_limit(pre_dispatch: int | str, n_jobs: int) -> int:
+    expression = "2 * n_jobs" if pre_dispatch == "all" else str(pre_dispatch)
+    try:
+        return int(_compat.eval_expr(expression.replace("n_jobs", str(n_jobs))))
+    except (ValueError, ZeroDivisionError):
+        return 0
+
+
+def _check_pre_dispatch(pre_dispatch: int | str, n_jobs: int) -> None:
+    if _dispatch_limit(pre_dispatch, n_jobs) < 1:
+        raise ValueError(
+            f"pre_dispatch={pre_dispatch!r} does not give a positive number. Pass an "
+            "int, 'all', or an expression such as '2*n_jobs'."
+        )
+
+
+def _check_can_kill(backend: Any, is_parallel: bool, fit_timeout: float | None) -> None:
+    if fit_timeout is None:
+        return
+    if multiprocessing.current_process().daemon:
+        raise ValueError(
+            f"fit_timeout={fit_timeout} needs worker processes, which a daemonic "
+            "process cannot start. Nest the search in loky workers, or leave it out."
+        )
+    config = _compat.active_parallel_config()
+    if config.get("require") == "sharedmem":
+        raise ValueError(
+            f"fit_timeout={fit_timeout} needs worker processes, which parallel_config's"
+            " require='sharedmem' rules out. Leave one of the two out."
+        )
+    # Inside another parallel call, or after a mere `prefer`, threads are not a demand.
+    is_our_choice = getattr(backend, "uses_threads", False) and (
+        backend.nesting_level or "backend" not in config
+    )
+    if is_parallel and not (is_our_choice or isinstance(backend, _compat.LokyBackend)):
+        raise ValueError(
+            f"fit_timeout={fit_timeout} cannot be honoured by "
+            f"{type(backend).__name__}, which cannot kill a fit. Use joblib's default "
+            "backend, loky, or leave fit_timeout out."
+        )
+
+
+def _check_calls_back(backend: Any) -> None:
+    if not _compat.calls_back(backend):
+        raise ValueError(
+            f"The joblib backend {type(backend).__name__} cannot hand back one result "
+            "at a time, which a search needs. Use loky, threading, dask or ray."
+        )

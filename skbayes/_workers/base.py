@@ -1,0 +1,81 @@
+"""What every kind of worker offers a search, and the kind that needs no parallelism."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from skbayes._workers.job import Fit, Job
+
+TICK = 0.1  # seconds that `wait` blocks at most, so that Ctrl-C and limits are seen
+
+Results = list[tuple[Any, Fit | BaseException]]
+
+
+def fit_or_error(job: Job, task: Any) -> Fit | BaseException:
+    """Return what the job raises, so that a backend's errors are only its own."""
+    try:
+        return job(task)
+    except BaseException as error:
+        return error
+
+
+class Workers(ABC):
+    """Threads or processes that run one job on many tasks.
+
+    A ticket is whatever the caller knows a task by. `size` is how many tasks they take
+    at once: at least 1, and on a cluster it may change with each `wait`. They are
+    starting until the first of them is ready.
+    """
+
+    size: int = 1
+    runs_in_wait: bool = False
+    is_starting: bool = False
+
+    @property
+    @abstractmethod
+    def free(self) -> Sequence[Hashable]:
+        """A name for each worker on which a task would start at once."""
+
+    @property
+    def n_free(self) -> int:
+        return len(self.free)
+
+    @abstractmethod
+    def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
+        """Start a task on a free worker, which is named if the task shares work."""
+
+    @abstractmethod
+    def wait(self) -> Results:
+        """Return what finishes within a tick: each fit, or what the job raised."""
+
+    def withdraw(self, is_late: Callable[[Any], bool]) -> list[Any]:
+        """Drop the late tasks that are waiting for a worker. Return their tickets."""
+        return []
+
+    @abstractmethod
+    def close(self, abort: bool) -> None:
+        """Give up what still runs, and release the job in other processes."""
+
+
+class InlineWorker(Workers):
+    """The calling thread as the only worker. It runs its task when it is awaited."""
+
+    runs_in_wait = True
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._waiting: list[tuple[Any, Any]] = []
+
+    @property
+    def free(self) -> list[str]:
+        return [] if self._waiting else ["caller"]
+
+    def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
+        self._waiting.append((ticket, task))
+
+    def wait(self) -> Results:
+        waiting, self._waiting = self._waiting, []
+        return [(ticket, self._job(task)) for ticket, task in waiting]
+
+    def close(self, abort: bool) -> None:
+        self._waiting.clear()
