@@ -24,8 +24,7 @@ from skbayes._typing import Array
 AMPLITUDE = (0.0, 1.0, np.log(1e-2), np.log(1e3))
 NOISE = (np.log(1e-2), 2.0, np.log(1e-8), np.log(2.0))
 WIDTH = (0.0, 1.5, -3.0, 20.0)
-# Neighbours that are scored on one fold err alike, so only this share is noise.
-OWN_SHARE, MAX_DOUBT = 1.0, 0.5
+MAX_DOUBT = 0.25  # the most noise variance that the error of an estimate adds
 # More precision than this does not change which point is proposed.
 MAX_EVALUATIONS, GRADIENT_TOLERANCE, RELATIVE_TOLERANCE = 40, 0.1, 1e-3
 
@@ -62,7 +61,7 @@ def variance_of(errors: Array) -> tuple[Array, Array]:
 
     It levels off, since errors that dwarf all differences are themselves in doubt.
     """
-    squares = OWN_SHARE * np.minimum(errors, 1e100) ** 2
+    squares = np.minimum(errors, 1e100) ** 2
     damping = 1 / (1 + squares / MAX_DOUBT)
     return squares * damping, 2 * squares * damping**2
 

@@ -4,6 +4,7 @@ losses  (n,)  the trials' values, or estimates if pruned; lower is better
 gain          the smallest improvement on the best that is worth searching for
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -13,29 +14,28 @@ from skbayes._gp.warp import typical_gap
 from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
+from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
 
-MAX_CHANCE = 0.03  # that the most promising new point brings the gain
+MAX_CHANCE = 0.045  # that the most promising untold point brings the gain
 PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
-TRIALS_PER_PARAMETER = 6  # before either counts
+# With more candidates than this under way, another costs little time, and each is chosen
+# less well. So the chance is made smaller, and the patience longer.
+USUAL_BREADTH = 5
+TRIALS_PER_PARAMETER = 8  # before either counts
+MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
 PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
 # The gain as a share of the best score's standard error. Without one, it is a share of
 # the fitted noise, or of the gap between the best value and a typical good one.
 SHARE_OF_ERROR, SHARE_OF_NOISE, SHARE_OF_GAP = 0.25, 0.5, 0.02
 
 
-LEVELS, BREADTH_POWER, PATIENCE_D, BASE_TRIALS, GAP_CAP = 3, 1.0, 0, 0, 1e9
-
-
-def dims(space):
-    return max(sum(min(1, np.log2(float(min(a.size, 1e9))) / LEVELS) for a in axes.values()) for axes in space.alternatives[:100]) or space.n_dims
-
-
 @one_blas_thread()
-def has_converged(engine: Engine, tol: float, standard_error: float | None, breadth: float) -> bool:
+def has_converged(
+    engine: Engine, tol: float, standard_error: float | None, n_under_way: int
+) -> bool:
     """Apply the rule of `n_iter="auto"`. `standard_error` is that of the best score."""
     history, n_dims = engine.history, engine.space.n_dims
-    d = dims(engine.space)
-    if history.leader is None or history.n_succeeded < BASE_TRIALS + TRIALS_PER_PARAMETER * d:
+    if history.leader is None or history.n_succeeded < _fewest_trials(engine.space):
         return False
     if not engine.is_guided or engine.fairness.has_open_family():
         return False
@@ -44,21 +44,32 @@ def has_converged(engine: Engine, tol: float, standard_error: float | None, brea
     is_covered = len(history) >= PLATEAU_TRIALS_PER_PARAMETER * (n_dims + 1)
     if _is_plateau(history, best, gain) and not is_covered:
         return False
+    breadth = max(n_under_way, USUAL_BREADTH)
+    patience = PATIENCE + engine.fairness.n_owed + breadth - USUAL_BREADTH
     last_gain = np.argmax(history.feasible & (history.losses <= best + gain))
-    if len(history) - 1 - last_gain >= PATIENCE + PATIENCE_D * d + engine.fairness.n_owed + WIDE * max(breadth - 5, 0):
+    if len(history) - 1 - last_gain >= patience:
         return True
     # The level and each length scale are fitted to the same few trials. Student's t
     # allows for that, where a normal posterior is too sure of itself.
-    freedom = min(max(history.n_succeeded - n_dims - 1, 1), MAX_FREEDOM)
-    return engine.chance_below(best - gain, freedom) < MAX_CHANCE / max(breadth / 5, 1) ** BREADTH_POWER
+    freedom = max(history.n_succeeded - n_dims - 1, 1)
+    chance = engine.chance_below(best - gain, freedom)
+    return chance < MAX_CHANCE * math.sqrt(USUAL_BREADTH / breadth)
 
-MAX_FREEDOM, WIDE = 1000, 1
+
+def _fewest_trials(space: Space) -> float:
+    """Return how many trials the widest alternative of a space needs."""
+    widths = (
+        sum(
+            math.log(min(axis.size, MANY_VALUES), MANY_VALUES) for axis in axes.values()
+        )
+        for axes in space.alternatives[:MAX_ALTERNATIVES_SAMPLED]
+    )
+    return TRIALS_PER_PARAMETER * (max(widths) or space.n_dims / 2)
+
+
 def _gain_that_matters(engine: Engine, standard_error: float | None) -> float:
     if standard_error:
-        seen = engine.surrogates.seen
-        known = np.isfinite(seen.losses)
-        best = seen.losses[seen.feasible].min()
-        return min(SHARE_OF_ERROR * standard_error, GAP_CAP * typical_gap(seen.X[known], seen.losses[known] - best))
+        return SHARE_OF_ERROR * standard_error
     seen = engine.surrogates.seen
     known = np.isfinite(seen.losses)
     best = seen.losses[seen.feasible].min()

@@ -36,7 +36,7 @@ SUCCESS_EXPONENT = 4.0
 # probability. So a point under this chance of success comes after all the others.
 MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 # Without the clock, the acquisition is divided by this power of the number of trees.
-FRUGALITY = 0.5
+FRUGALITY = 0.25
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class Display:
     def _status(self, ended: bool = False) -> str:
         settings, best = self._settings, self._standings.best
         n_done, elapsed = len(self._standings.judged), settings.elapsed
-        n_in = np.bincount(self._standings.table.states, minlength=len(State))
+        n_in = np.bincount(self._standings.table.states, minlength=State.FAILED + 1)
         out_of = f"/{self._total}" if self._total < math.inf else ""
         parts = [f"{n_done}{out_of} candidates"]
         if settings.max_time is not None:

@@ -93,7 +93,7 @@ class Loop:
             if not self._is_in_step and source.has_stored_next():
                 self._add_row()
             elif self._is_time_to_tell(dispatcher):
-                self._tell_engine()
+                self._tell_engine(len(dispatcher.under_way))
             elif dispatcher.has_room and (
                 cell := policy.next_fit(dispatcher.under_way)
             ):
@@ -101,12 +101,12 @@ class Loop:
             elif due := dispatcher.take(policy):
                 self._count(*due)
             elif dispatcher.under_way:
+                self._display.refresh()
                 dispatcher.work(policy)
             elif source.has_stored_next():  # the journal goes further than we would
                 self._is_in_step = False
             else:
                 break
-            self._display.refresh()
         if not stopping.halted_by:
             for row in np.flatnonzero(policy.needed_rows()).tolist():
                 self.standings.stop(row)
@@ -189,10 +189,9 @@ class Loop:
         batch = self._plan.verdicts_per_model(self.stopping.n_workers)
         return self._n_untold >= batch or not dispatcher.under_way
 
-    def _tell_engine(self) -> None:
+    def _tell_engine(self, n_under_way: int) -> None:
         self._n_untold, self._is_engine_behind = 0, False
         self.standings.tell_engine()
         if self._settings.stops_by_itself:
-            self.stopping.has_converged = self.standings.has_converged(self._plan.breadth(self.stopping.n_workers), 
-                self._settings.tol
-            )
+            verdict = self.standings.has_converged(self._settings.tol, n_under_way)
+            self.stopping.has_converged = verdict

@@ -10,11 +10,12 @@ from skbayes._run.settings import Settings
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
 
-# New candidates that a repeatable race has under way, up to one worker a fold. With
-# more, one worker would choose them worse; with fewer, several would be idle.
+# New candidates that a race has under way, up to one worker a fold. With more, one
+# worker would choose them worse; with fewer, several would be idle.
 N_UNJUDGED = 5
-WINDOW_PER_WORKER = 1.0
-MODELS_PER_WINDOW = 4
+# Beyond that, for each worker. The window is wider, so that a slow fit idles few.
+UNJUDGED_PER_WORKER, WINDOW_PER_WORKER = 0.75, 2
+MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judged
 
 
 @dataclass(frozen=True)
@@ -78,16 +79,18 @@ class RunPlan:
             is_repeatable=keeps_order and is_seeded and not reads_clock,
         )
 
+    def is_wide(self, n_workers: int) -> bool:
+        """Whether a race has workers to spare, and may let its choices depend on that."""
+        if self.n_points < math.inf and self.is_repeatable:
+            return self.n_points > N_UNJUDGED
+        return n_workers > self.n_folds
+
     def window(self, n_workers: int) -> float:
         """Return how many fits may be asked for at once, in a repeatable run."""
-        if not self.races:
-            return math.inf  # the candidates are limited
-        if self.n_points < math.inf:
-            return self.n_points * self.n_folds
+        if not self.races or self.n_points < math.inf:
+            return self.most_candidates(n_workers) * self.n_folds
         return (
-            self.n_folds
-            if n_workers <= self.n_folds
-            else round(WINDOW_PER_WORKER * n_workers)
+            WINDOW_PER_WORKER * n_workers if self.is_wide(n_workers) else self.n_folds
         )
 
     def most_candidates(self, n_workers: int) -> float:
@@ -103,15 +106,16 @@ class RunPlan:
         """Return how many candidates a race may start before it knows anything of them."""
         if self.n_points < math.inf or not self.is_repeatable:
             return self.n_points
-        return N_UNJUDGED if n_workers <= self.n_folds else max(n_workers, N_UNJUDGED)
-
-    def breadth(self, n_workers: int) -> float:
-        """Return how many new candidates can be tried in the time of one."""
-        if not self.is_repeatable:
-            return min(self.n_points, n_workers / (1 if self.races else self.n_folds))
-        return min(self.most_candidates(n_workers), self.most_unjudged(n_workers))
+        wanted = (
+            round(UNJUDGED_PER_WORKER * n_workers) if self.is_wide(n_workers) else 0
+        )
+        return max(wanted, N_UNJUDGED)
 
     def verdicts_per_model(self, n_workers: int) -> int:
         """Return after how many verdicts the models are fitted anew, at the soonest."""
-        batch = int(self.breadth(n_workers)) // MODELS_PER_WINDOW
-        return max(batch, 1) if self.is_repeatable else 1
+        if not self.is_repeatable:
+            return 1
+        breadth = (self.most_unjudged if self.races else self.most_candidates)(
+            n_workers
+        )
+        return max(int(breadth) // MODELS_PER_WINDOW, 1)

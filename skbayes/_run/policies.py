@@ -1,5 +1,6 @@
 """A policy says which fit is next. These two run every fold; the race is in `race`."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
@@ -23,6 +24,7 @@ class Outlook(Protocol):
 
     n_listed: int  # the first rows, which the user has asked for
     has_converged: bool  # whether no other point is likely to be clearly better
+    has_deadline: bool
 
     @property
     def prunes(self) -> bool:
@@ -35,6 +37,10 @@ class Outlook(Protocol):
     @property
     def most_unjudged(self) -> float:
         """How many rows of a race may lack their first stage at once."""
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are more workers than new candidates should keep busy."""
 
     def wants_another(self) -> bool:
         """Whether a new candidate may start."""
@@ -98,7 +104,8 @@ class WholeGrid(Policy):
     """Every fit of a grid, whose `rows` come in order, each with the key of its work.
 
     Neighbours with one key go through one fold before the next, so that a worker needs
-    to hold only that fold's work. Such a stretch has one worker, until no other is left.
+    to hold only that fold's work. Such a stretch has one worker. When none is left to
+    begin, an idle worker takes half of the longest.
     """
 
     def __init__(
@@ -137,4 +144,11 @@ class WholeGrid(Policy):
         if (new := self._next) and self._has_room(new[0].row, under_way):
             self._next = next(self._coming, None)
             return new
-        return max((stretch for _, stretch in begun), key=len, default=None)
+        longest = max((stretch for _, stretch in begun), key=len, default=None)
+        if (
+            longest is None
+            or len(longest) == 1
+            or self.outlook.most_candidates < math.inf
+        ):
+            return longest
+        return deque([longest.pop() for _ in range(len(longest) // 2)][::-1])

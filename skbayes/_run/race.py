@@ -5,11 +5,13 @@ first of these that there is:
 
 1. the first candidate, until there is a complete one to compare with;
 2. a new candidate's first stage;
-3. the leader, if it is clearly ahead of the best complete candidate;
+3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may yet beat the best, the most hopeful first.
 
-A fit that is no longer on this list when its turn comes is dropped. Nobody is judged for
+The contenders wait for the end, when the best is hardest to beat, unless workers are to
+spare. Under a deadline they take the leader's place, since the end may come at any time.
+A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
 good: a row that still waits at the end is what the user sees as "pruned".
 """
 
@@ -19,21 +21,19 @@ from skbayes._run.policies import Policy, UnderWay
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-# In standard errors of a waiting row's estimate:
-CLEAR_LEAD = 0.0  # by which it must be ahead of the best, to be completed at once
-REACH = 1.0  # by which it may be behind, and still contend
+REACH = 1.0  # standard errors by which a contender's estimate may be behind the best
 
 
 class Race(Policy):
     """The policy of a search that prunes."""
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
-        if cell := self._first_free(self._urgent(), under_way):
-            return cell
-        if not self.outlook.wants_another():
-            return self._first_free(self._contenders(), under_way)
-        is_crowded = len(self._opening()) >= self.outlook.most_unjudged
-        return None if is_crowded else self._new_candidate(under_way)
+        cell = self._first_free(self._urgent(), under_way)
+        if cell is None and len(self._opening()) < self.outlook.most_unjudged:
+            cell = self._new_candidate(under_way)
+        if cell is None and self._completes_contenders:
+            cell = self.spare_fit(under_way)
+        return cell
 
     def spare_fit(self, under_way: UnderWay) -> Cell | None:
         return self._first_free(self._contenders(), under_way)
@@ -41,14 +41,17 @@ class Race(Policy):
     def needed_rows(self) -> Array:
         is_needed = np.zeros(len(self._table), dtype=bool)
         is_needed[self._urgent()] = True
-        if not self.outlook.wants_another():
+        if self._completes_contenders:
             is_needed[self._contenders()] = True
         return is_needed
 
+    @property
+    def _completes_contenders(self) -> bool:
+        return self.outlook.is_wide or not self.outlook.wants_another()
+
     def _urgent(self) -> Array:
-        return np.concatenate(
-            [self._to_complete(), self._opening(), self._clear_leader()]
-        )
+        hopefuls = self._contenders() if self.outlook.has_deadline else self._leader()
+        return np.concatenate([self._to_complete(), self._opening(), hopefuls])
 
     def _to_complete(self) -> Array:
         """Return the first candidate while none is complete, or all if none is pruned."""
@@ -65,14 +68,13 @@ class Race(Policy):
             return rows
         return rows[(rows < outlook.n_listed) | table.has_run[rows].any(axis=1)]
 
-    def _clear_leader(self) -> Array:
+    def _leader(self) -> Array:
         table = self._table
         rows = np.flatnonzero((table.states == State.WAITING) & table.is_feasible)
         leader = rows[np.argsort(-table.estimates[rows], kind="stable")[:1]]
         if table.best is None:
             return leader if table.has_complete_row else leader[:0]
-        lead = table.estimates[leader] - table.estimates[table.best]
-        return leader[lead > CLEAR_LEAD * table.errors[leader]]
+        return leader[table.estimates[leader] > table.estimates[table.best]]
 
     def _contenders(self) -> Array:
         table = self._table

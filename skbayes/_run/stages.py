@@ -40,7 +40,8 @@ class Stages:
             size = max(size, min(3, n_folds // 2))
         elif size == 1:
             return cls(np.arange(n_folds), 1)
-        # Steps of the golden ratio spread every prefix evenly, from the middle on.
-        places = (0.5 + np.arange(n_folds) * (math.sqrt(5) - 1) / 2) % 1
+        # Steps of the golden ratio spread every prefix evenly, from the middle on. The
+        # shortest comes late: it misleads the most.
+        places = (0.5 + np.arange(n_folds) * (3 - math.sqrt(5)) / 2) % 1
         ranks = np.argsort(np.argsort(places))
         return cls(np.argsort(n_train, kind="stable")[ranks], size)

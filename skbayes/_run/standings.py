@@ -93,12 +93,12 @@ class Standings:
     def tell_engine(self) -> None:
         self._engine.restate([(row.point, row.observation) for row in self.rows()])
 
-    def has_converged(self, breadth: float, tol: float) -> bool:
+    def has_converged(self, tol: float, n_under_way: int) -> bool:
         """Ask the engine whether nothing clearly better than the best is likely."""
         if (best := self.table.best) is None:
             return False
         return has_converged(
-            self._engine, tol, standard_error(self.table.scores_of(best)), breadth
+            self._engine, tol, standard_error(self.table.scores_of(best)), n_under_way
         )
 
     def _excesses(self, row: int) -> dict[str, float]:
@@ -111,7 +111,7 @@ class Standings:
         fits = self._fits[row]
         params = self._candidates[row].point.params
         seconds = sum(fit.seconds for fit in fits.values())
-        value, state = self._sign * float(table.estimates[row]), table.states[row]
+        value, state = self._sign * float(table.estimates[row]) + 0.0, table.states[row]
         if state == State.COMPLETE:
             return observation_of(params, value, seconds, self._excesses(row))
         if math.isnan(value) or len(table.faults(row)):

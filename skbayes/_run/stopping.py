@@ -41,7 +41,7 @@ class Stopping:
         self._table = standings.table
         self._foresees = foresees
         self.n_listed, self.n_workers = len(plan.listed), 1
-        self.has_converged = False
+        self.has_converged, self.has_deadline = False, settings.max_time is not None
         self.n_unchanged = 0  # model-chosen candidates since the last improvement
         self._best_score = -math.inf
         self._no_proposal: str | None = None
@@ -59,6 +59,10 @@ class Stopping:
     @property
     def most_unjudged(self) -> float:
         return self._plan.most_unjudged(self.n_workers)
+
+    @property
+    def is_wide(self) -> bool:
+        return self._plan.is_wide(self.n_workers)
 
     def wants_another(self) -> bool:
         return self._why_no_other() is None

@@ -8,7 +8,6 @@ Folds differ in difficulty far more than good candidates differ from each other.
 best complete rows show how easy each fold is, and the others are read against that.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,8 @@ class Cell(NamedTuple):
     fold: int
 
 
-class State(IntEnum):
-    """How far a row has come."""
+class State:
+    """How far a row has come. These are plain numbers, since NumPy is slow on an enum."""
 
     OPENING = 0  # it lacks its first stage
     WAITING = 1  # it has an estimate, and may get more folds
@@ -162,7 +161,7 @@ class ScoreTable:
                 np.flatnonzero(self.states == State.COMPLETE).tolist()
             )
 
-    def _state_of(self, row: int) -> State:
+    def _state_of(self, row: int) -> int:
         faults, n_scores = self.faults(row), len(self.scores_of(row))
         if self._is_lost[row] or self.has_run[row].all():
             return State.FAILED if self._is_lost[row] or len(faults) else State.COMPLETE

@@ -10,6 +10,7 @@ from sklearn.gaussian_process.kernels import RBF, RationalQuadratic
 
 from skbayes import Optimizer, Real
 from skbayes._gp.likelihood import (
+    MAX_DOUBT,
     NegativeLogPosterior,
     TrainingSet,
     fit_hyperparameters,
@@ -37,10 +38,11 @@ DATA = {
     "anchor inside": TrainingSet(X, Y, np.median(Y)),
     "unwarped": TrainingSet(X, Y),
     "duplicates": TrainingSet(np.vstack([X[:6], X[:6]]), Y, Y.min()),
+    "estimates": TrainingSet(X, Y, Y.min(), errors=np.arange(12) % 3 * 0.2),
     "constant": TrainingSet(X, np.full(12, 0.1), 0.1),
     "single": TrainingSet(X[:1], Y[:1], Y[0]),
 }
-VARIED = ["usual", "anchor inside", "unwarped", "duplicates"]
+VARIED = ["usual", "anchor inside", "unwarped", "duplicates", "estimates"]
 
 
 def assert_is_textbook(model, name, labelled, X_new):
@@ -50,9 +52,7 @@ def assert_is_textbook(model, name, labelled, X_new):
     def covariance(first, second):
         return amplitude * oracles.kernel_matrix(name, first, second, scales, labelled)
 
-    expected = oracles.posterior(
-        covariance, gp.X_train_, gp.y_train_, model.noise**2, X_new
-    )
+    expected = oracles.posterior(covariance, gp.X_train_, gp.y_train_, gp.alpha, X_new)
     assert isinstance(gp, GaussianProcessRegressor)
     refitted = clone(gp).fit(gp.X_train_, gp.y_train_)
     assert_allclose(gp.posterior(X_new), expected, atol=1e-6)
@@ -100,7 +100,9 @@ def test_loss_is_the_density_of_the_data_and_the_prior(case):
         K = oracles.kernel_matrix("Matern52", data.X, data.X, scales, LABELLED)
         warp = data.warp(theta[-1])
         slopes = (warp.forward(data.y + 1e-8) - warp.forward(data.y - 1e-8)) / 2e-8
-        density = multivariate_normal(cov=amplitude * K + noise * np.eye(len(K)))
+        doubt = (slopes * (0 if data.errors is None else data.errors)) ** 2
+        diagonal = noise + doubt * MAX_DOUBT / (doubt + MAX_DOUBT)
+        density = multivariate_normal(cov=amplitude * K + np.diag(diagonal))
         log_data = density.logpdf(warp.forward(data.y)) + np.log(slopes).sum()
         return -log_data - norm.logpdf(theta, mean, sd).sum()
 
@@ -124,6 +126,15 @@ def test_loss_gradient(kernel, case, log_width):
     theta[-1] = log_width
     expected = oracles.central_differences(lambda at: loss(at)[0], theta, 1e-5)
     assert_allclose(loss(theta)[1], expected, rtol=1e-5, atol=1e-5)
+
+
+def test_an_estimate_counts_for_less_than_an_exact_value():
+    kernel_prior, data = prior_of(None, LABELLED), DATA["estimates"]
+    model = Model.conditioned(kernel_prior, prior(kernel_prior)[0], data)
+    slopes = (model.warp.forward(Y + 1e-8) - model.warp.forward(Y - 1e-8)) / 2e-8
+    doubt = (slopes * data.errors) ** 2
+    expected = model.noise**2 + doubt * MAX_DOUBT / (doubt + MAX_DOUBT)
+    assert_allclose(model.gp.alpha, expected, rtol=1e-5)
 
 
 def test_noise_and_relevance_are_learned():

@@ -1,7 +1,5 @@
 """`n_iter="auto"`: when a search stops by itself, and when it must not."""
 
-import re
-
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -63,18 +61,11 @@ def test_it_repeats_with_any_number_of_workers():
 @pytest.mark.parametrize(
     "space", [SQUARE, [{"a": Real(0, 1)}, {"b": Real(0, 1)}]], ids=["one", "families"]
 )
-def test_looking_ahead_changes_nothing(backend, space):
+def test_a_second_worker_changes_nothing(backend, space):
     alone = auto(space=space).fit(ROWS)
     with parallel_config(backend):
         together = auto(Bowl(delay=0.02), space, n_jobs=2).fit(ROWS)
     assert_same_table(together.cv_results_, alone.cv_results_)
-
-
-def test_only_fits_of_real_candidates_are_printed(capsys):
-    with parallel_config("threading"):
-        search = auto(Bowl(delay=0.02), n_jobs=3, verbose=2).fit(ROWS)
-    printed = set(re.findall(r"END \.*a=([^,]+),", capsys.readouterr().out))
-    assert printed == {str(trial.params["a"]) for trial in search.trials_}
 
 
 @pytest.mark.parametrize("random_state", [0, None])
@@ -108,7 +99,7 @@ def test_without_a_feasible_point_it_ends_at_200():
 
 def test_when_everything_fails_it_ends_soon():
     search = auto(Bowl(fault="raise"))
-    with pytest.raises(ValueError, match="All the 150 fits failed"):
+    with pytest.raises(ValueError, match=r"All the 5\d fits failed"):
         search.fit(ROWS)
     assert search.stop_reason_ == "n_iter"
 

@@ -3,34 +3,10 @@ import warnings
 import numpy as np
 import pytest
 from joblib import parallel_config
-from skbayes._search.pruning import Leaders
+from sklearn.model_selection import TimeSeriesSplit
 from toys import ROWS, SQUARE, Bowl, assert_same_table, logged, searcher, statuses
 
-
-def test_estimates_are_paired_by_fold_and_their_error_is_not_understated():
-    rng, levels, surprises = np.random.default_rng(0), np.array([0, 9, 3, 7, 1]), []
-    for _ in range(2000):
-        table = levels + rng.normal(0, 1, (6, 1)) + rng.normal(0, 0.1, (6, 5))
-        leaders, scores = Leaders(table[:5]), table[5]
-        miss = leaders.estimate(scores[:2]) - scores.mean()
-        surprises.append([miss**2, leaders.standard_error(2) ** 2])
-    actual, claimed = np.mean(surprises, axis=0)
-    assert actual == pytest.approx(0.1**2 * 1.2 * (1 / 2 - 1 / 5), rel=0.1)
-    assert actual < claimed < 2 * actual
-
-
-def test_a_wild_leader_does_not_spoil_the_comparison():
-    leaders = Leaders(np.array([[0.8, 0.9, 0.85], [-1e9, -5, -1e4]]))
-    assert leaders.estimate(np.array([0.5])) == pytest.approx(0.55)
-    assert leaders.have_beaten(np.array([0.5]))
-    assert not leaders.have_beaten(np.array([0.79]))
-    assert 0.55 < leaders.estimate_if_pruned(np.array([0.5])) < 0.6
-
-
-def test_a_tie_is_not_pruned():
-    leaders = Leaders(np.tile([0.1, 0.7, 0.3], (3, 1)))
-    assert not leaders.have_beaten(np.array([0.1]))
-    assert leaders.have_beaten(np.array([0.09]))
+from skbayes import Real
 
 
 def test_pruned_rows_keep_their_folds_rank_last_and_teach_the_model(log):
@@ -108,3 +84,41 @@ def test_a_pruned_row_ranks_last_even_if_no_mean_is_finite():
         search.cv_results_["rank_test_score"],
     )
     assert pruned.any() and ranks[pruned].min() > ranks[~pruned].max() == 1
+
+
+def test_the_untuned_row_sets_the_bar_though_it_lies_outside_the_space(monkeypatch):
+    monkeypatch.setattr(
+        "skbayes._search.auto.default_space", lambda *_, **__: {"a": Real(0, 0.4)}
+    )
+    search = searcher(Bowl(a=0.7), "auto", n_iter="auto").fit(ROWS)
+    assert (search.best_index_, search.stop_reason_) == (0, "converged")
+    assert len(search.trials_) < 20
+
+
+def test_the_shortest_window_alone_prunes_nobody():
+    def scorer(model, X):
+        return -9 * model.a if X[0, 0] == 2 else 3 * model.a  # a=1 is poor on the first
+
+    search = searcher(
+        space={"a": [0, 1]}, scoring=scorer, cv=TimeSeriesSplit(5), prune=True
+    )
+    assert search.fit(ROWS).best_params_ == {"a": 1}
+
+
+def test_callbacks_see_each_candidate_once_and_the_final_best():
+    seen = []
+    search = searcher(n_iter="auto", callback=seen.append).fit(ROWS)
+    counts = [len(progress.trials) for progress in seen]
+    assert counts[: len(search.trials_)] == list(range(1, len(search.trials_) + 1))
+    assert len(seen) <= len(search.trials_) + 1 and seen[0].best is not None
+    assert seen[-1].best == search.trials_[search.best_index_]
+
+
+def test_verbose_shows_the_first_error_of_a_race_at_once(capsys):
+    def shown_so_far(progress):
+        shown.append(capsys.readouterr().err.count("ArithmeticError: a bad candidate"))
+
+    shown, search = [], searcher(Bowl(fault="raise"), prune=True, verbose=1)
+    with pytest.raises(ValueError, match="fits failed"):
+        search.set_params(callback=shown_so_far).fit(ROWS)
+    assert shown == [1] + [0] * 11

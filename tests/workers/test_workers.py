@@ -362,3 +362,19 @@ def test_a_worker_gets_the_rows_of_one_fold_at_a_time():
     folds = [(Rows([0, 1]), [2, 3]) for _ in range(20)]
     search = searcher(space={"a": [0]}, cv=folds, scoring=n_sides_held, n_jobs=2)
     assert search.fit(ROWS).best_score_ == 1
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_a_race_ends_with_a_complete_winner(backend, request):
+    faults = [None, "exit" if backend == "loky" else "raise"]
+    if backend == "dask":
+        request.getfixturevalue("cluster")
+    search = searcher(
+        space={"a": np.linspace(0, 1, 11), "fault": faults}, n_iter="auto"
+    )
+    with parallel_config(backend, n_jobs=2):
+        search.fit(ROWS)
+    assert {"failed", "pruned"} < set(statuses(search))
+    assert search.best_params_["a"] == pytest.approx(0.7)
+    assert statuses(search)[search.best_index_] == "ok"

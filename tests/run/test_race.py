@@ -1,0 +1,205 @@
+"""The race: its choices on a given table, and whole races on simulated workers."""
+
+import json
+import math
+import random
+import time
+import tracemalloc
+from dataclasses import dataclass
+
+import pytest
+from simulation import Simulated, Toy, rugged, run, summary
+
+from skbayes import Real
+from skbayes._run.race import Race
+from skbayes._run.stages import Stages
+from skbayes._run.table import Cell, ScoreTable
+from skbayes._workers.job import Fit
+
+_ = None  # an empty cell
+BEST = [5.0, 6.0, 7.0]
+
+
+@dataclass
+class Outlook:
+    has_converged: bool = False
+    has_deadline: bool = False
+    is_wide: bool = False
+    n_listed: int = 0
+    prunes: bool = True
+    most_candidates: float = math.inf
+    most_unjudged: float = 2
+
+    def wants_another(self):
+        return not self.has_converged
+
+    def has_time_for(self, row):
+        return True
+
+
+def race_on(rows, **outlook):
+    table = ScoreTable(Stages.fair([(400, 100)] * 3))
+    for row, scores in enumerate(rows):
+        table.add_row()
+        for fold, score in enumerate(scores):
+            if score is not None and table.enter(Cell(row, fold), score):
+                table.judge(row, is_feasible=True)
+    return Race(table, Outlook(**outlook))
+
+
+@pytest.mark.parametrize(
+    ("rows", "under_way", "outlook", "expected"),
+    [
+        ([[5, _, _], [9, _, _]], {0: {1}}, {}, (0, 2)),  # the first is completed first
+        ([BEST, [_, _, _]], {}, {}, (1, 0)),  # a first stage
+        ([BEST, [_, _, _]], {1: {0}}, {}, (2, -1)),  # and no more than that
+        ([BEST, [_, _, _], [_, _, _]], {1: {0}, 2: {0}}, {}, None),  # too many unjudged
+        ([BEST, [5.5, _, _], [6, _, _]], {}, {}, (2, 1)),  # the leader
+        ([BEST, [4.9, _, _]], {}, {}, (2, -1)),  # a contender waits
+        ([BEST, [4.9, _, _]], {}, {"has_converged": True}, (1, 1)),  # until the end
+        ([BEST, [4.9, _, _]], {}, {"has_deadline": True}, (1, 1)),
+        ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, (1, 1)),
+        ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
+        ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
+        ([[1, 1, 1], [1, _, _]], {}, {"has_converged": True}, (1, 1)),  # a tie
+        ([BEST, [_, _, _]], {}, {"has_converged": True}, None),  # too late to matter
+        ([BEST, [_, _, _]], {}, {"has_converged": True, "n_listed": 2}, (1, 0)),
+    ],
+)
+def test_the_next_fit(rows, under_way, outlook, expected):
+    assert race_on(rows, **outlook).next_fit(under_way) == expected
+
+
+def test_a_spare_worker_completes_a_contender_which_is_not_needed_yet():
+    race = race_on([BEST, [1, _, _], [4.9, _, _]])
+    assert race.spare_fit({}) == (2, 1) and not race.needed_rows().any()
+
+
+def eventful(seed):
+    """Return fits that fail on a side of the space, on one fold, by chance, or die."""
+    rng = random.Random(seed)
+    broken, edge = rng.choice([None, None, 0, 2]), rng.choice([45, 60])
+
+    def outcome(a, fold):
+        luck = random.Random(f"{seed} {a} {fold}").random()
+        if luck < 0.02:
+            return Fit("died", 1.0, "dead")
+        if fold == broken or a > edge or luck < 0.04:
+            return Fit("failed", 1.0, "raised")
+        return rugged(a, fold)
+
+    return outcome
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_seeded_race_is_the_same_whatever_the_timing_the_workers_or_the_cuts(
+    seed, tmp_path
+):
+    rng, outcome = random.Random(seed), eventful(seed)
+    n_folds, values = rng.choice([3, 5, 10]), rng.choice([range(60), Real(0, 60)])
+    options = {"n_iter": rng.choice(["auto", "auto", 20]), "random_state": seed}
+    sizes = range(1, n_folds + 1)
+    if (kind := rng.random()) < 0.25:
+        options["n_points"], sizes = rng.randint(1, 9), range(1, 20)
+    elif kind < 0.5:
+        sizes = [rng.choice([12, 32])]
+
+    def race(**more):
+        stop_after = more.pop("stop_after", None)
+        workers = Simulated(
+            rng.choice(sizes), outcome, stop_after, rng.random(), longest=50
+        )
+        return summary(
+            run(Toy(n_folds=n_folds, prunes=True), workers, values, **options, **more)
+        ), workers
+
+    expected, workers = race()
+    assert race()[0] == expected and len(set(workers.tasks)) == len(workers.tasks)
+    assert any(
+        status == "ok" and len(folds) == n_folds for _a, status, folds in expected
+    )
+    finished = []
+    for cut in (rng.randrange(12), rng.randrange(25), None):
+        found, workers = race(checkpoint=tmp_path, stop_after=cut)
+        assert not set(workers.tasks) & set(finished)
+        finished += workers.finished
+    assert found == expected
+    found, workers = race(checkpoint=tmp_path)
+    assert found == expected and not workers.tasks
+
+
+@pytest.mark.parametrize("options", [{"random_state": None}, {}])
+def test_a_converged_race_fits_nothing_more_on_other_workers(options, tmp_path):
+    options = {"n_iter": "auto", "checkpoint": tmp_path, **options}
+    first = run(Toy(prunes=True), Simulated(1), range(60), **options)
+    second = run(Toy(prunes=True), workers := Simulated(8), range(60), **options)
+    assert summary(second) == summary(first) and not workers.tasks
+
+
+def test_a_race_that_goes_on_with_another_budget_loses_no_fit(tmp_path):
+    run(
+        Toy(prunes=True),
+        Simulated(8, longest=50),
+        range(60),
+        n_iter=15,
+        checkpoint=tmp_path,
+    )
+    (journal,) = tmp_path.iterdir()
+    records = list(map(json.loads, journal.read_text().splitlines()[1:]))
+    rows = run(Toy(prunes=True), Simulated(), range(60), n_iter=20, checkpoint=tmp_path)
+    counted = {(a, fold) for a, _status, folds in summary(rows) for fold in folds}
+    assert counted > {(one["params"]["a"], one["fold"]) for one in records}
+
+
+def test_one_worker_runs_no_fit_that_does_not_count():
+    rows = run(Toy(prunes=True), workers := Simulated(), range(60), n_iter="auto")
+    assert len(workers.tasks) == sum(len(row.fits) for row in rows) < 2.5 * len(rows)
+
+
+def test_more_workers_end_a_race_sooner():
+    def time_on(size):
+        workers = [Simulated(size, seed=seed) for seed in range(3)]
+        for seed, one in enumerate(workers):
+            run(Toy(prunes=True), one, range(60), n_iter="auto", random_state=seed)
+        return sum(one.now for one in workers)
+
+    alone = time_on(1)
+    assert time_on(2) < 0.65 * alone and time_on(16) < 0.25 * alone
+
+
+def test_a_candidate_that_fails_costs_one_or_two_fits():
+    def outcome(a, fold):
+        return Fit("failed", 1.0, "raised")
+
+    rows = run(
+        Toy(prunes=True),
+        workers := Simulated(outcome=outcome),
+        Real(0, 1),
+        n_iter="auto",
+    )
+    assert len(rows) == 50 and max(len(row.fits) for row in rows) == 2
+    assert len(workers.tasks) < 60
+
+
+@pytest.mark.parametrize("seconds", [7.5, 12.5, 23.5, 40.5])
+def test_a_race_against_the_clock_completes_its_leader(seconds, clock):
+    def outcome(a, fold):
+        time.sleep(1)
+        return rugged(a, fold)
+
+    rows = run(
+        Toy(prunes=True), Simulated(outcome=outcome), Real(0, 60), max_time=seconds
+    )
+    assert max(rows, key=lambda row: -row.observation.value).trial.status == "ok"
+    assert clock() <= seconds
+
+
+def test_memory_and_fits_stay_in_proportion_at_2000_folds():
+    tracemalloc.start()
+    rows = run(
+        Toy(n_folds=2000, prunes=True), workers := Simulated(), range(26, 38), n_iter=6
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert min(len(row.fits) for row in rows) == 100 and len(workers.tasks) < 8000
+    assert peak < 2000 * len(workers.tasks)
