@@ -60,7 +60,7 @@ def rugged(a, fold):
 
 
 class Simulated(Workers):
-    """Workers whose fits take a random time. Ctrl-C comes after `stop_after` of them."""
+    """Workers whose fits take a random time. Ctrl-C comes after `stop_after` fits."""
 
     def __init__(self, size=1, outcome=rugged, stop_after=None, seed=0, longest=2):
         self.size, self.outcome, self.stop_after = size, outcome, stop_after

@@ -19,7 +19,7 @@ import pandas as pd
 import polars as pl
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
-from toys import ROWS, Bowl
+from toys import ROWS, SQUARE, Bowl
 
 from skbayes import BayesSearchCV, Categorical, Integer, Optimizer, Real, minimize
 from skbayes.acquisition import ExpectedImprovement
@@ -32,6 +32,12 @@ FOLDS = [(np.arange(6), np.arange(6, 12)), (np.arange(6, 12), np.arange(6))]
 def search(**options):
     defaults = {"n_iter": 8, "cv": FOLDS, "random_state": 0}
     return BayesSearchCV(Bowl(), SPACE, **defaults | options)
+
+
+def race(**options):
+    """Its files in `format1/race` are from when a candidate was judged only once."""
+    defaults = {"n_iter": 14, "cv": 4, "prune": True, "n_points": 3, "refit": False}
+    return BayesSearchCV(Bowl(), SQUARE, random_state=0, **defaults | options)
 
 
 def optimizer():

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,20 @@ def test_imports_point_down(path):
     assert own < len(LAYERS)
     ours = [[*parts, ""] for parts in imports(path) if parts[0] == "skbayes"]
     assert [parts for parts in ours if level(parts[1]) > own] == []
+
+
+def test_no_files_import_each_other():
+    def dotted(path):
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        return ".".join(parts).removesuffix(".__init__")
+
+    def source(parts):
+        return ".".join(parts if ".".join(parts) in paths else parts[:-1])
+
+    paths = {dotted(path): path for path in MODULES}
+    graph = {name: set(map(source, imports(path))) for name, path in paths.items()}
+    order = list(TopologicalSorter(graph).static_order())  # which raises on a cycle
+    assert order.index("skbayes._run.table") < order.index("skbayes._run.race")
 
 
 @each_module

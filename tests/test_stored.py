@@ -65,6 +65,25 @@ def test_a_stored_search_predicts_and_goes_on(folder, fits):
     assert search.trials_[:8] == trials and len(fits) == 2 * 2
 
 
+@pytest.mark.parametrize("kept_as", ["journal", "pickle"])
+def test_a_race_by_an_earlier_method_goes_on_and_loses_no_fit(kept_as, tmp_path, fits):
+    def table(search):
+        results = search.cv_results_
+        return np.transpose([results[f"split{k}_test_score"] for k in range(4)])
+
+    search = loaded(FORMATS[0] / "race", "search")
+    rows, before = search.cv_results_["params"], table(search)
+    if kept_as == "journal":
+        folder = shutil.copytree(FORMATS[0] / "race", tmp_path / "run")
+        search = stored_runs.race(checkpoint=folder)
+    search.set_params(n_iter=18, warm_start=kept_as == "pickle").fit(ROWS)
+    after, had_run = table(search), np.isfinite(before)
+    assert search.cv_results_["params"][:14] == rows and not had_run.all()
+    assert list(after[:14][had_run]) == list(before[had_run])
+    assert len(fits) == np.isfinite(after).sum() - had_run.sum()
+    assert len(after) == 18 and np.isfinite(after[search.best_index_]).all()
+
+
 @each_format
 def test_a_stored_search_takes_the_defaults_of_newer_arguments(folder):
     assert clone(loaded(folder, "search")).reuse is True

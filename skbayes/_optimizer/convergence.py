@@ -18,8 +18,8 @@ from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
 
 MAX_CHANCE = 0.045  # that the most promising untold point brings the gain
 PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
-# With more candidates than this under way, another costs little time, and each is chosen
-# less well. So the chance is made smaller, and the patience longer.
+# With more candidates than this under way, another costs little time, and each is
+# chosen less well. So the chance is made smaller, and the patience longer.
 USUAL_BREADTH = 5
 TRIALS_PER_PARAMETER = 8  # before either counts
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm

@@ -1,4 +1,4 @@
-"""The engine behind `Optimizer` and every search, which is fair to each kind of model."""
+"""The engine behind `Optimizer` and every search, which is fair to each family."""
 
 from functools import cached_property
 

@@ -45,8 +45,8 @@ class Observation:
 class History:
     """The observations so far, in the order in which they were told.
 
-    `sign` is 1 when minimising and -1 when maximising. `best` is the best trial that ran
-    in full, and `leader` the row with the best value, which may be an estimate.
+    `sign` is 1 when minimising and -1 when maximising. `best` is the best trial that
+    ran in full, and `leader` the row with the best value, which may be an estimate.
     """
 
     def __init__(self, sign: float) -> None:

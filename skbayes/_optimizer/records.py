@@ -26,7 +26,7 @@ class Trial:
         for every candidate. NaN unless `status` is "ok".
     status : {"ok", "failed", "timeout", "pruned", "stopped"}
         "failed" is an exception, a dead worker or a value that is not finite. A
-        "pruned" candidate had clearly lost, and a "stopped" one ran out of time.
+        "pruned" candidate is behind in a race, and a "stopped" one ran out of time.
     seconds : float or None
         The time of all its fits and scoring together, if known.
     constraints : dict of str to float

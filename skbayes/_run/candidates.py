@@ -12,7 +12,7 @@ from skbayes._workers.job import Fit
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A point that has been proposed. Its position in the run is its row in the table."""
+    """A point that has been proposed. Its position is its row in the score table."""
 
     point: Point
     is_guided: bool  # whether the model was choosing when its turn came
@@ -39,7 +39,7 @@ class CandidateSource:
         self.started: list[Candidate] = []
 
     def has_stored_next(self) -> bool:
-        """Whether there is budget for a candidate that has stored fits, and it is next."""
+        """Whether the next candidate has stored fits, and there is budget for it."""
         listed = self._plan.listed[len(self.started) : len(self.started) + 1]
         if len(self.started) >= self._plan.total:
             return False

@@ -1,4 +1,4 @@
-"""The dispatcher keeps workers busy with a policy's fits, and brings the results back."""
+"""The dispatcher keeps workers busy with a policy's fits, and brings results back."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -22,8 +22,8 @@ Result = Fit | BaseException
 class Dispatcher:
     """Runs each fit once, however often it is asked for, and has it stored on arrival.
 
-    In a repeatable run, a window of fits may be asked for at once, and results come back
-    in the order of asking: what the policy sees then depends on no timing and no worker.
+    In a repeatable run, a window of fits may be asked for at once, and results come
+    back in the order of asking: what the policy sees depends on no timing or worker.
     Any other run asks for a fit for each free worker, and takes results as they arrive.
     """
 
@@ -45,7 +45,7 @@ class Dispatcher:
         self._unstarted: dict[Cell, None] = {}
         self._running: set[Cell] = set()
         self._arrived: dict[Cell, Result] = {}  # and not taken yet
-        # Nothing starts before the first wait, as a journal may have all that is needed.
+        # Nothing starts before the first wait, as a journal may have all that we need.
         self._starts_at_once = False
 
     @property

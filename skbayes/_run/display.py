@@ -124,7 +124,7 @@ class Display:
 
 
 def announcement(plan: RunPlan, settings: Settings) -> str:
-    """Return the first line of a search, which for a number of fits is scikit-learn's."""
+    """Return a search's first line, which for a number of fits is scikit-learn's."""
     n_folds, total = plan.n_folds, plan.total
     if settings.stops_by_itself:
         return f"Fitting up to {n_folds} folds for each candidate, until converged"

@@ -80,7 +80,7 @@ class RunPlan:
         )
 
     def is_wide(self, n_workers: int) -> bool:
-        """Whether a race has workers to spare, and may let its choices depend on that."""
+        """Whether a race has workers to spare, and may choose its fits accordingly."""
         if self.n_points < math.inf and self.is_repeatable:
             return self.n_points > N_UNJUDGED
         return n_workers > self.n_folds
@@ -97,13 +97,13 @@ class RunPlan:
         """Return how many candidates may have a fit under way at once."""
         if self.n_points < math.inf or self.races or not self.is_repeatable:
             return self.n_points
-        # In a whole grid no result changes a choice, and slow fits should not hold it up.
+        # No result changes a whole grid's choices, so slow fits should not hold it up.
         return (
             4 * n_workers if self.is_whole_grid else math.ceil(n_workers / self.n_folds)
         )
 
     def most_unjudged(self, n_workers: int) -> float:
-        """Return how many candidates a race may start before it knows anything of them."""
+        """Return how many candidates of a race may lack their first stage at once."""
         if self.n_points < math.inf or not self.is_repeatable:
             return self.n_points
         wanted = (

@@ -67,7 +67,7 @@ class Policy(ABC):
         return None
 
     def needed_rows(self) -> Array:
-        """Return, for each row, whether the fits that were asked for are still of use."""
+        """Return, for each row, whether its fits under way are still of use."""
         return self._table.states == State.OPENING
 
     def _first_free(self, rows: Iterable[int], under_way: UnderWay) -> Cell | None:

@@ -10,7 +10,7 @@ first of these that there is:
 5. the contenders, which may yet beat the best, the most hopeful first.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
-spare. Under a deadline they take the leader's place, since the end may come at any time.
+spare. Under a deadline they take the leader's place, as the end may come at any time.
 A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
 good: a row that still waits at the end is what the user sees as "pruned".
 """
@@ -54,14 +54,14 @@ class Race(Policy):
         return np.concatenate([self._to_complete(), self._opening(), hopefuls])
 
     def _to_complete(self) -> Array:
-        """Return the first candidate while none is complete, or all if none is pruned."""
+        """Return the first row while none is complete, or all if none may be pruned."""
         rows = np.flatnonzero(self._table.states <= State.WAITING)
         if not self.outlook.prunes:
             return rows
         return rows[: 0 if self._table.has_complete_row else 1]
 
     def _opening(self) -> Array:
-        """Return the rows that lack their first stage, unless that no longer matters."""
+        """Return the rows that lack their first stage, if that still matters."""
         table, outlook = self._table, self.outlook
         rows = np.flatnonzero(table.states == State.OPENING)
         if not outlook.has_converged:

@@ -100,7 +100,7 @@ class Settings:
 
     @property
     def runs_small_grids_whole(self) -> bool:
-        """Whether a grid that fits in the budget is run as `GridSearchCV` would run it."""
+        """Whether a grid within the budget is run as `GridSearchCV` would run it."""
         return not (self.max_time or self.stops_by_itself)
 
     @property

@@ -27,7 +27,7 @@ class Stages:
 
     @classmethod
     def fair(cls, fold_sizes: Sequence[tuple[int, int]]) -> "Stages":
-        """Return stages that are each a fair sample of folds with these numbers of rows.
+        """Return stages that are each a fair sample of folds of these sizes.
 
         One test row says nothing, and a short training set favours simple models.
         """

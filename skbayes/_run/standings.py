@@ -1,4 +1,4 @@
-"""What the score table means: a trial for each row, the best, and the engine's history."""
+"""What the score table means: each row's trial, the best, and the engine's history."""
 
 import math
 from dataclasses import dataclass

@@ -127,7 +127,7 @@ class Stopping:
         return has_improved
 
     def note_no_change(self) -> None:
-        """Count a model-chosen candidate that has brought no gain, once there is a best."""
+        """Count a model-chosen candidate that brought no gain, once there is a best."""
         self.n_unchanged += self._table.best is not None
         # A race may yet find that one of those candidates is better.
         if self._is_impatient() and not self._plan.races:

@@ -28,7 +28,7 @@ class Cell(NamedTuple):
 
 
 class State:
-    """How far a row has come. These are plain numbers, since NumPy is slow on an enum."""
+    """How far a row has come, as plain numbers: NumPy is slow on an enum."""
 
     OPENING = 0  # it lacks its first stage
     WAITING = 1  # it has an estimate, and may get more folds
@@ -84,7 +84,7 @@ class ScoreTable:
         return len(self.states)
 
     def add_row(self) -> None:
-        """Append an empty row. The arrays are views of larger ones, which seldom grow."""
+        """Append an empty row. The arrays are views of larger ones that seldom grow."""
         n_rows = len(self) + 1
         for name in self._BY_ROW:
             rows = getattr(self, name)
@@ -115,7 +115,7 @@ class ScoreTable:
         )
 
     def judge(self, row: int, is_feasible: bool) -> None:
-        """Bring a row up to date. `is_feasible` says if it meets the constraints so far."""
+        """Bring a row up to date. It `is_feasible` if it meets the bounds so far."""
         self.is_feasible[row] = is_feasible
         self._update(row)
         if self.states[row] == State.COMPLETE:
@@ -188,12 +188,12 @@ class ScoreTable:
             levels, n_run = scores - self._effects[has_score], len(scores)
             own = spread(levels) * (n_run - 1) ** 0.5 if n_run > 1 else 0.0
             pooled = np.hypot(PRIOR_FOLDS**0.5 * self._scatter, own)
-            # The folds that ran are part of the final mean, so only the rest is in doubt.
+            # The folds that ran are part of the final mean: only the rest is in doubt.
             share = (1 / n_run - 1 / (n_run + n_left)) / (PRIOR_FOLDS + n_run - 1)
             self.estimates[row], self.errors[row] = levels.mean(), pooled * share**0.5
 
     def _choose_references(self, rows: list[int]) -> None:
-        """Take the best of some complete rows, and read the waiting ones against them."""
+        """Take the best of some complete rows, and read waiting ones against them."""
         rows = sorted(
             set(rows), key=lambda r: (not self.is_feasible[r], -self.estimates[r], r)
         )

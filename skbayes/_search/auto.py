@@ -20,7 +20,7 @@ class AutoSpace:
     """The default `space` of a search, and the rows that come before the engine's.
 
     The untuned estimator may lie outside it. So may `initial_params`, and the stored
-    rows of an earlier release. Those have the estimator's own setting for a missing key.
+    rows of an earlier release. A key that they lack has the estimator's own setting.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class AutoSpace:
                 self.initial_params_inside.append(params)
 
     def _lies_inside(self, params: Mapping[str, Any]) -> bool:
-        # A range would read the untuned `max_features=1` as 1.0, which means all features.
+        # A range would read the untuned `max_features=1` as 1.0: all features.
         if key_of(params) == self._untuned.key:
             return self._untuned.is_in_space
         return self.space.find(params, fill=True) is not None

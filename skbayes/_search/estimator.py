@@ -126,8 +126,8 @@ class BayesSearchCV(GridSearchCV):
         for an open end: `{"mean_test_precision": (0.9, None)}`. The winner is the
         best candidate that meets them all.
     prune : bool or "auto", default="auto"
-        Whether to skip a candidate's remaining folds once it has clearly lost, or
-        failed. "auto" prunes under `max_time` or `n_iter="auto"`, unless `refit` is a
+        Whether to race the candidates: each gets more folds only while it may win.
+        "auto" prunes under `max_time` or `n_iter="auto"`, unless `refit` is a
         callable, or there are several metrics and neither it nor `objective` names one.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
@@ -137,15 +137,17 @@ class BayesSearchCV(GridSearchCV):
         Seconds after which the fit and scoring of one fold are killed, and count as a
         failure. Fits then run in worker processes, even with `n_jobs=1`.
     n_points : int or "auto", default="auto"
-        Candidates in flight at once. "auto" is as many as keep all workers busy, and
-        in a repeatable search the workers divided by the folds, rounded up.
+        The most candidates that have a fit under way at once. "auto" is as many as
+        keep all workers busy. With a number, a seeded search is the same for every
+        `n_jobs`; with "auto", it is up to one worker a fold.
     checkpoint : path, default=None
         A folder for a journal of every finished fit, from which the same call resumes.
     warm_start : bool, default=False
         Whether a second `fit` on the same data goes on from the first.
     callback : callable or list of callables, default=None
-        Called after each candidate with an object that has `trials`, `best` and
-        `elapsed`. A true result stops the search, which still refits.
+        Called when a candidate is first judged, with an object that has `trials`,
+        `best` and `elapsed`, and once more at the end if the best has changed since.
+        A true result stops the search, which still refits.
 
     Attributes
     ----------

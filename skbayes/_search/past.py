@@ -1,4 +1,4 @@
-"""What a search takes over from earlier ones: from its checkpoint, and its last `fit`."""
+"""What a search takes over from earlier ones: its checkpoint, and its last `fit`."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -53,7 +53,7 @@ class Past:
         return bool(last and warm_start.has_fingerprint(last, self.fingerprint))
 
     def open(self, folds: Folds, space: Space, files: ExitStack) -> None:
-        """Open the journal, and put earlier `folds` in place, as a splitter may shuffle."""
+        """Open the journal, and restore earlier `folds`, as a splitter may shuffle."""
         search = self._search
         if self._may_continue and self._last_fit["folds"] is not None:
             folds[:] = self._last_fit["folds"]

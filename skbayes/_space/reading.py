@@ -183,11 +183,11 @@ def _read_distribution(name: str, distribution: Any) -> Axis:
             f"Parameter {name!r} has a distribution whose arguments are missing or "
             "invalid. Give it valid bounds, as in scipy.stats.loguniform(0.01, 100)."
         )
-    family = getattr(distribution, "dist", distribution)
-    if isinstance(family, type(stats.randint)):
+    generator = getattr(distribution, "dist", distribution)
+    if isinstance(generator, type(stats.randint)):
         return IntegerAxis(int(low), int(high), log=False)
-    discrete = isinstance(family, stats.rv_discrete) or any(
-        kind.__name__ == "DiscreteDistribution" for kind in type(family).__mro__
+    discrete = isinstance(generator, stats.rv_discrete) or any(
+        kind.__name__ == "DiscreteDistribution" for kind in type(generator).__mro__
     )
     return (DiscreteAxis if discrete else QuantileAxis)(distribution)
 

@@ -22,7 +22,7 @@ FIT_FIELDS = ("status", "seconds", "error", "data")
 
 @dataclass(frozen=True)
 class Entry:
-    """A candidate in the journal: its number there, its spelled parameters, its fits."""
+    """A candidate in the journal: its number there, spelled parameters and fits."""
 
     number: int
     spelling: Params
@@ -31,7 +31,7 @@ class Entry:
 
 
 class Replay:
-    """The stored candidates that this run has not taken over yet, and the way to the journal.
+    """Hands stored candidates over to a run, and stores that run's fits.
 
     A fit is left out unless the problem `accepts` it. `added` are records besides the
     journal's, and `carried` the entries that were rows before a warm start.
@@ -76,7 +76,7 @@ class Replay:
         self._used, self._free_entry = {entry for entry, _ in self._waiting}, 0
 
     def sign(self, course: Any) -> bool:
-        """Return whether a run of this `course` made every stored fit. If so, mark ours."""
+        """Return whether all stored fits are of this `course`. If so, sign new ones."""
         name = digest_or_none(course)
         if is_same := self._courses <= {name} and not (self._courses and name is None):
             self._signature = {"course": name}
@@ -88,7 +88,7 @@ class Replay:
             self._journal.append(record)
 
     def record_of(self, entry: Entry, fold: int) -> Record | None:
-        """Return the record of a fit, or None if nothing could recognise its candidate."""
+        """Return a fit's record, or None if nothing could recognise its candidate."""
         if ["digest", None] in entry.spelling.values():
             return None
         place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}

@@ -195,11 +195,10 @@ def test_a_race_against_the_clock_completes_its_leader(seconds, clock):
 
 
 def test_memory_and_fits_stay_in_proportion_at_2000_folds():
+    problem, workers = Toy(n_folds=2000, prunes=True), Simulated()
     tracemalloc.start()
-    rows = run(
-        Toy(n_folds=2000, prunes=True), workers := Simulated(), range(26, 38), n_iter=6
-    )
+    rows = run(problem, workers, [31, 0, 10, 59], n_iter=3, initial_params=[{"a": 31}])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert min(len(row.fits) for row in rows) == 100 and len(workers.tasks) < 8000
+    assert min(len(row.fits) for row in rows) == 100 and len(workers.tasks) < 2500
     assert peak < 2000 * len(workers.tasks)

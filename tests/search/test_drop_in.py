@@ -295,9 +295,8 @@ def test_nesting_cloning_and_tags():
 
 def test_when_every_fit_raises_the_error_comes_soon_with_the_cause():
     search = searcher(Bowl(fault="raise"), n_iter=None, max_time=3600)
-    with pytest.raises(
-        ValueError, match=r"(?s)All the 150 fits failed.*a bad candidate"
-    ):
+    message = r"(?s)All the 53 fits failed.*a bad candidate"  # of 50 candidates
+    with pytest.raises(ValueError, match=message):
         search.fit(ROWS)
     with pytest.raises(ArithmeticError):
         search.set_params(error_score="raise").fit(ROWS)

@@ -4,7 +4,6 @@ import math
 import signal
 import threading
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import pytest
 from distributed import get_client, get_worker
@@ -28,8 +27,7 @@ class Address:
 
 
 def dask_workers(pre_dispatch="2*n_jobs"):
-    settings = SimpleNamespace(n_jobs=None, fit_timeout=None, pre_dispatch=pre_dispatch)
-    return started_workers(Address(), settings, math.inf)
+    return started_workers(Address(), None, pre_dispatch, None, math.inf)
 
 
 def collect_until(workers, condition):
