@@ -190,7 +190,9 @@ class PlainEngine:
             return None
         best_rows = history.ranking(len(history))[:N_STARTS]
         pending = self.pending if pending is None else pending
-        X_pending = self.features_of(pending)
+        X_pending = np.vstack(
+            [history.X[:0], *(self._features[p.key] for p in pending)]
+        )
         spared = {p.key for p in self.pending} - {p.key for p in pending}
         taken = np.sort(
             [-np.inf] if noisy else self._hashes(np.vstack([history.X, X_pending]))

@@ -75,13 +75,10 @@ class Policy(ABC):
         for row in map(int, rows):
             if self._has_room(row, under_way) and self.outlook.has_time_for(row):
                 taken = under_way.get(row, frozenset())
-                folds = (f for f in self._due_folds(row).tolist() if f not in taken)
+                folds = (f for f in self._table.missing(row).tolist() if f not in taken)
                 if (fold := next(folds, None)) is not None:
                     return Cell(row, fold)
         return None
-
-    def _due_folds(self, row: int) -> Array:
-        return self._table.missing(row)
 
     def _has_room(self, row: int, under_way: UnderWay) -> bool:
         return row in under_way or len(under_way) < self.outlook.most_candidates

@@ -15,6 +15,8 @@ A fit that is no longer on the list when its turn comes is dropped. Nobody is ju
 good: a row that still waits at the end is what the user sees as "pruned".
 """
 
+from itertools import chain
+
 import numpy as np
 
 from skbayes._run.policies import Policy, UnderWay
@@ -28,8 +30,11 @@ class Race(Policy):
     """The policy of a search that prunes."""
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
-        cell = self._first_free(self._urgent(), under_way)
-        if cell is None and len(self._opening()) < self.outlook.most_unjudged:
+        opening = self._opening()
+        short = self._short_of_a_stage(opening, under_way)
+        rows = chain(self._to_complete(), short, self._hopefuls())
+        cell = self._first_free(rows, under_way)
+        if cell is None and len(opening) < self.outlook.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
             cell = self.spare_fit(under_way)
@@ -40,7 +45,8 @@ class Race(Policy):
 
     def needed_rows(self) -> Array:
         is_needed = np.zeros(len(self._table), dtype=bool)
-        is_needed[self._urgent()] = True
+        for rows in (self._to_complete(), self._opening(), self._hopefuls()):
+            is_needed[rows] = True
         if self._completes_contenders:
             is_needed[self._contenders()] = True
         return is_needed
@@ -48,10 +54,6 @@ class Race(Policy):
     @property
     def _completes_contenders(self) -> bool:
         return self.outlook.is_wide or not self.outlook.wants_another()
-
-    def _urgent(self) -> Array:
-        hopefuls = self._contenders() if self.outlook.has_deadline else self._leader()
-        return np.concatenate([self._to_complete(), self._opening(), hopefuls])
 
     def _to_complete(self) -> Array:
         """Return the first row while none is complete, or all if none may be pruned."""
@@ -67,6 +69,15 @@ class Race(Policy):
         if not outlook.has_converged:
             return rows
         return rows[(rows < outlook.n_listed) | table.has_run[rows].any(axis=1)]
+
+    def _short_of_a_stage(self, rows: Array, under_way: UnderWay) -> Array:
+        n_asked = [len(under_way.get(row, ())) for row in rows.tolist()]
+        n_scores = np.isfinite(self._table.scores[rows]).sum(axis=1)
+        return rows[n_scores + n_asked < self._table.stages.size]
+
+    def _hopefuls(self) -> Array:
+        """Return the waiting rows that go before a new candidate."""
+        return self._contenders() if self.outlook.has_deadline else self._leader()
 
     def _leader(self) -> Array:
         table = self._table
@@ -85,9 +96,3 @@ class Race(Policy):
             return rows[order]
         best = table.estimates[table.best]
         return rows[order[hopes[order] >= best - 1e-12 * abs(best)]]  # a tie is no loss
-
-    def _due_folds(self, row: int) -> Array:
-        table, folds = self._table, self._table.missing(row)
-        if table.states[row] == State.WAITING or row in self._to_complete():
-            return folds
-        return folds[: table.stages.size - len(table.scores_of(row))]
