@@ -46,6 +46,7 @@ from sklearn.utils._param_validation import (
     StrOptions,
     validate_parameter_constraints,
 )
+from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params as check_method_params
 from sklearn.utils.validation import _num_samples as n_samples
 
@@ -283,9 +284,12 @@ def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
     return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
 
 
-def rows_of(X: Any, side: Any) -> Any:
-    """Return the rows of `X` on one side of a fold, as cross-validation takes them."""
-    return _safe_indexing(X, np.asarray(side))
+def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
+    """Return one side of a fold of `X`, or without an `estimator` of a target."""
+    side, train = np.asarray(side), np.asarray(train)
+    if estimator is None:
+        return None if X is None else _safe_indexing(X, side)
+    return _safe_split(estimator, X, None, side, train)[0]
 
 
 def take_solution(svm: Any, solver: Any, X: np.ndarray, gamma: float) -> None:

@@ -29,7 +29,7 @@ class Toy(Problem):
         self.key, self.backward, self.prunes = key, backward, prunes
         self.fold_sizes = [(400, 100)] * n_folds
 
-    def task(self, number, point, fold):
+    def task(self, number, point, fold, known):
         return point.params["a"], fold
 
     def value(self, point, fit):

@@ -1,16 +1,20 @@
 """What we know of each boosting library. None is imported unless the user has."""
 
 from skbayes._boosters import catboost, lightgbm, scikit_learn, xgboost
-from skbayes._boosters.base import Ensemble
+from skbayes._boosters.base import Booster, Ensemble
 
-__all__ = ["BOOSTERS", "CLASS_PREFIXES", "Ensemble", "names_of"]
+__all__ = ["BOOSTERS", "CLASS_PREFIXES", "Booster", "Ensemble", "names_of"]
 
-# By the package and the name of the class, less "Classifier" or "Regressor".
-BOOSTERS: dict[str, type[Ensemble]] = {
+_BY_STEM: dict[str, type[Booster]] = {
     "sklearn.GradientBoosting": scikit_learn.GradientBoosting,
     "sklearn.HistGradientBoosting": scikit_learn.HistGradientBoosting,
     "lightgbm.LGBM": lightgbm.LightGBM,
     "xgboost.XGB": xgboost.XGBoost,
+}
+BOOSTERS = {  # by the package and the name of the class
+    stem + ending: adapter
+    for stem, adapter in _BY_STEM.items()
+    for ending in ("Classifier", "Regressor")
 }
 _NAMES_OF = {
     "LGBM": lightgbm.names_of,

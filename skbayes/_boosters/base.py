@@ -3,8 +3,13 @@
 import copy
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial, update_wrapper
-from typing import Any, ClassVar
+from numbers import Integral
+from typing import Any
+
+# Gets the rounds so far, and a function that returns the estimator as it now stands.
+OnRound = Callable[[int, Callable[[], Any]], None]
 
 
 class Ensemble(ABC):
@@ -13,15 +18,26 @@ class Ensemble(ABC):
     Its size is its number of trees or rounds.
     """
 
-    size_name: ClassVar[str] = "n_estimators"
-
     def __init__(self, model: Any) -> None:
         self.model = model
         self.first_round_at = 0.0  # when the last fit had prepared its data
 
     @property
+    def size_name(self) -> str:
+        return "n_estimators"
+
+    @property
     def size(self) -> Any:
         return getattr(self.model, self.size_name)
+
+    @property
+    def has_valid_size(self) -> bool:
+        return _is_count(self.size)
+
+    @property
+    def patiences(self) -> dict[str, int]:
+        """The parameters that ask for early stopping, on rows passed to `fit`."""
+        return {}
 
     def refusal(self) -> str | None:
         """Say why the first trees depend on the size, after the model's name."""
@@ -51,6 +67,39 @@ class Ensemble(ABC):
     @abstractmethod
     def cut(self, size: int) -> Any:
         """Return an estimator that predicts by the first trees, and shares them."""
+
+
+class Booster(Ensemble):
+    """The adapter of a boosted model, which can be watched round by round."""
+
+    @property
+    @abstractmethod
+    def mode_names(self) -> list[str]:
+        """The parameters that say how it boosts, and whether it stops early."""
+
+    def stops_by_itself(self, n_rows: int) -> bool:
+        """Whether a fit on so many rows holds some out, to stop early on them."""
+        return False
+
+    @abstractmethod
+    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+        """Fit, and call `on_round` after each round. That may raise to end the fit."""
+
+    @abstractmethod
+    def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
+        """Return an estimator that predicts `X` as `snapshot` does, but sooner.
+
+        It needs only the rounds since the last call, of which `earlier` is the second
+        result, or None. It is of no use for other rows.
+        """
+
+
+def counts_among(params: dict[str, Any], names: list[str]) -> dict[str, int]:
+    return {name: int(params[name]) for name in names if _is_count(params.get(name))}
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and value is not True and int(value) > 0
 
 
 def predicting_with(model: Any, **arguments: Any) -> Any:

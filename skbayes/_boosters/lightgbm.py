@@ -1,11 +1,26 @@
 """LightGBM."""
 
+import copy
 import sys
 import time
 from contextlib import suppress
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
-from skbayes._boosters.base import Ensemble, predicting_with
+import numpy as np
+from scipy.special import expit, softmax
+
+from skbayes._boosters.base import Booster, OnRound, counts_among, predicting_with
+
+# What the common objectives make of a raw score.
+_LINKS: dict[str, Any] = {
+    **dict.fromkeys(["regression", "regression_l1", "l1", "l2", "mae"], np.copy),
+    **dict.fromkeys(["huber", "fair", "quantile", "mape"], np.copy),
+    **dict.fromkeys(["poisson", "gamma", "tweedie"], np.exp),
+    "binary": expit,
+    "multiclass": partial(softmax, axis=1),
+}
 
 
 def names_of(name: str) -> list[str]:
@@ -19,19 +34,29 @@ def names_of(name: str) -> list[str]:
     return [name]
 
 
-class LightGBM(Ensemble):
+class LightGBM(Booster):
     """`LGBMClassifier` and `LGBMRegressor`."""
 
+    @property
+    def mode_names(self) -> list[str]:
+        return [*names_of("boosting"), *names_of("early_stopping_round")]
+
+    @cached_property
+    def size_name(self) -> str:
+        return next(iter(self._given("n_estimators")), "n_estimators")
+
+    @property
+    def patiences(self) -> dict[str, int]:
+        return counts_among(self.model.get_params(), names_of("early_stopping_round"))
+
     def refusal(self) -> str | None:
-        if any(kind not in ("gbdt", "goss") for kind in self._given("boosting")):
+        if any(one not in ("gbdt", "goss") for one in self._given("boosting").values()):
             return "is not plain boosting"
-        if self._given("num_iterations") or self._given("early_stopping_round"):
-            return "has its rounds set by more than n_estimators"
         return None
 
-    def _given(self, name: str) -> list[Any]:
-        params, names = self.model.get_params(), set(names_of(name)) - {self.size_name}
-        return [params[one] for one in names if params.get(one) is not None]
+    def _given(self, name: str) -> dict[str, Any]:
+        params = self.model.get_params()
+        return {n: params[n] for n in names_of(name) if params.get(n) is not None}
 
     def lacks_seed(self, n_rows: int) -> bool:
         return False  # its default seed is fixed
@@ -51,3 +76,40 @@ class LightGBM(Ensemble):
 
     def cut(self, size: int) -> Any:
         return predicting_with(self.model, num_iteration=self._n_kept[size])
+
+    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+        def after_round(state: Any) -> None:
+            on_round(state.iteration + 1, partial(self._snapshot, state))
+
+        self.model.fit(X, y, callbacks=[after_round], **params)
+
+    def _snapshot(self, state: Any) -> Any:
+        """Return a copy of the model with what its `fit` sets after the last round."""
+        part, booster = copy.copy(self.model), state.model
+        part._other_params = dict(part._other_params)
+        part.set_params(**{self.size_name: state.iteration + 1})
+        part._Booster, part._n_features = booster, booster.num_feature()
+        part._evals_result, part._best_iteration, part._best_score = {}, 0, {}
+        part._fitted_with_feature_names = getattr(
+            booster.train_set, "_has_non_default_feature_names", False
+        )
+        part.fitted_ = True
+        return part
+
+    def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
+        booster = snapshot.booster_
+        link = _LINKS.get(str(booster.params.get("objective")))
+        if link is None or {"sigmoid", "reg_sqrt", "pred_early_stop"} & {
+            *booster.params
+        }:
+            return snapshot, None
+        start, raw = earlier or (0, 0.0)
+        if (end := booster.current_iteration()) > start:
+            raw = raw + snapshot.predict(X, raw_score=True, start_iteration=start)
+
+        def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
+            return np.copy(raw) if raw_score else link(raw)
+
+        part = copy.copy(snapshot)
+        part._Booster = SimpleNamespace(predict=predict)
+        return part, (end, raw)

@@ -3,18 +3,26 @@
 import copy
 import platform
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skbayes._boosters.base import Ensemble
+from skbayes._boosters.base import Booster, OnRound
 
 MAX_ROWS_BINNED = 200_000  # histogram boosting takes its bins from a sample of more
 MAX_ROWS_UNSTOPPED = 10_000  # with more, early_stopping="auto" is on
 
 
-class GradientBoosting(Ensemble):
+class GradientBoosting(Booster):
     """`GradientBoostingClassifier` and `GradientBoostingRegressor`."""
+
+    @property
+    def mode_names(self) -> list[str]:
+        return ["n_iter_no_change"]
+
+    def stops_by_itself(self, n_rows: int) -> bool:
+        return self.model.n_iter_no_change is not None
 
     @property
     def n_built(self) -> int:
@@ -28,22 +36,46 @@ class GradientBoosting(Ensemble):
 
     def cut(self, size: int) -> Any:
         model, part = self.model, copy.copy(self.model)
-        part._rng, part.n_estimators_ = copy.deepcopy(model._rng), size
+        part._rng = copy.deepcopy(model._rng)
+        part.n_estimators = part.n_estimators_ = size
         for name in ("estimators_", "train_score_", "oob_improvement_", "oob_scores_"):
             if hasattr(model, name):
                 setattr(part, name, getattr(model, name)[:size].copy())
         return part
 
+    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+        def monitor(index: int, *state: Any) -> None:
+            on_round(index + 1, partial(self.cut, index + 1))
 
-class HistGradientBoosting(Ensemble):
+        self.model.fit(X, y, monitor=monitor, **params)
+
+    def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
+        stretch = copy.copy(snapshot)
+        if earlier is not None:
+            stretch.estimators_ = snapshot.estimators_[earlier[0] :]
+            stretch._raw_predict_init = lambda X: earlier[1].copy()
+        raw = getattr(stretch, "decision_function", stretch.predict)(X)
+        raw = raw.reshape(len(raw), -1)
+        return _with_raw_predictions(snapshot, raw), (snapshot.n_estimators_, raw)
+
+
+class HistGradientBoosting(Booster):
     """`HistGradientBoostingClassifier` and `HistGradientBoostingRegressor`."""
 
-    size_name = "max_iter"
+    @property
+    def mode_names(self) -> list[str]:
+        return ["early_stopping"]
+
+    @property
+    def size_name(self) -> str:
+        return "max_iter"
+
+    def stops_by_itself(self, n_rows: int) -> bool:
+        stops = self.model.early_stopping
+        return n_rows > MAX_ROWS_UNSTOPPED if stops == "auto" else bool(stops)
 
     def lacks_seed(self, n_rows: int) -> bool:
-        model, stops = self.model, self.model.early_stopping
-        if stops == "auto":
-            stops = n_rows > MAX_ROWS_UNSTOPPED
+        model, stops = self.model, self.stops_by_itself(n_rows)
         samples = stops or model.max_features != 1 or n_rows > MAX_ROWS_BINNED
         return model.random_state is None and bool(samples)
 
@@ -75,6 +107,48 @@ class HistGradientBoosting(Ensemble):
 
     def cut(self, size: int) -> Any:
         model, part = self.model, copy.copy(self.model)
-        part._predictors = model._predictors[:size]
+        part._predictors, part.max_iter = model._predictors[:size], size
         part._feature_subsample_rng = copy.deepcopy(model._feature_subsample_rng)
         return part
+
+    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+        # Its one call in each round is the test for early stopping. On the training
+        # loss, that changes no tree. A warm start would bin the data again and again.
+        model, stops = self.model, self.stops_by_itself(len(y))  # as after a sampler
+        own = {**model.get_params(deep=False), "do_early_stopping_": stops}
+        if not stops:
+            model.set_params(
+                early_stopping=True, validation_fraction=None, scoring="loss"
+            )
+
+        def snapshot() -> Any:
+            part = self.cut(model.n_iter_)
+            vars(part).update(own, max_iter=model.n_iter_)
+            del part._in_fit, part._should_stop
+            return part
+
+        def should_stop(scores: Any) -> bool:
+            if model.n_iter_:
+                on_round(model.n_iter_, snapshot)
+            return stops and type(model)._should_stop(model, scores)
+
+        model._should_stop = should_stop
+        model.fit(X, y, **params)
+        model._in_fit = False
+        # Any later rounds would give this same model.
+        for n_rounds in range(model.n_iter_ + 1, model.max_iter + 1):
+            on_round(n_rounds, snapshot)
+
+    def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
+        stretch = copy.copy(snapshot)
+        if earlier is not None:
+            stretch._predictors = snapshot._predictors[earlier[0] :]
+            stretch._baseline_prediction = earlier[1]
+        raw = stretch._raw_predict(X)
+        return _with_raw_predictions(snapshot, raw), (snapshot.n_iter_, raw)
+
+
+def _with_raw_predictions(model: Any, raw: Any) -> Any:
+    part = copy.copy(model)
+    part._raw_predict = lambda X: raw.copy()
+    return part

@@ -4,6 +4,7 @@ The first line of each docstring appears in the manual.
 """
 
 import math
+from numbers import Integral
 
 import numpy as np
 from scipy import sparse
@@ -144,6 +145,12 @@ def _is_primal_liblinear(setup: Setup) -> bool:
 def _names_penalty(setup: Setup) -> bool:
     """Tell whether `penalty` decides; where it is deprecated, `l1_ratio` does."""
     return getattr(setup.estimator, "penalty", "deprecated") != "deprecated"
+
+
+def runs_all_rounds(setup: Setup) -> bool:
+    """Early stopping is not set. If it is, the estimator's rounds are its limit."""
+    patience = setup.get("early_stopping_rounds")
+    return not (isinstance(patience, Integral) and int(patience) > 0)
 
 
 def xgboost_samples_nodes(setup: Setup) -> bool:

@@ -58,6 +58,8 @@ ADABOOST = (
     Tune("estimator__max_depth", Integer(1, 8), when=if_.boosts_a_tree,
          no_effect_past=limits.deepest_tree),
 )
+ROUNDS = Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds,
+              when=if_.runs_all_rounds)
 XGB_TREES = IsNot("booster", "gblinear")
 XGB_LINEAR = Tune("reg_lambda", log(1e-5, 10), times=units.variances,
                   when=Is("booster", "gblinear"))
@@ -256,7 +258,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
 
     # Other libraries
     "XGBClassifier XGBRegressor XGBRanker": (
-        Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds),
+        ROUNDS,
         Tune("learning_rate", log(0.01, 0.4)),
         Tune("max_depth", count(2, 10), when=XGB_TREES,
              no_effect_past=limits.deepest_tree),
@@ -277,7 +279,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         XGB_LINEAR,
     ),
     "LGBMClassifier LGBMRegressor LGBMRanker": (
-        Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds),
+        ROUNDS,
         Tune("learning_rate", log(0.01, 0.3), when=if_.lightgbm_boosts),
         Tune("num_leaves", count(3, 128), no_effect_past=limits.most_leaves),
         Tune("min_child_samples", count(2, 100), at_most=limits.quarter_of_rows),

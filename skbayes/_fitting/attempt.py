@@ -1,94 +1,138 @@
-"""One fit that shares work. scikit-learn still splits y, routes metadata and scores."""
+"""One fit of a candidate on a fold. scikit-learn routes its metadata and times it."""
 
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from sklearn import get_config
 from sklearn.utils import get_tags
 
-from skbayes._compat import rows_of
-from skbayes._fitting.cache import Work
-from skbayes._fitting.ledger import Ledger, SearchFacts
-from skbayes._fitting.pipelines import params_for, part_of, places_in
-from skbayes._fitting.shortcuts import Shortcut
+from skbayes._compat import check_method_params, n_samples, only_predicts, side_of
+from skbayes._fitting.curve import Curve, Side
+from skbayes._fitting.ledger import Ledger
+from skbayes._fitting.pipelines import last_place, put_last
 from skbayes._fitting.steps import FirstSteps
+from skbayes._fitting.task import FoldTask
+from skbayes._typing import Params
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What a candidate shares.
+class Material:
+    """What every fit of a search is made of, and how it is scored."""
 
-    `cuts` has a work for each number of first steps whose output is worth keeping.
-    The last step is fitted by `shortcut`, if there is one, with its own `works`.
-    """
-
-    facts: SearchFacts
-    cuts: dict[int, Work]
-    shortcut: type[Shortcut] | None
-    works: tuple[Work, ...]
-    largest_size: int | None = None  # of an ensemble, if it must be built at once
+    X: Any
+    y: Any
+    scorer: Any
+    score_params: Params
+    scores_training_rows: bool
 
     @property
-    def all_works(self) -> list[Work]:
-        return [*self.cuts.values(), *self.works]
+    def scorer_takes_last_step(self) -> bool:
+        """Whether the scorer could not tell a pipeline from its last step."""
+        is_routed = self.score_params and get_config()["enable_metadata_routing"]
+        return only_predicts(self.scorer) and not is_routed
 
 
 class Attempt:
-    """A fit by a plan, which `_fit_and_score` takes for the estimator.
+    """Stands for the `estimator` in `_fit_and_score`: it splits, fits and scores.
 
-    It ignores the rows that it is passed, and takes `sides` of `X` only if it must:
-    the training rows, the test rows, and the training rows again if they are scored.
+    It shares work by the task's plan if it has a `ledger`, and watches a booster's
+    curve if the task asks for that. With neither, it only passes each call on.
     """
 
     def __init__(
-        self, estimator: Any, X: Any, sides: list[Any], plan: Plan, ledger: Ledger
+        self, estimator: Any, material: Material, task: FoldTask, ledger: Ledger | None
     ) -> None:
-        self._estimator, self._X, self._sides = estimator, X, sides
-        self._plan, self._ledger, self._places = plan, ledger, places_in(estimator)
-        self._steps = FirstSteps(estimator, self._places, plan.cuts, ledger)
+        self.estimator, self._material, self._task = estimator, material, task
+        self._plan, self._ledger = ledger and task.plan, ledger
+        self._steps: FirstSteps | None = None
+        self._curve: Curve | None = None
         self._n_scored = 0
-        self.saved: dict[str, float] = {}  # as the ledger has it for the test rows
+        self._saved: dict[str, float] = {}  # as the ledger has it for the test rows
+
+    @property
+    def X(self) -> Any:
+        """What scikit-learn should split. A fit that shares work may need no rows."""
+        X = self._material.X
+        return np.empty((n_samples(X), 0)) if self._plan else X
 
     def __sklearn_tags__(self) -> Any:
-        return get_tags(self._estimator)
+        return get_tags(self.estimator)
 
-    def set_params(self, **params: Any) -> "Attempt":
-        """Do nothing: the estimator has its parameters already."""
+    def set_params(self, /, **params: Any) -> "Attempt":
+        self.estimator = self.estimator.set_params(**params)
         return self
 
-    def fit(self, _: Any, y: Any = None, **params: Any) -> None:
-        steps, places, plan = self._steps, self._places, self._plan
-        steps.fit(self._split, y, params)
-        # A parameter that no step claims goes to the rest too, which will reject it.
-        done, rest = places[: steps.n_fitted], places[steps.n_fitted :]
-        used = params_for(done, params).keys() - params_for(rest, params).keys()
-        params = {name: params[name] for name in params if name not in used}
-        shortcut = None
-        if plan.shortcut is not None:
-            step, size = rest[-1].step, plan.largest_size
-            shortcut = plan.shortcut(step, plan.works, self._ledger, size)
-            rest[-1] = replace(rest[-1], step=shortcut)
-        part_of(self._estimator, rest).fit(steps.X, steps.y, **params)
-        if shortcut is not None:
-            places[-1] = replace(places[-1], step=shortcut.step)
-        with self._ledger.off_the_clock():
-            steps.check(is_scored=False)
-        self._model = part_of(self._estimator, places[steps.n_applied :])
+    def fit(self, X: Any, /, *y: Any, **params: Any) -> None:
+        started, plan, ledger = time.perf_counter(), self._plan, self._ledger
+        to_fit = self._model = self.estimator
+        if plan and ledger:
+            steps = self._steps = FirstSteps(self.estimator, plan.cuts, ledger)
+            steps.fit(self._split, y[0] if y else None, params)
+            X, y, params = steps.X, (steps.y,), steps.unclaimed(params)
+            to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
+        if stand_in := self._stand_in(started):
+            put_last(to_fit, stand_in).fit(X, *y, **params)
+            self._model = put_last(self._model, stand_in.step)
+        else:
+            to_fit.fit(X, *y, **params)
+        if self._steps and ledger:
+            with ledger.off_the_clock():
+                self._steps.check(is_scored=False)
+
+    def score(self, rows: Any, /, *y: Any, **params: Any) -> Any:
+        """Call the scorer: on the test rows, and the next time on the training rows."""
+        model, side, self._n_scored = self._model, self._n_scored, self._n_scored + 1
+        if self._curve:
+            model, rows = self._curve.readers[side].subject()
+        elif self._steps:
+            rows = self._steps.scored[side]
+        try:
+            return self._material.scorer(model, rows, *y, **params)
+        finally:
+            if self._ledger and side == 0:
+                self._saved = dict(self._ledger.saved)
+
+    def finish(self, data: dict[str, Any]) -> None:
+        """Keep what later fits can share, and complete the `data` of this one."""
+        if self._steps:
+            if not self._n_scored:  # the fit has failed
+                self._steps.check(is_scored=False)
+            self._steps.check(is_scored=True)
+            self._steps.keep()
+        if self._curve and self._n_scored:
+            data["curve"] = self._curve.points
+        for point in [data, *data.get("curve", ())]:
+            for column, seconds in self._saved.items():
+                point[column] = max(point[column] + seconds, 0.0)
+
+    def _stand_in(self, started: float) -> Any:
+        """Return what fits the last step in its place, if anything does."""
+        material, plan, watch = self._material, self._plan, self._task.watch
+        if watch:
+            scoring = material.scorer, material.scorer_takes_last_step
+            self._curve = Curve(self._model, watch, self._sides(), *scoring, started)
+            return self._curve
+        if plan and plan.shortcut and self._ledger:
+            step = last_place(self._model).step
+            return plan.shortcut(step, plan.works, self._ledger, plan.largest_size)
+        return None
 
     def _split(self) -> list[Any]:
-        train, test = (rows_of(self._X, side) for side in self._sides[:2])
-        return [train, test, train][: len(self._sides)]
+        """Return the rows to fit, and those of each side that is scored."""
+        X, indices = self._material.X, self._task.rows
+        train, test = (side_of(self.estimator, X, one, indices[0]) for one in indices)
+        return [train, test, train][: 2 + self._material.scores_training_rows]
 
-    def score(self, scorer: Any, *y: Any, **params: Any) -> Any:
-        """Call `scorer`: on the test rows, and the next time on the training rows."""
-        rows, self._n_scored = self._steps.scored[self._n_scored], self._n_scored + 1
-        try:
-            return scorer(self._model, rows, *y, **params)
-        finally:
-            self.saved = self.saved or dict(self._ledger.saved)
-
-    def finish(self) -> None:
-        """Keep the outputs for later candidates, unless they have been written to."""
-        if not self._n_scored:  # the fit has failed
-            self._steps.check(is_scored=False)
-        self._steps.check(is_scored=True)
-        self._steps.keep()
+    def _sides(self) -> list[Side]:
+        material, (train, test) = self._material, self._task.rows
+        tables = self._steps.scored if self._steps else self._split()[1:]
+        return [
+            Side(
+                rows,
+                side_of(None, material.y, indices, train),
+                check_method_params(self.X, material.score_params, np.asarray(indices)),
+            )
+            for rows, indices in zip(tables, (test, train), strict=False)
+        ]

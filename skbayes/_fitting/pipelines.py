@@ -11,6 +11,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skbayes._typing import Params
 
+_PIPELINES = ("sklearn.Pipeline", "imblearn.Pipeline")
 _METHODS = [
     "fit",
     "predict",
@@ -35,6 +36,16 @@ class Place:
     def is_set_by(self, name: str) -> bool:
         """Whether a parameter is the step's own, or replaces the step."""
         return name.startswith(self.prefix) or self.prefix.startswith(f"{name}__")
+
+
+class StandIn:
+    """Takes the place of a last `step` while it is fitted. Then `step` predicts."""
+
+    step: Any
+
+    def __getattr__(self, name: str) -> Any:
+        """Answer for the step when a pipeline asks for its tags or its metadata."""
+        return getattr(self.step, name)
 
 
 def places_in(estimator: Any, prefix: str = "") -> list[Place]:
@@ -67,6 +78,23 @@ def part_of(estimator: Any, places: list[Place], prefix: str = "") -> Any:
     return type(estimator)(steps)
 
 
+def last_place(estimator: Any, prefix: str = "") -> Place:
+    """Return the step that predicts, however the pipelines around it are set up."""
+    if full_name(estimator) not in _PIPELINES or not estimator.steps:
+        return Place(estimator, prefix)
+    name, step = estimator.steps[-1]
+    return last_place(step, f"{prefix}{name}__")
+
+
+def put_last(estimator: Any, step: Any) -> Any:
+    """Put `step` in the `last_place` of `estimator`, and return the whole."""
+    if full_name(estimator) not in _PIPELINES:
+        return step
+    *first, (name, last) = estimator.steps
+    estimator.steps = [*first, (name, put_last(last, step))]
+    return estimator
+
+
 def params_for(places: list[Place], params: Params) -> Params:
     """Return the fit parameters that the steps of `places` get."""
     if not get_config()["enable_metadata_routing"]:
@@ -77,9 +105,19 @@ def params_for(places: list[Place], params: Params) -> Params:
     return {name: params[name] for name in params if name in wanted}
 
 
+def fit_arguments(place: Place, params: Params) -> set[str]:
+    """Return the arguments of a step's `fit` for which `params` have a value."""
+    given = [name for name, value in params.items() if value is not None]
+    if not get_config()["enable_metadata_routing"]:
+        own = (name for name in given if name.startswith(place.prefix))
+        return {name.removeprefix(place.prefix) for name in own}
+    aliases = get_routing_for_object(place.step).fit.requests
+    return {n for n, one in aliases.items() if (n if one is True else one) in given}
+
+
 def oddity(pipeline: Pipeline) -> str | None:
     """Say how a pipeline does more than hand data from one step to the next."""
-    if full_name(pipeline) not in ("sklearn.Pipeline", "imblearn.Pipeline"):
+    if full_name(pipeline) not in _PIPELINES:
         return "is not scikit-learn's or imbalanced-learn's own Pipeline"
     for name in ("memory", "transform_input", "verbose"):
         if getattr(pipeline, name, None) not in (None, False):

@@ -14,12 +14,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skbayes._fitting import refusals
-from skbayes._fitting.attempt import Plan
 from skbayes._fitting.cache import Work
 from skbayes._fitting.ledger import SearchFacts
 from skbayes._fitting.pipelines import Place, places_in
 from skbayes._fitting.randomness import depends_on_order
 from skbayes._fitting.shortcuts import SHORTCUTS, Shortcut
+from skbayes._fitting.task import Plan
+from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
@@ -173,6 +174,8 @@ class Planner:
     def _read_last(self, outline: _Outline, place: Place, repeats: bool) -> None:
         step, params = place.step, outline.point.params
         kind = next((kind for kind in SHORTCUTS if kind.is_for(step)), None)
+        if read_off_in(params):  # one fit serves every size already
+            kind = None
         if kind is None or self._is_refused(
             refusals.of_last_step(kind, step, self._facts)
         ):

@@ -39,8 +39,8 @@ def watched(scorer: Any, errors: list[str], substitute: float | None) -> Any:
 def through_attempt(scorer: Any) -> Any:
     """Return a scorer for which an `Attempt` supplies the model and the rows."""
 
-    def score(attempt: Any, _: Any, *y: Any, **params: Any) -> Any:
-        return attempt.score(scorer, *y, **params)
+    def score(attempt: Any, /, *arguments: Any, **params: Any) -> Any:
+        return attempt.score(*arguments, **params)
 
     return _wrapped(scorer, score)
 

@@ -17,7 +17,15 @@ from skbayes._compat import noted_warnings, show_warnings
 from skbayes._fitting.cache import Work
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.ledger import Ledger, StartOver
-from skbayes._fitting.pipelines import Place, full_name, params_for, part_of
+from skbayes._fitting.pipelines import (
+    Place,
+    full_name,
+    last_place,
+    params_for,
+    part_of,
+    places_in,
+    put_last,
+)
 from skbayes._fitting.randomness import global_state
 from skbayes._typing import Params
 
@@ -51,15 +59,27 @@ class Output:
         return checksum == self.checksums[index]
 
 
-class _Tap(BaseEstimator):
+class Tap(BaseEstimator):
     """A last step that hands back what reaches it."""
 
-    def fit(self, X: Any, y: Any = None) -> "_Tap":
+    def fit(self, X: Any, y: Any = None) -> "Tap":
         self.data_ = X, y
         return self
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
     def predict(self, X: Any) -> Any:
         return X
+
+
+def reaching_last_step(model: Any, rows: Any) -> Any:
+    """Return `rows` as the fitted steps of `model` hand them to its last."""
+    last = last_place(model).step
+    try:
+        return put_last(model, Tap()).predict(rows)
+    finally:
+        put_last(model, last)
 
 
 class FirstSteps:
@@ -69,10 +89,8 @@ class FirstSteps:
     `X` and `y` have passed `n_fitted` steps, and the rows in `scored` `n_applied`.
     """
 
-    def __init__(
-        self, estimator: Any, places: list[Place], cuts: dict[int, Work], ledger: Ledger
-    ) -> None:
-        self._estimator, self._places = estimator, places
+    def __init__(self, estimator: Any, cuts: dict[int, Work], ledger: Ledger) -> None:
+        self._estimator, self._places = estimator, places_in(estimator)
         self._cuts, self._ledger = cuts, ledger
         self.n_fitted = self.n_applied = 0
         self._warnings: list[Any] = []
@@ -86,6 +104,16 @@ class FirstSteps:
         for cut in self._cuts:
             if cut > self.n_fitted:
                 self._advance(cut, params)
+
+    def rest(self, n_done: int) -> Any:
+        """Return the estimator without its first steps."""
+        return part_of(self._estimator, self._places[n_done:])
+
+    def unclaimed(self, params: Params) -> Params:
+        """Return the fit parameters for the later steps, which reject a stray one."""
+        done, rest = self._places[: self.n_fitted], self._places[self.n_fitted :]
+        used = params_for(done, params).keys() - params_for(rest, params).keys()
+        return {name: params[name] for name in params if name not in used}
 
     def check(self, is_scored: bool) -> None:
         """Start over if the fit, or else the scoring, has written to an output."""
@@ -119,7 +147,7 @@ class FirstSteps:
     def _advance(self, cut: int, params: Params) -> None:
         """Fit the steps up to `cut`, and apply them too if their output can be kept."""
         ledger, step = self._ledger, self._places[cut - 1].step
-        places, tap = self._places[self.n_fitted : cut], _Tap()
+        places, tap = self._places[self.n_fitted : cut], Tap()
         y, params = self.y, params_for(places, params)
         generators, checksum = global_state(), _checksum((y, params))
         with noted_warnings(self._warnings):
@@ -136,7 +164,7 @@ class FirstSteps:
             with ledger.off_the_clock():
                 self._record(cut, tap)
 
-    def _record(self, cut: int, tap: _Tap) -> None:
+    def _record(self, cut: int, tap: Tap) -> None:
         ledger = self._ledger
         step = self._places[cut - 1].step
         now = time.perf_counter()
@@ -165,7 +193,7 @@ class FirstSteps:
         self._in_use[cut] = used, used.with_own_sparse_tables()
         self.n_applied, self._last_cut_at = cut, time.perf_counter()
 
-    def _apply(self, cut: int, tap: _Tap) -> list[Contents]:
+    def _apply(self, cut: int, tap: Tap) -> list[Contents]:
         """Pass the rows to score through the steps up to `cut`, and read them."""
         pipeline = self._ending_in(tap, self._places[self.n_applied : cut])
         given, generators, started = self.scored, global_state(), time.perf_counter()
@@ -187,7 +215,7 @@ class FirstSteps:
             self._start_over(cut, "does not transform alike twice", self._slot(cut))
         return contents
 
-    def _ending_in(self, tap: _Tap, places: list[Place]) -> Any:
+    def _ending_in(self, tap: Tap, places: list[Place]) -> Any:
         pipeline = part_of(self._estimator, places)
         pipeline.steps.append(("end of the shared steps", tap))
         return pipeline

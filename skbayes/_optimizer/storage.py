@@ -30,6 +30,7 @@ def to_state(engine: Engine) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "space": engine.space.written,
+        "ignored": sorted(engine.space.ignored),
         "method": vars(method),
         "first_guess": engine.first_guess,
         "findings": [
@@ -42,7 +43,7 @@ def to_state(engine: Engine) -> dict[str, Any]:
 
 def from_state(state: dict[str, Any]) -> Engine:
     check_format(state["format"], "Optimizer")
-    space = Space(state["space"])
+    space = Space(state["space"], state.get("ignored", ()))
     engine = Engine(space, Method(**state["method"]))
     # Set aside, or a repeat that is still to come would be taken for a past one.
     queued, engine.queued = engine.queued, []

@@ -10,6 +10,7 @@ by a Bayesian linear regression of log seconds on Z (Rasmussen and Williams, 2.1
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
@@ -21,15 +22,15 @@ from skbayes._gp.likelihood import TrainingSet
 from skbayes._gp.model import Model
 from skbayes._space.axes import Axis, is_number
 from skbayes._space.columns import Column
+from skbayes._space.read_off import ReadOffAxis
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s?)")
+LEARNING_RATE = re.compile(r"(.*__)?(learning_rate|shrinkage_rate|eta)")
 # The mean and the standard deviation of the power, before any time is known.
-REPETITIONS_POWER, INTEGER_POWER, OTHER_POWER = (1.0, 0.25), (0.25, 1.0), (0.0, 0.6)
-MIN_SAVING = (
-    8  # times the trees, for a cheap first candidate to be worth its poor score
-)
+INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
+MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
 # An opening candidate may take this share of the time that is left, and is moved
@@ -39,20 +40,33 @@ OPENING_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
 
 
-def counts_repetitions(name: str, axis: Axis) -> bool:
-    """Whether a parameter is a number of trees, rounds or epochs."""
-    is_positive = axis.numbers(np.zeros(1))[0] > 0
-    return bool(REPETITIONS.fullmatch(name) and is_positive)
+def repetitions_power(name: str, axis: Axis, reads_off: bool) -> int:
+    """Return the power of a parameter to which the trees, rounds or epochs are tied.
+
+    Rounds that a search `reads_off` double when the learning rate is halved.
+    """
+    if not axis.numbers(np.zeros(1))[0] > 0:
+        return 0
+    if reads_off and LEARNING_RATE.fullmatch(name):
+        return -1
+    return int(bool(REPETITIONS.fullmatch(name)))
+
+
+def _reads_off(axes: Iterable[Axis]) -> bool:
+    return any(isinstance(axis, ReadOffAxis) for axis in axes)
 
 
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
     """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
     unit = space.require(params, "A proposal").unit
     assert unit is not None
-    axes = space.alternatives[int(unit[0])].items()
-    fewest = {n: axis.value(0) for n, axis in axes if counts_repetitions(n, axis)}
-    counts = [(params[name], low) for name, low in fewest.items()]
-    saving = math.prod(own / low if is_number(own) else math.inf for own, low in counts)
+    axes, fewest, saving = space.alternatives[int(unit[0])], {}, 1.0
+    reads_off = _reads_off(axes.values())
+    for name, axis in axes.items():
+        if power := repetitions_power(name, axis, reads_off):
+            own, fewest[name] = params[name], axis.value(0 if power > 0 else 1)
+            is_known = is_number(own) and is_number(fewest[name])
+            saving *= (own / fewest[name]) ** power if is_known else math.inf
     return params | fewest if saving >= MIN_SAVING else params
 
 
@@ -61,7 +75,8 @@ class PowerLaw:
 
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
-        powers = [_power(name, c.axes[0]) for name, c in space.columns.items()]
+        reads_off = any(_reads_off(axes.values()) for axes in space.alternatives)
+        powers = [_power(n, c.axes[0], reads_off) for n, c in space.columns.items()]
         self.mean, self.sd = np.array([*powers, (0.0, LEVEL_SD)]).T
 
     def inputs(self, X: Array) -> Array:
@@ -73,7 +88,7 @@ class PowerLaw:
 
     def log_repetitions(self, X: Array) -> Array:
         """Return the log of the trees, rounds or epochs, up to a constant."""
-        return self.inputs(X) @ (self.mean == REPETITIONS_POWER[0])
+        return self.inputs(X) @ np.where(abs(self.mean) == 1, self.mean, 0)
 
     def fitted(self, data: TrainingSet) -> "Trend":
         """Return the posterior, given log seconds."""
@@ -136,9 +151,9 @@ def cheaper_steps(
     return list(compress(steps, bounds <= max(limit, bounds.min() + 1e-3)))
 
 
-def _power(name: str, axis: Axis) -> tuple[float, float]:
-    if counts_repetitions(name, axis):
-        return REPETITIONS_POWER
+def _power(name: str, axis: Axis, reads_off: bool) -> tuple[float, float]:
+    if power := repetitions_power(name, axis, reads_off):
+        return power, REPETITIONS_SD
     return INTEGER_POWER if isinstance(axis.value(0), Integral) else OTHER_POWER
 
 

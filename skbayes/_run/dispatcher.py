@@ -36,13 +36,15 @@ class Dispatcher:
         settings: Settings,
         interrupts: Interrupts,
         store: Callable[[Entry, int, Fit], None],
+        first_stage: Callable[[int], list[Fit]],
     ) -> None:
         self._problem, self._candidates, self._workers = problem, candidates, workers
-        self._plan, self._settings = plan, settings
+        self._plan, self._settings, self._first_stage = plan, settings, first_stage
         self._interrupts, self._store, self._affinity = interrupts, store, Affinity()
         self.under_way: dict[int, set[int]] = {}  # the folds that are asked for, by row
         self._asked: dict[Cell, None] = {}  # the same, in order
-        self._unstarted: dict[Cell, None] = {}
+        # With what was known when it was asked for, as its start depends on timing.
+        self._unstarted: dict[Cell, list[Fit]] = {}
         self._running: set[Cell] = set()
         self._arrived: dict[Cell, Result] = {}  # and not taken yet
         # Nothing starts before the first wait, as a journal may have all that we need.
@@ -63,7 +65,7 @@ class Dispatcher:
         self._asked[cell] = None
         self.under_way.setdefault(cell.row, set()).add(cell.fold)
         if not self._is_known(cell):
-            self._unstarted[cell] = None
+            self._unstarted[cell] = self._first_stage(cell.row)
             if self._starts_at_once and len(self._unstarted) == 1:
                 self._start_if_possible(cell)
 
@@ -90,7 +92,7 @@ class Dispatcher:
         self._start_needed(policy)
         while workers.n_free and (cell := policy.spare_fit(self._taken())):
             if not self._is_known(cell):
-                self._submit(cell)
+                self._submit(cell, self._first_stage(cell.row))
         if self._settings.seconds_left <= 0:
             self._withdraw(policy)
         self._wait()
@@ -126,8 +128,7 @@ class Dispatcher:
         # A fit that has been dropped may still be running, and counts toward n_points.
         rows = {cell.row, *(running.row for running in self._running)}
         if self._workers.n_free and len(rows) <= self._plan.n_points:
-            del self._unstarted[cell]
-            self._submit(cell)
+            self._submit(cell, self._unstarted.pop(cell))
 
     def _wait(self) -> None:
         workers, settings = self._workers, self._settings
@@ -157,7 +158,7 @@ class Dispatcher:
             taken.setdefault(row, set()).add(fold)
         return taken
 
-    def _submit(self, cell: Cell) -> None:
+    def _submit(self, cell: Cell, known: list[Fit]) -> None:
         point, workers = self._candidates[cell.row].point, self._workers
         key = self._problem.shared_work(point)
         worker = (
@@ -165,7 +166,8 @@ class Dispatcher:
             if key is None
             else self._affinity.worker_for((key, cell.fold), workers.free)
         )
-        workers.submit(cell, self._problem.task(cell.row, point, cell.fold), worker)
+        task = self._problem.task(cell.row, point, cell.fold, known)
+        workers.submit(cell, task, worker)
         self._running.add(cell)
 
     def _strike(self, cell: Cell) -> Cell:

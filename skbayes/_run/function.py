@@ -56,7 +56,7 @@ class FunctionProblem(Problem):
         check_lists(space)
         self.job = FunctionJob(func, verbose)
 
-    def task(self, number: int, point: Point, fold: int) -> Params:
+    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> Params:
         return point.params
 
     def value(self, point: Point, fit: Fit) -> float:

@@ -72,7 +72,9 @@ class Loop:
             self.stopping.n_workers = workers.size
             self._is_in_step = self._replays_in_step(workers.size)
             parts = problem, self.candidates, workers, plan, settings, self._interrupts
-            dispatcher = Dispatcher(*parts, self._replay.store)
+            dispatcher = Dispatcher(
+                *parts, self._replay.store, self.standings.first_stage
+            )
             try:
                 self._search(self._policy(workers), dispatcher, workers)
             except BaseException:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from skbayes._space.space import Point
+from skbayes._typing import Params
 from skbayes._workers.job import Fit, Job
 
 
@@ -26,8 +27,11 @@ class Problem(ABC):
         return False
 
     @abstractmethod
-    def task(self, number: int, point: Point, fold: int) -> Any:
-        """Return the argument with which `job` fits a candidate on one fold."""
+    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> Any:
+        """Return the argument with which `job` fits a candidate on one fold.
+
+        `known` are the fits of its first stage, if that has been judged.
+        """
 
     @abstractmethod
     def value(self, point: Point, fit: Fit) -> float:
@@ -40,6 +44,12 @@ class Problem(ABC):
     @abstractmethod
     def why_no_value(self, fold: int, fit: Fit) -> str:
         """Say what is wrong with a fit that has neither a value nor an error."""
+
+    def settled(
+        self, point: Point, fits: dict[int, Fit]
+    ) -> tuple[Params, dict[int, Fit]]:
+        """Return a point's parameters and fits, with any read-off rounds filled in."""
+        return point.params, fits
 
     def shared_work(self, point: Point) -> Hashable | None:
         """Return a key that is equal for points whose fits on one fold share work."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,12 +15,16 @@ from skbayes._run.candidates import Candidate
 from skbayes._run.problem import Problem
 from skbayes._run.table import Cell, ScoreTable, State, standard_error
 from skbayes._space.space import Point
+from skbayes._typing import Params
 from skbayes._workers.job import Fit
 
 
 @dataclass(frozen=True)
 class Row:
-    """A candidate as the run reports it, with the fits that count, by fold."""
+    """A candidate as the run reports it, with the fits that count, by fold.
+
+    `point` is as it was proposed. The trial's parameters are as the fits settled them.
+    """
 
     point: Point
     fits: dict[int, Fit]
@@ -55,7 +60,7 @@ class Standings:
         table.changed.add(row)
         if not table.enter(cell, self._sign * value, fit.has_lost_its_worker):
             return False
-        table.judge(row, all(excess <= 0 for excess in self._excesses(row).values()))
+        self._judge(row)
         if table.states[row] > State.WAITING:
             self.stopped.discard(row)
         if table.states[row] != State.OPENING:
@@ -65,9 +70,23 @@ class Standings:
     def stop(self, row: int) -> None:
         """Judge a row by the fits that it has, if any, as there is no time for more."""
         if row in self._fits and self.table.states[row] <= State.WAITING:
-            self.table.judge(row, self.table.is_feasible[row])
+            self._judge(row)
             self.stopped.add(row)
             self.judged[row] = None
+
+    def _judge(self, row: int) -> None:
+        problem, point = self._problem, self._candidates[row].point
+        _, fits = problem.settled(point, self._fits[row])
+        if fits is not self._fits[row]:
+            values = {fold: problem.value(point, fit) for fold, fit in fits.items()}
+            self.table.revise(row, {f: self._sign * v for f, v in values.items()})
+        excesses = problem.excesses([fits[fold] for fold in sorted(fits)])
+        self.table.judge(row, all(excess <= 0 for excess in excesses.values()))
+
+    def first_stage(self, row: int) -> list[Fit]:
+        """Return the first fits of a judged row, which no later timing changes."""
+        fits = self._fits[row].values() if row in self.judged else ()
+        return list(islice(fits, self.table.stages.size))
 
     def seconds_a_fit(self, row: int) -> float:
         fits = self._fits.get(row, {}).values()
@@ -81,10 +100,9 @@ class Standings:
         while self.table.changed:
             self._rows.pop(self.table.changed.pop(), None)
         if row not in self._rows:
-            fits = dict(sorted(self._fits[row].items()))
-            self._rows[row] = Row(
-                self._candidates[row].point, fits, self._observation(row)
-            )
+            point, fits = self._candidates[row].point, self._fits[row]
+            params, fits = self._problem.settled(point, dict(sorted(fits.items())))
+            self._rows[row] = Row(point, fits, self._observation(row, params, fits))
         return self._rows[row]
 
     def rows(self) -> list[Row]:
@@ -101,34 +119,26 @@ class Standings:
             self._engine, tol, standard_error(self.table.scores_of(best)), n_under_way
         )
 
-    def _excesses(self, row: int) -> dict[str, float]:
-        return self._problem.excesses(
-            [fit for _, fit in sorted(self._fits[row].items())]
-        )
-
-    def _observation(self, row: int) -> Observation:
-        table = self.table
-        fits = self._fits[row]
-        params = self._candidates[row].point.params
-        seconds = sum(fit.seconds for fit in fits.values())
-        value, state = self._sign * float(table.estimates[row]) + 0.0, table.states[row]
-        if state == State.COMPLETE:
-            return observation_of(params, value, seconds, self._excesses(row))
+    def _observation(
+        self, row: int, params: Params, fits: dict[int, Fit]
+    ) -> Observation:
+        table, seconds = self.table, sum(fit.seconds for fit in fits.values())
+        value = self._sign * float(table.estimates[row]) + 0.0
+        excesses = self._problem.excesses(list(fits.values()))
+        if table.states[row] == State.COMPLETE:
+            return observation_of(params, value, seconds, excesses)
         if math.isnan(value) or len(table.faults(row)):
-            trial, value = self._failure(row, seconds), math.nan
+            failure = failure_of(params, seconds, *self._error_and_status(row, fits))
+            trial, value = failure.trial, math.nan
         else:
             status = "stopped" if row in self.stopped else "pruned"
-            trial = Trial(params, math.nan, status, seconds, self._excesses(row), False)
+            trial = Trial(params, math.nan, status, seconds, excesses, False)
         whole_seconds = seconds * table.n_folds / len(fits)
         return Observation(trial, value, whole_seconds, float(table.errors[row]))
 
-    def _failure(self, row: int, seconds: float) -> Trial:
-        fits, scores = self._fits[row], self.table.scores[row]
-        lost = [fold for fold in sorted(fits) if fits[fold].has_lost_its_worker]
-        failed = [fold for fold in sorted(fits) if np.isnan(scores[fold])]
+    def _error_and_status(self, row: int, fits: dict[int, Fit]) -> tuple[str, str]:
+        lost = [fold for fold in fits if fits[fold].has_lost_its_worker]
+        failed = [fold for fold in fits if np.isnan(self.table.scores[row, fold])]
         fold = [*lost, *self.table.faults(row).tolist(), *failed][0]
         error = fits[fold].error or self._problem.why_no_value(fold, fits[fold])
-        status = "timeout" if fits[fold].status == "timeout" else "failed"
-        return failure_of(
-            self._candidates[row].point.params, seconds, error, status
-        ).trial
+        return error, "timeout" if fits[fold].status == "timeout" else "failed"

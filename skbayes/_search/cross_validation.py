@@ -3,14 +3,20 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from skbayes._fitting.job import FoldJob, FoldTask, count_rows
+from skbayes._fitting.curve import Watch
+from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.planner import Planner
+from skbayes._fitting.task import FoldTask
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
+from skbayes._search.curves import at_rounds, best_rounds
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
+from skbayes._search.rounds import Rounds
+from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Point
 from skbayes._store.stored_folds import Folds
+from skbayes._typing import Params
 from skbayes._workers.job import Fit
 
 
@@ -27,7 +33,9 @@ class CrossValidation(Problem):
         metrics: Metrics,
         hooks: Hooks,
         planner: Planner | None,
+        rounds: Rounds,
     ) -> None:
+        self._rounds = rounds
         self._search, self.job, self._folds = search, job, folds
         self._metrics, self._hooks, self.planner = metrics, hooks, planner
         self.fold_sizes = [
@@ -35,6 +43,7 @@ class CrossValidation(Problem):
         ]
         self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
         named = search.refit if isinstance(search.refit, str) else None
+        self._followed = search.objective or named
         self.goal = search.objective, named, search.metric_constraints, search.prune
 
     def follow(self, plan: RunPlan) -> None:
@@ -46,16 +55,9 @@ class CrossValidation(Problem):
 
     @property
     def prunes(self) -> bool:
-        """Read `prune`. A callable scorer shows its metrics only in a fit."""
-        search, prunes = self._search, self._search.prune
-        if isinstance(prunes, str):
-            saves_time = search.max_time is not None or search.n_iter == "auto"
-            prunes = (
-                saves_time and not callable(search.refit) and self._metrics.has_one_goal
-            )
-        return bool(prunes) and len(self._folds) > 1
+        return prunes(self._search, self._metrics, len(self._folds))
 
-    def task(self, number: int, point: Point, fold: int) -> FoldTask:
+    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> FoldTask:
         return FoldTask(
             point.params,
             fold,
@@ -64,7 +66,26 @@ class CrossValidation(Problem):
             self._hooks.fit_context(number * len(self._folds) + fold),
             self._warns_of_each_score,
             self.planner.plan(point) if self.planner else None,
+            self._watch(point, known),
         )
+
+    def _watch(self, point: Point, known: list[Fit]) -> Watch | None:
+        if (found := read_off_in(point.params)) is None:
+            return None
+        checkpoints = self._rounds.checkpoints(point.params)
+        best = best_rounds(known, self._metrics) or 0
+        return Watch(checkpoints, found[1].patience, self._followed, best)
+
+    def settled(
+        self, point: Point, fits: dict[int, Fit]
+    ) -> tuple[Params, dict[int, Fit]]:
+        if (found := read_off_in(point.params)) is None:
+            return point.params, fits
+        allowed = self._rounds.checkpoints(point.params)
+        in_order = [fits[fold] for fold in sorted(fits)]
+        rounds = best_rounds(in_order, self._metrics, allowed) or allowed[-1]
+        plain = {fold: at_rounds(fit, rounds) for fold, fit in fits.items()}
+        return point.params | {found[0]: rounds}, plain
 
     def value(self, point: Point, fit: Fit) -> float:
         if fit.has_lost_its_worker and self.job.error_score == "raise":
@@ -90,8 +111,17 @@ class CrossValidation(Problem):
     def accepts(self, fit: Fit) -> bool:
         if self.job.error_score == "raise" and _has_error(fit):
             return False
-        needs_train = self.job.options["return_train_score"] and fit.status == "ok"
+        needs_train = self.job.material.scores_training_rows and fit.status == "ok"
         return "train" in fit.data or not needs_train
+
+
+def prunes(search: Any, metrics: Metrics, n_folds: int) -> bool:
+    """Read `prune`. A callable scorer shows its metrics only in a fit."""
+    wish = search.prune
+    if isinstance(wish, str):
+        saves_time = search.max_time is not None or search.n_iter == "auto"
+        wish = saves_time and not callable(search.refit) and metrics.has_one_goal
+    return bool(wish) and n_folds > 1
 
 
 def _has_error(fit: Fit) -> bool:

@@ -365,7 +365,7 @@ class BayesSearchCV(GridSearchCV):
         )
         self.cv_results_ = table.results
         self.trials_ = [candidate.trial for candidate in candidates]
-        self.optimizer_ = Optimizer._around(run.engine)
+        self.optimizer_ = Optimizer._around(run.published_engine())
         self.stop_reason_ = run.loop.stopping.reason
         self._notes = notes_on(run, self.estimator)
         self._last_fit = run.last_fit()

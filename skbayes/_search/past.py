@@ -11,7 +11,7 @@ from skbayes._space.space import Space
 from skbayes._store import warm_start
 from skbayes._store.checkpoint import opened_journal
 from skbayes._store.fingerprint import fingerprint_of
-from skbayes._store.journal import Journal
+from skbayes._store.journal import Journal, Record
 from skbayes._store.replay import Replay
 from skbayes._store.stored_folds import Folds, decoded_folds
 from skbayes._warnings import warn
@@ -67,11 +67,15 @@ class Past:
             folds += decoded_folds(self._journal.header.pop("folds"))
 
     def replay(
-        self, folds: Folds, space: Space, accepts: Callable[[Fit], bool]
+        self,
+        folds: Folds,
+        space: Space,
+        accepts: Callable[[Fit], bool],
+        restated: Callable[[list[Record]], list[Record]],
     ) -> Replay:
         """Return the fits of the journal, and under a warm start of the last `fit`."""
         search, journal, last = self._search, self._journal, self._last_fit
-        added, carried = [], []
+        added, carried = list[Record](), []
         if self._may_continue and warm_start.has_folds(last, folds):
             added = warm_start.new_records(
                 last, space, journal.records if journal else []
@@ -87,6 +91,8 @@ class Past:
         if journal is not None:
             for record in added:
                 journal.append(record)
+            journal.records = restated(journal.records)
+        added = restated(added)
         is_auto = isinstance(search.param_grid, str)
         own = search.estimator.get_params(deep=True) if is_auto else None
         return Replay(space, journal, accepts, search.fit_timeout, added, carried, own)

@@ -35,7 +35,7 @@ class Table:
                 self._row(fit, self._error_score) if fit else not_run for fit in fits
             ]
         # Sorted names give the columns the order that `ParameterGrid` does.
-        params = [dict(sorted(one.point.params.items())) for one in candidates]
+        params = [dict(sorted(one.trial.params.items())) for one in candidates]
         with noted_warnings([], shown=False) as self._warnings:
             self.results = format_results(search, params, n_folds, rows)
         # If no mean is finite, scikit-learn ranks all rows first.

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
 from skbayes._compat import scorer_of
+from skbayes._fitting.attempt import Material
 from skbayes._fitting.cache import new_caches
-from skbayes._fitting.job import FoldJob
+from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.planner import Planner
 from skbayes._optimizer.engine import Engine
@@ -20,15 +22,18 @@ from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.settings import Settings
 from skbayes._search import sharing
-from skbayes._search.auto import AutoSpace
-from skbayes._search.cross_validation import CrossValidation
+from skbayes._search.auto import FirstRows, auto_space
+from skbayes._search.cross_validation import CrossValidation, prunes
+from skbayes._search.curves import as_plain_records
 from skbayes._search.folds import split
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
 from skbayes._search.past import Past
+from skbayes._search.rounds import Conditions, Rounds
 from skbayes._search.start import check_space, first_guess
 from skbayes._space.space import Space
 from skbayes._store.warm_start import LastFit, last_fit_of
+from skbayes._typing import Params
 
 
 class SearchRun:
@@ -51,18 +56,24 @@ class SearchRun:
         self._past = Past(search, X, y, cv, routed)
         self.folds = split(cv, X, y, routed.splitter.split)
 
-        auto = None
-        if isinstance(search.param_grid, str):
+        written, fit_params = search.param_grid, routed.estimator.fit
+        if is_auto := isinstance(written, str):
             scorer = self.metrics.objective_scorer(self.scorer)
-            auto = AutoSpace(search, X, y, self.folds, routed.estimator.fit, scorer)
+            written = auto_space(search.estimator, X, y, self.folds, fit_params, scorer)
+        written = Space(written)
+        self.rounds = rounds = Rounds(written, self._conditions(fit_params, method))
+        if auto := FirstRows(search, written, rounds) if is_auto else None:
             method = replace(method, initial_params=auto.initial_params_inside)
-        space = auto.space if auto else Space(search.param_grid)
-        self.engine = self._engine(space, method)
+        self._method, space = method, rounds.space
+        self.engine = self._engine(space, rounds.adapted(method))
 
         self._past.open(self.folds, space, files)
         self._problem = problem = self._cross_validation(X, y, routed)
-        self._replay = replay = self._past.replay(self.folds, space, problem.accepts)
-        first = auto.first_points(self.engine, replay) if auto else self.engine.queued
+        kept, metrics = rounds.placeholders, self.metrics
+        restated = partial(as_plain_records, kept=kept, metrics=metrics)
+        replay = self._past.replay(self.folds, space, problem.accepts, restated)
+        first = auto.points(self.engine, replay) if auto else self.engine.queued
+        self._replay = replay
         self.plan = RunPlan.of(problem, self.engine, replay, self.settings, first)
         problem.follow(self.plan)
         self.loop = Loop(problem, self.engine, replay, self.settings, self.plan)
@@ -71,7 +82,9 @@ class SearchRun:
         job, planner = self._problem.job, self._problem.planner
         caches = new_caches(job.token)  # held, so that no other search drops them
         if self.settings.verbose:
-            print(announcement(self.plan, self.settings))
+            print(
+                announcement(self.plan, self.settings), *self.rounds.remarks, sep="\n"
+            )
         try:
             with self._hooks.searching(self.plan.total * self.plan.n_folds):
                 self.loop.run()
@@ -95,6 +108,33 @@ class SearchRun:
             self._replay, entries, rows, fingerprint, self.folds, keeps_folds
         )
 
+    def published_engine(self) -> Engine:
+        """Return the engine for `optimizer_`, to which rounds are numbers like any."""
+        space, engine = self.rounds.published, self.engine
+        if space is engine.space:
+            return engine
+        method = replace(self._method, random_state=engine.seed, initial_params=None)
+        published = Engine(space, method, self.settings.n_planned)
+        published.first_guess = first_guess(self._search.estimator, space)
+        for observation in engine.history.observations:
+            published.tell(
+                space.require(observation.trial.params, "A row"), observation
+            )
+        return published
+
+    def _conditions(self, fit_params: Params, method: Method) -> Conditions:
+        search, n_folds = self._search, len(self.folds)
+        reasons = {
+            "reuse is off": not search.reuse,
+            "the search does not prune": not prunes(search, self.metrics, n_folds),
+            "metric_constraints may depend on it": self.metrics.bounds,
+            "callbacks are set": self._hooks.job_options,
+        }
+        reason = next(filter(reasons.get, reasons), None)
+        n_rows = max((count_rows(train) for train, _ in self.folds), default=0)
+        rule = method.param_constraint
+        return Conditions(search.estimator, fit_params, n_rows, rule, reason)
+
     def _engine(self, space: Space, method: Method) -> Engine:
         settings, generator = self.settings, np.random.get_state()
         engine = Engine(space, method, settings.n_planned)
@@ -111,17 +151,19 @@ class SearchRun:
     def _cross_validation(self, X: Any, y: Any, routed: Any) -> CrossValidation:
         search, folds, planner = self._search, self.folds, None
         options = {
-            "scorer": self.scorer,
             "fit_params": routed.estimator.fit,
-            "score_params": routed.scorer.score,
-            "return_train_score": search.return_train_score,
             "verbose": search.verbose,
             **self._hooks.job_options,
         }
         limit = MemoryLimit.from_environment() if search.reuse else MemoryLimit(0)
         estimator = clone(search.estimator)
-        job = FoldJob(estimator, X, y, len(folds), search.error_score, options, limit)
+        scores_train = bool(search.return_train_score)
+        material = Material(X, y, self.scorer, routed.scorer.score, scores_train)
+        job = FoldJob(
+            estimator, material, len(folds), search.error_score, options, limit
+        )
         if not sharing.why_nothing_is_shared(job):
             facts = sharing.search_facts(job, folds, self.metrics, self.settings)
             planner = Planner(estimator, self.engine.space, facts)
-        return CrossValidation(search, job, folds, self.metrics, self._hooks, planner)
+        parts = self.metrics, self._hooks, planner, self.rounds
+        return CrossValidation(search, job, folds, *parts)

@@ -12,6 +12,7 @@ from skbayes._optimizer.engine import Engine
 from skbayes._search.mistakes import mistakes_of
 from skbayes._space.axes import Axis
 from skbayes._space.mistakes import report
+from skbayes._space.read_off import ReadOffAxis
 from skbayes._space.space import Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
@@ -31,7 +32,8 @@ def first_guess(estimator: Any, space: Space) -> Params:
     own = own_settings(estimator, space)
 
     def inside(axes: dict[str, Axis]) -> Params:
-        found = {name: axes[name].find(own[name]) for name in axes if name in own}
+        names = (n for n in axes if n in own and not isinstance(axes[n], ReadOffAxis))
+        found = {name: axes[name].find(own[name]) for name in names}
         return {name: place[0] for name, place in found.items() if place is not None}
 
     # Of several alternatives, the one that departs least from the estimator.

@@ -73,7 +73,7 @@ def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
         fits = metrics.scored(list(candidates[row].fits.values()))
         values = ", ".join(f"{one.column}={one.value(fits):.6g}" for one in bounds)
         nearest = (
-            f"The nearest is row {row}, {candidates[row].point.params}, with {values}."
+            f"The nearest is row {row}, {candidates[row].trial.params}, with {values}."
         )
     limits = {bound.column: (bound.low, bound.high) for bound in bounds}
     return ValueError(
@@ -97,7 +97,7 @@ def ranges_to_extend(
         if not (isinstance(axis, RealAxis) and axis.log and is_at_end):
             continue
         is_low, inside = unit[slot] < 0.5, unit.copy()
-        at_end = {**winner.point.params, name: axis.low if is_low else axis.high}
+        at_end = {**winner.trial.params, name: axis.low if is_low else axis.high}
         if not may_extend(search, at_end, name, is_low):
             continue
         inside[slot] += STEP_INSIDE if is_low else -STEP_INSIDE

@@ -8,7 +8,7 @@ features  (n, n_features)    the models' inputs: one for each parameter that var
 import math
 import reprlib
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -47,10 +47,13 @@ class Point:
 
 
 class Space:
-    """All the points that a search may try, encoded as a unit cube."""
+    """All the points that a search may try, encoded as a unit cube.
 
-    def __init__(self, written: Any) -> None:
-        self.alternatives = read_space(written)
+    A point from outside may also have the `ignored` names, where the space lacks them.
+    """
+
+    def __init__(self, written: Any, ignored: Iterable[str] = ()) -> None:
+        self.alternatives, self.ignored = read_space(written), frozenset(ignored)
         self.written = snapshot(written)
         by_name = defaultdict(list)
         for axes in self.alternatives:
@@ -126,7 +129,8 @@ class Space:
         """
         converted = None
         for number in self._likely_alternatives(params):
-            if params.keys() == self.alternatives[number].keys():
+            names = self.alternatives[number].keys()
+            if params.keys() - self.ignored <= names <= params.keys():
                 point = self._on(number, params)
                 if point and _has_types_of(point, params):
                     return point
@@ -171,6 +175,8 @@ class Space:
 
     def _why_outside(self, params: Mapping[str, Any]) -> str:
         for name, value in params.items():
+            if name not in self.slots and name in self.ignored:
+                continue
             if name not in self.slots:
                 return (
                     f"names {name!r}, which is not in the space."
@@ -208,8 +214,8 @@ class Space:
 
 def _has_types_of(point: Point, params: Mapping[str, Any]) -> bool:
     return all(
-        isinstance(plain(point.params[name]), float) == isinstance(plain(value), float)
-        for name, value in params.items()
+        isinstance(plain(params[name]), float) == isinstance(plain(value), float)
+        for name, value in point.params.items()
     )
 
 

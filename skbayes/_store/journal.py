@@ -186,7 +186,7 @@ class Journal:
             raise self._damaged(number, "it does not match its checksum")
         if not is_header and "format" in record:
             raise self._damaged(number, "it is a second header")
-        return _decoded(record)
+        return record if is_header else _decoded(record)  # folds may be long lists
 
     def _damaged(self, number: int, reason: str) -> ValueError:
         return ValueError(
@@ -265,6 +265,8 @@ def _encoded(value: Any) -> Any:
     """Spell out the floats that JSON lacks."""
     if isinstance(value, dict):
         return {key: _encoded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_encoded, value))
     is_special = isinstance(value, float) and not math.isfinite(value)
     return ["float", repr(value)] if is_special else value
 
@@ -272,5 +274,6 @@ def _encoded(value: Any) -> Any:
 def _decoded(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _decoded(item) for key, item in value.items()}
-    is_special = isinstance(value, list) and value[:1] == ["float"]
-    return float(value[1]) if is_special else value
+    if not isinstance(value, list):
+        return value
+    return float(value[1]) if value[:1] == ["float"] else list(map(_decoded, value))

@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 from skbayes._fitting.cache import Work
 from skbayes._fitting.ledger import Ledger, SearchFacts
+from skbayes._fitting.pipelines import StandIn
 
 
-class Shortcut(ABC):
-    """Takes the place of `step` while it is fitted. After that, `step` predicts.
+class Shortcut(StandIn, ABC):
+    """Fits `step` with the help of work that other candidates have done.
 
     The class methods plan a candidate, in the calling process. `fit` runs on a worker.
     """
@@ -20,10 +21,6 @@ class Shortcut(ABC):
     ) -> None:
         self.step, self.works, self.ledger = step, works, ledger
         self.size_to_build = size  # if that is more than the step's own
-
-    def __getattr__(self, name: str) -> Any:
-        """Answer for the step when a pipeline asks for its tags or its metadata."""
-        return getattr(self.step, name)
 
     @classmethod
     @abstractmethod

@@ -7,7 +7,7 @@ so far is kept: a smaller one is cut from it, and a larger one is grown from it.
 import copy
 import time
 from dataclasses import dataclass
-from numbers import Integral, Number
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,9 @@ class _Forest(Ensemble):
         return part
 
 
-_FORESTS = dict.fromkeys(["sklearn.RandomForest", "sklearn.ExtraTrees"], _Forest)
-_ADAPTERS: dict[str, Any] = {
-    f"{stem}{ending}": adapter
-    for stem, adapter in {**_FORESTS, **BOOSTERS}.items()
+_ADAPTERS: dict[str, Any] = BOOSTERS | {
+    f"sklearn.{stem}{ending}": _Forest
+    for stem in ("RandomForest", "ExtraTrees")
     for ending in ("Classifier", "Regressor")
 }
 
@@ -70,9 +69,10 @@ class SharedEnsemble(Shortcut):
     @classmethod
     def refusal(cls, step: Any, facts: SearchFacts) -> str | None:
         ensemble, params = _adapted(step), step.get_params(deep=False)
-        size = ensemble.size
-        if isinstance(size, bool) or not isinstance(size, Integral) or int(size) < 1:
-            return f"has {ensemble.size_name}={size!r}"
+        if not ensemble.has_valid_size:
+            return f"has {ensemble.size_name}={ensemble.size!r}"
+        if ensemble.patiences:
+            return "stops early"
         if (params.get("verbose") or 0) > 0:
             return "is verbose"
         for name, value in params.items():

@@ -13,6 +13,7 @@ def summarise(search: Any) -> Summary:
     """Return the summary of a fitted search."""
     outcome = Outcome(search)
     sections = [
+        Section("Rounds", ranking.rounds(outcome), max_lines=1),
         Section("Score", ranking.score(outcome), max_lines=7),
         Section("Untuned", ranking.gain_over_untuned(outcome), max_lines=2),
         Section("Close", ranking.within_noise(outcome), max_lines=4),

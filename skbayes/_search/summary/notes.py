@@ -14,6 +14,7 @@ from skbayes._run.standings import Row
 from skbayes._search.metrics import TIMES
 from skbayes._search.search_run import SearchRun
 from skbayes._space.axes import is_number
+from skbayes._space.read_off import read_off_in
 from skbayes._typing import Params
 
 Notes = dict[str, Any]
@@ -42,6 +43,12 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
             if fit.data.get("reused")
         ),
         "broken_folds": _broken_folds(run, candidates),
+        "n_points": run.engine.space.size,
+        "read_off": {  # by row, the name of the rounds and their limit
+            row: (found[0], found[1].high)
+            for row, one in enumerate(candidates)
+            if (found := read_off_in(one.point.params))
+        },
     }
 
 
@@ -58,7 +65,7 @@ def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
 def _untuned_row(estimator: Any, candidates: Sequence[Row]) -> int | None:
     own: Params = estimator.get_params(deep=True)
     for row, candidate in enumerate(candidates):
-        params = candidate.point.params
+        params = candidate.trial.params
         if all(n in own and _is_same(n, own[n], value) for n, value in params.items()):
             return row
     return None

@@ -32,6 +32,14 @@ def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
     return [next(filter(fits, texts), settings_text(short, 0))]
 
 
+def rounds(outcome: Outcome) -> list[str]:
+    if outcome.read_off is None or outcome.winner not in outcome.rivals:
+        return []
+    name, limit = outcome.read_off
+    leaf = shortened(name.rpartition("__")[2], 20)
+    return [f"{leaf} was read off the test folds' curves, up to {limit}."]
+
+
 def score(outcome: Outcome) -> list[str]:
     winner, search = outcome.winner, outcome.search
     if winner is None:

@@ -33,7 +33,7 @@ def title(outcome: Outcome) -> str:
 
 
 def why_it_stopped(outcome: Outcome) -> list[str]:
-    search, size = outcome.search, outcome.space.size
+    search, size = outcome.search, outcome.notes.get("n_points", outcome.space.size)
     said, n_tried = [REASONS[search.stop_reason_]], len(search.optimizer_.trials)
     if search.stop_reason_ == "n_iter" and search.n_iter in (None, "auto"):
         if not outcome.counts["ok"] and n_tried >= DEFAULT_N_ITER:
