@@ -105,7 +105,9 @@ class LightGBM(Booster):
             return snapshot, None
         start, raw = earlier or (0, 0.0)
         if (end := booster.current_iteration()) > start:
-            raw = raw + snapshot.predict(X, raw_score=True, start_iteration=start)
+            # The estimator's checks take longer than a few trees, so they run once.
+            model = booster if earlier and type(X) is np.ndarray else snapshot
+            raw = raw + model.predict(X, raw_score=True, start_iteration=start)
 
         def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
             return np.copy(raw) if raw_score else link(raw)

@@ -49,10 +49,11 @@ class Setup:
         default = None if parameter is None else parameter.default
         return repr(self.get(name)) == repr(default)
 
-    def accepts(self, name: str) -> bool:
-        if name in self.params or not self.kind.__name__.startswith("CatBoost"):
-            return name in self.params
+    def accepts(self, name: str, as_keyword: bool = False) -> bool:
         # CatBoost's get_params lists only what was set.
+        is_unlisted = as_keyword or self.kind.__name__.startswith("CatBoost")
+        if name in self.params or not is_unlisted:
+            return name in self.params
         own = inspect.signature(type(self.estimator)).parameters
         return name in own or any(p.kind is p.VAR_KEYWORD for p in own.values())
 
@@ -92,11 +93,13 @@ class Tune:
     at_most: Callable[[Setup], float] | float | None = None
     when: Callable[[Setup], bool] | None = None
     no_effect_past: Callable[[Setup], float] | None = None
+    as_keyword: bool = False  # whether the class takes it only among its **kwargs
 
     def space(self, setup: Setup) -> Params:
         """Return this parameter's entry of the space, if it has one."""
         name = setup.name_in_force(self.name)
-        if not setup.accepts(name) or (self.when and not self.when(setup)):
+        is_accepted = setup.accepts(name, self.as_keyword)
+        if not is_accepted or (self.when and not self.when(setup)):
             return {}
         if not isinstance(self.values, Range):
             choices = self.values(setup) if callable(self.values) else self.values

@@ -58,8 +58,6 @@ ADABOOST = (
     Tune("estimator__max_depth", Integer(1, 8), when=if_.boosts_a_tree,
          no_effect_past=limits.deepest_tree),
 )
-ROUNDS = Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds,
-              when=if_.runs_all_rounds)
 XGB_TREES = IsNot("booster", "gblinear")
 XGB_LINEAR = Tune("reg_lambda", log(1e-5, 10), times=units.variances,
                   when=Is("booster", "gblinear"))
@@ -258,7 +256,8 @@ TABLE: dict[str, tuple[Tune, ...]] = {
 
     # Other libraries
     "XGBClassifier XGBRegressor XGBRanker": (
-        ROUNDS,
+        Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds,
+             when=if_.runs_all_rounds),
         Tune("learning_rate", log(0.01, 0.4)),
         Tune("max_depth", count(2, 10), when=XGB_TREES,
              no_effect_past=limits.deepest_tree),
@@ -279,14 +278,17 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         XGB_LINEAR,
     ),
     "LGBMClassifier LGBMRegressor LGBMRanker": (
-        ROUNDS,
-        Tune("learning_rate", log(0.01, 0.3), when=if_.lightgbm_boosts),
+        Tune("n_estimators", count(50, 1000), at_most=limits.affordable_rounds,
+             when=if_.runs_all_rounds),
+        Tune("learning_rate", log(0.02, 0.3), when=if_.lightgbm_boosts),
         Tune("num_leaves", count(3, 128), no_effect_past=limits.most_leaves),
         Tune("min_child_samples", count(2, 100), at_most=limits.quarter_of_rows),
         Tune("subsample", Real(0.5, 1), when=if_.lightgbm_bags),
         Tune("subsample_freq", [1], when=if_.lightgbm_bags),
         Tune("colsample_bytree", Real(0.3, 1), when=if_.lightgbm_boosts),
         Tune("reg_lambda", log(0.01, 30), by_weight=1),
+        # LightGBM's default is last: that is the centre, which a missing key takes.
+        Tune("extra_trees", [True, False], as_keyword=True),
         Tune("min_child_weight", units.weighted_default, when=if_.rows_are_light),
     ),
     "CatBoostClassifier CatBoostRegressor CatBoostRanker": (

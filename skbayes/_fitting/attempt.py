@@ -72,7 +72,7 @@ class Attempt:
             steps.fit(self._split, y[0] if y else None, params)
             X, y, params = steps.X, (steps.y,), steps.unclaimed(params)
             to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
-        if stand_in := self._stand_in(started):
+        if stand_in := self._stand_in(X, started):
             put_last(to_fit, stand_in).fit(X, *y, **params)
             self._model = put_last(self._model, stand_in.step)
         else:
@@ -107,12 +107,12 @@ class Attempt:
             for column, seconds in self._saved.items():
                 point[column] = max(point[column] + seconds, 0.0)
 
-    def _stand_in(self, started: float) -> Any:
+    def _stand_in(self, X: Any, started: float) -> Any:
         """Return what fits the last step in its place, if anything does."""
         material, plan, watch = self._material, self._plan, self._task.watch
         if watch:
             scoring = material.scorer, material.scorer_takes_last_step
-            self._curve = Curve(self._model, watch, self._sides(), *scoring, started)
+            self._curve = Curve(self._model, watch, self._sides(X), *scoring, started)
             return self._curve
         if plan and plan.shortcut and self._ledger:
             step = last_place(self._model).step
@@ -125,9 +125,14 @@ class Attempt:
         train, test = (side_of(self.estimator, X, one, indices[0]) for one in indices)
         return [train, test, train][: 2 + self._material.scores_training_rows]
 
-    def _sides(self) -> list[Side]:
+    def _sides(self, X: Any) -> list[Side]:
+        """Return the sides to score. `X` are the rows to fit, as steps leave them."""
         material, (train, test) = self._material, self._task.rows
-        tables = self._steps.scored if self._steps else self._split()[1:]
+        if self._steps:
+            tables = self._steps.scored
+        else:
+            tables = [side_of(self.estimator, material.X, test, train)]
+            tables += [X] * material.scores_training_rows
         return [
             Side(
                 rows,

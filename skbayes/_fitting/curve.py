@@ -20,20 +20,18 @@ from skbayes._compat import noted_warnings
 from skbayes._fitting.pipelines import StandIn, full_name, last_place, put_last
 from skbayes._fitting.steps import reaching_last_step
 
-# A fit goes on to this multiple of its best round. The mean curve of a candidate ends
-# with its shortest fold, and the others may be best somewhat later.
-MARGIN = 1.3
-
 
 @dataclass(frozen=True)
 class Watch:
     """How to watch a fit. `metric` is the one to follow, of several, or else the first.
 
-    It runs past `best_elsewhere`, the best round of the candidate's earlier folds.
+    It ends after `patience` more rounds than its best, and `margin` times as many. Its
+    best is no sooner than `best_elsewhere`, that of the candidate's earlier folds.
     """
 
     checkpoints: list[int]
     patience: int
+    margin: float
     metric: str | None
     best_elsewhere: int
 
@@ -98,7 +96,7 @@ class Curve(StandIn):
         self._best_score = max(self._best_score, score)
         self._lowest_loss = min(self._lowest_loss, loss)
         best = max(self._last_gain, watch.best_elsewhere)
-        enough = max(best + watch.patience, MARGIN * best)
+        enough = max(best + watch.patience, watch.margin * best)
         if rounds >= min(enough, watch.checkpoints[-1]):
             raise _Enough
 
@@ -124,7 +122,7 @@ class _Reader:
         """Return the model as it was last scored, and the rows to give it."""
         if self._is_quick:
             return self._step, self._rows
-        # Steps that work in place would change the rows for the next checkpoint.
+        # Steps that work in place must not change the rows of the next checkpoint.
         return put_last(self._model, self._step), copy.deepcopy(self._side.rows)
 
     def score(self, snapshot: Any, scorer: Any) -> tuple[Any, float]:
@@ -154,7 +152,7 @@ class _Reader:
             self._step, self._raw = self._booster.add_rounds(
                 snapshot, self._rows, self._raw
             )
-        except Exception:  # which the scorer will meet again, and report
+        except Exception:  # the scorer meets the same in the whole pipeline
             self._is_quick = False
         self._seconds += time.perf_counter() - started
 

@@ -74,12 +74,21 @@ class Tap(BaseEstimator):
 
 
 def reaching_last_step(model: Any, rows: Any) -> Any:
-    """Return `rows` as the fitted steps of `model` hand them to its last."""
-    last = last_place(model).step
+    """Return `rows` as the fitted steps of `model` hand them to its last.
+
+    Raises `ValueError` if they work in place, so that a second pass would differ.
+    """
+    if (last := last_place(model).step) is model:
+        return rows
+    rows = copy.deepcopy(rows)
+    checksum = _checksum(rows)
     try:
-        return put_last(model, Tap()).predict(rows)
+        transformed = put_last(model, Tap()).predict(rows)
     finally:
         put_last(model, last)
+    if _checksum(rows) != checksum:
+        raise ValueError("A step has changed the rows in place.")
+    return transformed
 
 
 class FirstSteps:

@@ -19,6 +19,10 @@ from skbayes._store.stored_folds import Folds
 from skbayes._typing import Params
 from skbayes._workers.job import Fit
 
+# The mean curve ends with its shortest fold, so each runs to this multiple of its best
+# round. In a race, later folds know the first one's best, and most rows get no more.
+MARGIN, MARGIN_IN_A_RACE = 1.5, 1.25
+
 
 class CrossValidation(Problem):
     """The problem of `BayesSearchCV`: a candidate is worth its mean test score."""
@@ -49,6 +53,7 @@ class CrossValidation(Problem):
     def follow(self, plan: RunPlan) -> None:
         """Take note of the run that will ask for the fits."""
         self._n_candidates = plan.total if plan.total < float("inf") else "?"
+        self._races = plan.races
         self._warns_of_each_score = plan.is_whole_grid
         if self.planner and plan.is_whole_grid:
             self.planner.expect(plan.listed)
@@ -66,15 +71,17 @@ class CrossValidation(Problem):
             self._hooks.fit_context(number * len(self._folds) + fold),
             self._warns_of_each_score,
             self.planner.plan(point) if self.planner else None,
-            self._watch(point, known),
+            self._watch(number, point, known),
         )
 
-    def _watch(self, point: Point, known: list[Fit]) -> Watch | None:
+    def _watch(self, number: int, point: Point, known: list[Fit]) -> Watch | None:
         if (found := read_off_in(point.params)) is None:
             return None
         checkpoints = self._rounds.checkpoints(point.params)
         best = best_rounds(known, self._metrics) or 0
-        return Watch(checkpoints, found[1].patience, self._followed, best)
+        # The first row of a race is asked for on all folds at once.
+        margin = MARGIN_IN_A_RACE if self._races and number else MARGIN
+        return Watch(checkpoints, found[1].patience, margin, self._followed, best)
 
     def settled(
         self, point: Point, fits: dict[int, Fit]

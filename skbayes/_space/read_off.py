@@ -12,7 +12,7 @@ from typing import Any
 from skbayes._space.axes import ChoiceAxis, IntegerAxis
 
 PLACEHOLDER = re.compile(r"best of (\d+) to (\d+) with patience (\d+)")
-STEP = 1.15  # from one checkpoint to the next: a curve is flat around its best
+STEP = 1.25  # from one checkpoint to the next: a curve is flat around its best
 
 
 @dataclass(frozen=True, repr=False)

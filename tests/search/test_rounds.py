@@ -1,0 +1,245 @@
+"""When a booster's rounds are read off, which number a row gets, and what is stored."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import make_friedman1
+from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skbayes import BayesSearchCV, Integer, Real, default_space
+from skbayes._optimizer.timing import PowerLaw
+from skbayes._space.read_off import ReadOff
+from skbayes._space.space import Space
+
+lightgbm, xgboost = map(pytest.importorskip, ("lightgbm", "xgboost"))
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+X, y = make_friedman1(150, 5, noise=2, random_state=0)
+CV = KFold(3)
+RATES = {"learning_rate": [0.2, 0.5]}
+RANGE = {"n_estimators": Integer(2, 60), **RATES}
+
+
+def booster(**params):
+    own = {"n_jobs": 1, "verbose": -1, "num_leaves": 4, "min_child_samples": 5}
+    return lightgbm.LGBMRegressor(**own | params)
+
+
+def stopping(**params):
+    return booster(**{"n_estimators": 500, "early_stopping_round": 10} | params)
+
+
+def searched(estimator, space, params=None, **options):
+    search = BayesSearchCV(estimator, space, **{"cv": CV, "random_state": 0} | options)
+    return search.fit(X, y, **params or {})
+
+
+def curves_of(search):
+    return [one["data"].get("curve") for one in search._last_fit["records"]]
+
+
+def test_the_rounds_are_the_best_of_the_mean_curve():
+    search = searched(stopping(learning_rate=0.4), {})
+    curves = curves_of(search)
+    reached = [point["rounds"] for point in min(curves, key=len)]
+    plain = (booster(learning_rate=0.4, n_estimators=rounds) for rounds in reached)
+    scores = np.array([cross_val_score(one, X, y, cv=CV) for one in plain])
+    assert search.best_params_ == {
+        "early_stopping_round": None,
+        "n_estimators": reached[scores.mean(axis=1).argmax()],
+    }
+    assert search.best_score_ == pytest.approx(scores.mean(axis=1).max())
+    assert search.best_score_ < scores.max(axis=0).mean()  # each fold's own best
+    trees = search.best_estimator_.booster_.num_trees()
+    assert trees == search.best_params_["n_estimators"]
+    for curve in curves:
+        best = max(curve, key=lambda point: point["test"])["rounds"]
+        assert best + 10 <= curve[-1]["rounds"] < 500
+
+
+def test_later_folds_of_a_race_run_past_the_best_of_the_first():
+    def scorer(model, X_test, y_test):
+        best = 40 if y_test[0] == y[0] else 2
+        return model.learning_rate - abs(model.n_estimators - best) * (best - 1)
+
+    search = searched(booster(), RANGE, scoring=scorer, prune=True, n_points=1)
+    assert search.best_params_ == {"learning_rate": 0.5, "n_estimators": 40}
+
+
+def test_a_level_metric_of_labels_does_not_end_a_fit():
+    # At this rate, the rare class is first predicted long after the patience.
+    model = lightgbm.LGBMClassifier(**stopping(learning_rate=0.02).get_params())
+    labels = X[:, 0] > 0.85
+    search = BayesSearchCV(model, {}, cv=CV, scoring="f1").fit(X, labels)
+    assert search.best_score_ > 0.9 and search.best_params_["n_estimators"] > 20
+
+
+def test_each_booster_in_a_list_of_kinds():
+    kinds = [
+        Ridge(),
+        stopping(),
+        xgboost.XGBRegressor(early_stopping_rounds=3, n_jobs=1),
+    ]
+    model = Pipeline([("scale", StandardScaler()), ("m", Ridge())])
+    search = searched(model, {"m": kinds}, error_score="raise")
+    assert [sorted(params) for params in search.cv_results_["params"]] == [
+        ["m"],
+        ["m", "m__early_stopping_round", "m__n_estimators"],
+        ["m", "m__early_stopping_rounds", "m__n_estimators"],
+    ]
+    assert np.isfinite(
+        search.optimizer_.predict(search.cv_results_["params"]).value
+    ).all()
+
+
+def test_a_choice_of_dart_has_its_rounds_sampled():
+    space = {**RANGE, "boosting_type": ["gbdt", "dart"]}
+    search = searched(booster(), space, n_iter=8, prune=True)
+    records = search._last_fit["records"]
+    found = {
+        (one["params"]["boosting_type"], "curve" in one["data"]) for one in records
+    }
+    assert found == {("gbdt", True), ("dart", False)}
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "reason"),
+    [
+        (booster(), {"reuse": False}, "reuse is off"),
+        (booster(), {"prune": False}, "the search does not prune"),
+        (booster(boosting_type="dart"), {}, "LGBMRegressor is not plain boosting"),
+        (GradientBoostingRegressor(n_iter_no_change=2), {}, "stops early by itself"),
+        (booster(), {"params": {"init_score": 0 * y}}, "the fit parameter init_score"),
+        (
+            booster(),
+            {"param_constraint": lambda params: params["n_estimators"] % 2},
+            "param_constraint depends on it",
+        ),
+        (
+            booster(),
+            {"metric_constraints": {"mean_fit_time": (None, 60)}},
+            "metric_constraints may depend on it",
+        ),
+    ],
+)
+def test_verbose_says_why_rounds_are_sampled(model, options, reason, capsys):
+    search = searched(
+        model, RANGE, **{"n_iter": 2, "prune": True, "verbose": 1} | options
+    )
+    assert not any(curves_of(search))
+    said = capsys.readouterr().out
+    assert "n_estimators is not read off the curves" in said and reason in said
+
+
+def test_a_rule_sees_numbers_and_only_the_users_names():
+    def rule(params):
+        assert sorted(params) == ["learning_rate", "n_estimators"]
+        return params["n_estimators"] * params["learning_rate"] < 2
+
+    search = searched(stopping(), RANGE, param_constraint=rule)
+    rounds = [params["n_estimators"] for params in search.cv_results_["params"]]
+    assert rounds == [9, 2]  # the last checkpoints that it allows
+
+
+def test_a_list_of_rounds_is_a_limit_for_early_stopping():
+    search = searched(stopping(), {"n_estimators": [5, 20], "learning_rate": [0.01]})
+    assert [trial.params["n_estimators"] for trial in search.trials_] == [20]
+    assert search.optimizer_.predict({"n_estimators": 7, "learning_rate": 0.01}).value
+
+
+def test_the_summary_names_the_rounds_and_a_limit_that_was_reached():
+    short, long = (
+        searched(stopping(n_estimators=n), RATES).summary() for n in (3, 500)
+    )
+    assert "n_estimators was read off the test folds' curves, up to 3." in str(short)
+    assert "The winner used all rounds. Raise 'n_estimators'." in str(short)
+    assert "up to 500" in str(long) and "Raise" not in str(long)
+    assert "Every point of the space" in str(
+        searched(booster(), RANGE, prune=True).summary()
+    )
+
+
+def test_auto_keeps_the_limit_and_reads_off_the_untuned_row():
+    model = stopping(n_estimators=30)
+    assert "n_estimators" not in default_space(model)
+    assert "n_estimators" in default_space(booster())
+    search = searched(model, "auto", n_iter=3, error_score="raise")
+    assert search.trials_[0].params["learning_rate"] == 0.1
+    assert all(trial.params["n_estimators"] <= 30 for trial in search.trials_)
+    first = [trial.params for trial in search.trials_]
+    again = searched(model, "auto", n_iter=4, initial_params=first)
+    assert [trial.params for trial in again.trials_[1:]] == first
+
+
+def test_the_untuned_row_of_a_race_keeps_its_rounds():
+    model = HistGradientBoostingRegressor(max_iter=7, max_bins=8)
+    search = searched(model, "auto", n_iter=2, prune=True)
+    assert search.trials_[0].params["max_iter"] == 7
+    assert [bool(curve) for curve in curves_of(search)[2:4]] == [False, True]
+
+
+def test_a_lower_rate_counts_as_more_rounds():
+    rate = {"learning_rate": Real(0.01, 1, log=True)}
+    read_off, fixed = Space(rate | {"n_estimators": ReadOff(1, 99, 5)}), Space(rate)
+    ends = np.array([[0.0], [1.0]])
+    assert np.exp(PowerLaw(read_off).log_repetitions(ends)) == pytest.approx([10, 0.1])
+    assert not PowerLaw(fixed).log_repetitions(ends).any()
+
+
+def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):
+    def scorer(model, X, y):
+        if model.n_estimators == 3:
+            raise ValueError("not yet")
+        return np.nan if model.n_estimators < 8 else model.score(X, y)
+
+    options = {"scoring": scorer, "checkpoint": tmp_path}
+    first = searched(stopping(), RATES, **options)
+    (journal,) = tmp_path.iterdir()
+    written = journal.read_text()
+    assert len(list(map(json.loads, written.splitlines()))) == 7 and "nan" in written
+    again = searched(stopping(), RATES, **options)
+    assert journal.read_text() == written
+    assert again.cv_results_["params"] == first.cv_results_["params"]
+    assert again.best_score_ == first.best_score_ > 0.5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"reuse": False}, {"param_grid": RANGE | {"n_estimators": Integer(2, 99)}}],
+)
+def test_a_warm_start_keeps_rows_that_it_would_not_read_off_so(change):
+    options = {"n_iter": "auto", "warm_start": True}
+    search = pickle.loads(pickle.dumps(searched(booster(), RANGE, **options)))
+    before = clone(search.cv_results_, safe=False)
+    after = search.set_params(**change).fit(X, y).cv_results_
+    assert after["params"][:2] == before["params"]
+    assert list(after["split0_test_score"][:2]) == list(before["split0_test_score"])
+    assert list(after["mean_fit_time"][:1]) == list(before["mean_fit_time"][:1])
+
+
+def test_a_sampled_race_goes_on_with_its_rounds_read_off(tmp_path):
+    options = {"prune": True, "checkpoint": tmp_path}
+    space = RANGE | {"learning_rate": Real(0.1, 0.5)}
+    sampled = searched(booster(), space, n_iter=4, reuse=False, **options)
+    search = searched(booster(), space, n_iter=6, **options)
+    assert search.cv_results_["params"][:4] == sampled.cv_results_["params"]
+    assert list(search._notes["read_off"]) == [4, 5]
+
+
+def test_a_failed_row_has_the_limit():
+    with pytest.warns(FitFailedWarning):
+        search = searched(stopping(), {"num_leaves": [1, 4]})
+    assert [trial.status for trial in search.trials_] == ["failed", "ok"]
+    assert search.trials_[0].params["n_estimators"] == 500
+
+
+def test_a_curve_grows_with_the_logarithm_of_the_rounds():
+    assert len(ReadOff(1, 10_000, 20).checkpoints()) < 40
