@@ -13,6 +13,7 @@ nav:
   - Reading the results: results.md
   - Spaces: spaces.md
   - Automatic spaces: auto.md
+  - Boosters and early stopping: boosters.md
   - Time and failures: time-and-failures.md
   - Metrics and limits: constraints.md
   - Shared work: reuse.md

@@ -32,8 +32,8 @@ PAGES = {
     if (blocks := BLOCK.findall(page.read_text(encoding="utf-8")))
 }
 TASK_PAGES = (
-    "README index results spaces auto time-and-failures constraints long-runs "
-    "functions migration"
+    "README index results spaces auto boosters time-and-failures constraints "
+    "long-runs functions migration"
 )
 BY_THE_CLOCK = {
     r"<?\d[\d.]* s\b": "TIME",

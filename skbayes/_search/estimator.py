@@ -65,7 +65,8 @@ class BayesSearchCV(GridSearchCV):
     Parameters
     ----------
     estimator : estimator object
-        The estimator to tune.
+        The estimator to tune. LightGBM's and XGBoost's early stopping needs no
+        validation set: the rounds are then chosen on the test folds.
     param_grid : dict, list of dicts or "auto"
         Parameter names, each with a `Real`, `Integer` or `Categorical`, a list of
         values or a scipy distribution. The dicts of a list share one budget. "auto"
@@ -131,7 +132,8 @@ class BayesSearchCV(GridSearchCV):
         callable, or there are several metrics and neither it nor `objective` names one.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
-        steps, the trees of an ensemble and an SVM's matrix. The environment variable
+        steps, the trees of an ensemble and an SVM's matrix. In a search that prunes, a
+        booster's range of rounds is read off one fit. The environment variable
         `SKBAYES_REUSE_MEMORY` sets how much memory each worker may spend on it.
     fit_timeout : float, default=None
         Seconds after which the fit and scoring of one fold are killed, and count as a
