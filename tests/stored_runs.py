@@ -18,10 +18,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 from sklearn.base import BaseEstimator
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from toys import ROWS, SQUARE, Bowl
 
 from skbayes import BayesSearchCV, Categorical, Integer, Optimizer, Real, minimize
+from skbayes._store.fingerprint import Fingerprint
 from skbayes.acquisition import ExpectedImprovement
 from skbayes.kernels import PowerExponential
 
@@ -38,6 +40,16 @@ def race(**options):
     """Its files in `format1/race` are from when a candidate was judged only once."""
     defaults = {"n_iter": 14, "cv": 4, "prune": True, "n_points": 3, "refit": False}
     return BayesSearchCV(Bowl(), SQUARE, random_state=0, **defaults | options)
+
+
+def boosted(checkpoint, **options):
+    """Its journal is in `format2/curves`, under a name that no version changes."""
+    model = GradientBoostingRegressor(max_depth=1, random_state=0)
+    space = {"n_estimators": Integer(1, 30), "learning_rate": [0.3, 1.5]}
+    options |= {"cv": 2, "prune": True, "refit": False, "checkpoint": checkpoint}
+    rows = np.sin(np.arange(40.0))[:, None]
+    with patch("skbayes._search.past.fingerprint_of", lambda *_: Fingerprint("0" * 32)):
+        return BayesSearchCV(model, space, **options).fit(rows, rows[:, 0] ** 2)
 
 
 def optimizer():

@@ -84,6 +84,21 @@ def test_a_race_by_an_earlier_method_goes_on_and_loses_no_fit(kept_as, tmp_path,
     assert len(after) == 18 and np.isfinite(after[search.best_index_]).all()
 
 
+@pytest.mark.parametrize("reuse", [True, False])
+def test_stored_curves_give_their_best_rounds(reuse, tmp_path):
+    folder = shutil.copytree(FORMATS[1] / "curves", tmp_path / "run")
+    (journal,) = folder.iterdir()
+    written = journal.read_text()
+    search = stored_runs.boosted(folder, reuse=reuse, n_iter=2)
+    assert journal.read_text() == written
+    lines = [json.loads(line) for line in written.splitlines()[1:]]
+    curves = [x["data"]["curve"] for x in lines if x["candidate"] == search.best_index_]
+    pairs = zip(*curves, strict=False)
+    means = {a["rounds"]: (a["test"] + b["test"]) / 2 for a, b in pairs}
+    assert search.best_params_["n_estimators"] == max(means, key=means.get)
+    assert search.best_score_ == pytest.approx(max(means.values()))
+
+
 @each_format
 def test_a_stored_search_takes_the_defaults_of_newer_arguments(folder):
     assert clone(loaded(folder, "search")).reuse is True
