@@ -4,7 +4,7 @@ That is done for early stopping that lacks a validation set, and for a range of 
 in a race. The engine's space has a placeholder for the rounds, and no early stopping.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -22,10 +22,10 @@ from skbayes._fitting.pipelines import (
     last_place,
 )
 from skbayes._optimizer.method import Method
-from skbayes._space.axes import Axis, IntegerAxis, identity
+from skbayes._space.axes import Axis, IntegerAxis
 from skbayes._space.dimensions import Integer
 from skbayes._space.read_off import ReadOff, read_off_in
-from skbayes._space.space import Space
+from skbayes._space.space import Space, key_of
 from skbayes._typing import Params, Rule
 
 PATIENCE = 20  # rounds without a gain, where the user has set none
@@ -53,6 +53,24 @@ class Conditions:
     why_ranges_are_sampled: str | None
 
 
+class _LastStep:
+    """The last step of an estimator with some `params`, and its adapter if it boosts."""
+
+    def __init__(self, estimator: Any, params: Params) -> None:
+        self._params = params  # which keeps their identities from being used again
+        configured = clone(estimator).set_params(**clone(params, safe=False))
+        self.place = place = last_place(configured)
+        adapter = BOOSTERS.get(full_name(place.step))
+        self.booster = booster = adapter(place.step) if adapter else None
+        self.patiences = booster.patiences if booster else {}
+        self._modes = [place.prefix + n for n in booster.mode_names] if booster else []
+
+    def follows(self, name: str) -> bool:
+        """Whether a parameter replaces the step, or says how it boosts or stops."""
+        is_parent = self.place.prefix.startswith(f"{name}__")
+        return is_parent or name.rpartition("__")[2] == "steps" or name in self._modes
+
+
 class Rounds:
     """Turns the space as `written` into the engine's `space`.
 
@@ -66,6 +84,7 @@ class Rounds:
         self.remarks: dict[str, None] = {}
         self.placeholders: set[str] = set()
         self._added: frozenset[str] = frozenset()  # names that the user's space lacks
+        self._last_steps: dict[Hashable, _LastStep] = {}
         axes = (axis for axes in written.alternatives for axis in axes.values())
         labels = (label for axis in set(axes) for label in axis.labels)
         if any(map(_ends_in_booster, [conditions.estimator, *labels])):
@@ -98,7 +117,7 @@ class Rounds:
         for grid, axes in zip(written.written, written.alternatives, strict=True):
             for part, changes in self._parts(grid, axes):
                 inner.append(part | changes)
-                published.append(_as_published(part, changes))
+                published.append(_as_published(part, axes, changes))
                 rounds = (one for one in changes.values() if isinstance(one, ReadOff))
                 self.placeholders.update(map(repr, rounds))
         if self.placeholders:
@@ -125,29 +144,33 @@ class Rounds:
 
     def _variants(self, axes: Axes, chosen: Params) -> Iterator[Params]:
         """Yield the values that fix the last step, and how it boosts and stops."""
-        place = self._last_place(chosen)
-        names = [name for name in axes if name not in chosen and _decides(name, place)]
+        last = self._last_step(chosen)
+        names = [name for name in axes if name not in chosen and last.follows(name)]
         if not names:
             yield chosen
             return
         name = min(names, key=lambda name: name.count("__"))
-        for value in {identity(v): v for v in _listed(axes[name])}.values():
+        for value in axes[name].listed():
             yield from self._variants(axes, chosen | {name: value})
 
-    def _last_place(self, params: Params) -> Place:
-        estimator = clone(self._conditions.estimator)
-        return last_place(estimator.set_params(**clone(params, safe=False)))
+    def _last_step(self, params: Params) -> _LastStep:
+        if (key := key_of(params)) not in self._last_steps:
+            self._last_steps[key] = _LastStep(self._conditions.estimator, params)
+        return self._last_steps[key]
 
     def _changes(self, axes: Axes, chosen: Params) -> Params:
         """Return what the engine's space has for the rounds and the early stopping."""
-        centre = {name: axis.value(0.5) for name, axis in axes.items()} | chosen
-        place = self._last_place(centre)
-        if not _ends_in_booster(place.step):
+        last = self._last_step(chosen)
+        if last.booster and (last.patiences or any(map(_is_range, axes.values()))):
+            # Any other key may name the rounds, or rule reading off out.
+            centre = {name: axis.value(0.5) for name, axis in axes.items()}
+            last = _LastStep(self._conditions.estimator, centre | chosen)
+        if (booster := last.booster) is None:
             return {}
-        booster = BOOSTERS[full_name(place.step)](place.step)
-        name, patiences = place.prefix + booster.size_name, booster.patiences
+        place, patiences = last.place, last.patiences
+        name = place.prefix + booster.size_name
         axis = axes.get(name)
-        is_range = isinstance(axis, IntegerAxis) and axis.size > 1
+        is_range = _is_range(axis)
         if not (patiences or is_range):
             return {}
         reason = self._refusal(booster, place)
@@ -156,8 +179,8 @@ class Rounds:
         if reason:
             self.remarks[f"{name} is not read off the curves, as {reason}."] = None
             return {}
-        ends = axis.numbers(np.array([0.0, 1.0])) if axis else [booster.size]
-        low = max(int(ends[0]), 1) if is_range else 1
+        ends = [axis.value(0), axis.value(1), *axis.labels] if axis else [booster.size]
+        low = max(ends[0], 1) if is_range else 1
         patience = next(iter(patiences.values()), PATIENCE)
         rounds = ReadOff(low, int(max(ends)), patience)
         self.remarks[f"{name} is read off the curves: the {rounds}."] = None
@@ -192,25 +215,16 @@ def _ends_in_booster(estimator: Any) -> bool:
     return full_name(last_place(estimator).step) in BOOSTERS
 
 
-def _decides(name: str, place: Place) -> bool:
-    """Whether a parameter replaces the last step, or says how it boosts or stops."""
-    if place.prefix.startswith(f"{name}__") or name.rpartition("__")[2] == "steps":
-        return True
-    adapter = BOOSTERS.get(full_name(place.step))
-    modes = adapter(place.step).mode_names if adapter else ()
-    return name in [place.prefix + mode for mode in modes]
+def _is_range(axis: Axis | None) -> bool:
+    return isinstance(axis, IntegerAxis) and axis.size > 1
 
 
-def _listed(axis: Axis) -> Iterator[Any]:
-    return islice(axis.listed(), MAX_VARIANTS + 1)
-
-
-def _as_published(grid: Params, changes: Params) -> Params:
+def _as_published(grid: Params, axes: Axes, changes: Params) -> Params:
     """Return a dict of the space that holds every row's rounds, if it has rounds."""
     published = {}
     for name, written in grid.items():
         rounds = changes.get(name)
-        if isinstance(rounds, ReadOff) and not isinstance(written, Integer):
+        if isinstance(rounds, ReadOff) and not _is_range(axes[name]):
             published[name] = Integer(rounds.low, rounds.high, log=True)
         elif rounds is None or isinstance(rounds, ReadOff):
             published[name] = written

@@ -10,11 +10,11 @@ from sklearn.datasets import make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skbayes import BayesSearchCV, Integer, Real, default_space
+from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
 from skbayes._optimizer.timing import PowerLaw
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
@@ -100,6 +100,20 @@ def test_each_booster_in_a_list_of_kinds():
     ).all()
 
 
+def test_weights_reach_the_scorer_as_in_a_grid_search():
+    params = {"sample_weight": np.linspace(0.1, 9, len(y))}
+    search = searched(stopping(), RATES, params)
+    grid = {name: [value] for name, value in search.best_params_.items()}
+    plain = GridSearchCV(stopping(), grid, cv=CV).fit(X, y, **params)
+    assert search.best_score_ == pytest.approx(plain.best_score_, rel=1e-12)
+
+
+def test_a_patience_in_the_space_is_one_candidate_each():
+    search = searched(booster(), {"early_stopping_round": [None, 2, 30]})
+    assert list(search._notes["read_off"]) == [1, 2]
+    assert {trial.params["early_stopping_round"] for trial in search.trials_} == {None}
+
+
 def test_a_choice_of_dart_has_its_rounds_sampled():
     space = {**RANGE, "boosting_type": ["gbdt", "dart"]}
     search = searched(booster(), space, n_iter=8, prune=True)
@@ -149,8 +163,9 @@ def test_a_rule_sees_numbers_and_only_the_users_names():
     assert rounds == [9, 2]  # the last checkpoints that it allows
 
 
-def test_a_list_of_rounds_is_a_limit_for_early_stopping():
-    search = searched(stopping(), {"n_estimators": [5, 20], "learning_rate": [0.01]})
+@pytest.mark.parametrize("rounds", [[5, 20], Categorical([20, 5]), Integer(20, 20)])
+def test_a_list_of_rounds_is_a_limit_for_early_stopping(rounds):
+    search = searched(stopping(), {"n_estimators": rounds, "learning_rate": [0.01]})
     assert [trial.params["n_estimators"] for trial in search.trials_] == [20]
     assert search.optimizer_.predict({"n_estimators": 7, "learning_rate": 0.01}).value
 
