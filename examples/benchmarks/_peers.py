@@ -117,16 +117,20 @@ def optuna_params(trial: Any, space: Space) -> Params:
 
 
 def run_skbayes(task: Task, seed: int, watch: Stopwatch) -> None:
+    rows: dict[int, tuple[float, float, Params]] = {}
+
     def record(progress: Any) -> None:
-        trial = progress.trials[-1]
-        if trial.status in ("ok", "failed"):
-            watch.add(trial.params, trial.value)
-        else:
-            watch.add(trial.params, -np.inf)  # pruned: tried, but it cannot win
+        # A candidate that waits for more folds has no score yet, and may get one later.
+        for row, trial in enumerate(progress.trials):
+            if row not in rows or rows[row][1] == -np.inf:
+                has_ended = trial.status in ("ok", "failed")
+                watch.add(trial.params, trial.value if has_ended else -np.inf)
+                rows[row] = watch.rows.pop()
 
     options = {"max_time": task.seconds, "random_state": seed, "callback": record}
     search = BayesSearchCV(task.model, task.space, cv=task.cv, refit=False)
     search.set_params(**options).fit(task.X, task.y)
+    watch.rows += rows.values()
 
 
 def _one_by_one(task: Task, watch: Stopwatch, search: Any) -> None:

@@ -54,7 +54,7 @@ class Conditions:
 
 
 class _LastStep:
-    """The last step of an estimator with some `params`, and its adapter if it boosts."""
+    """The last step of an estimator with some `params`, and any adapter for it."""
 
     def __init__(self, estimator: Any, params: Params) -> None:
         self._params = params  # which keeps their identities from being used again
