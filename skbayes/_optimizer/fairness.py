@@ -158,7 +158,7 @@ class Fairness:
         """Return the next point, unless it is the turn of the model of the whole."""
         # If a family's centre is poor, its best lies far from there.
         uncentred = replace(strategy, centre_pull=0.0)
-        for family in self._whose_turn(is_frugal=strategy.frugality > 0):
+        for family in self._whose_turn(strategy.is_frugal):
             try:
                 return family.engine.propose_by(uncentred).params
             except (SpaceExhausted, OutOfTime):

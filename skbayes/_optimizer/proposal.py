@@ -97,8 +97,8 @@ class Proposer:
         success, constraints = models.log_p_success(X), models.log_p_constraints(X)
         log_weight = strategy.log_caution(success) + constraints
         log_weight += strategy.log_prior(X, self.n_trials)
-        if strategy.frugality:
-            log_weight -= strategy.frugality * models.power_law.log_repetitions(X)
+        if strategy.is_frugal:
+            log_weight -= models.power_law.log_price(X)
         if strategy.reads_clock:
             log_weight -= strategy.log_cost(models.log_seconds, X)
         return Posterior(units, X, *gp.posterior(X), success + constraints, log_weight)

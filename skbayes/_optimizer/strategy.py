@@ -35,8 +35,6 @@ SUCCESS_EXPONENT = 4.0
 # Once a search has converged, its log improvements span more than any power of a
 # probability. So a point under this chance of success comes after all the others.
 MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
-# Without the clock, the acquisition is divided by this power of the number of trees.
-FRUGALITY = 0.25
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ class Strategy:
     shuns_failures: bool = False
     centre_pull: float = 0.0
     deadline: TimeLeft | None = None
-    frugality: float = 0.0
+    is_frugal: bool = False
 
     @classmethod
     def of(
@@ -79,7 +77,7 @@ class Strategy:
                 shuns_failures=True,
                 centre_pull=CENTRE_PULL,
                 deadline=time_left,
-                frugality=FRUGALITY if is_frugal and not time_left else 0.0,
+                is_frugal=is_frugal and not time_left,
             )
         return cls(
             acquisition,

@@ -205,8 +205,8 @@ def test_a_lower_rate_counts_as_more_rounds():
     rate = {"learning_rate": Real(0.01, 1, log=True)}
     read_off, fixed = Space(rate | {"n_estimators": ReadOff(1, 99, 5)}), Space(rate)
     ends = np.array([[0.0], [1.0]])
-    assert np.exp(PowerLaw(read_off).log_repetitions(ends)) == pytest.approx([10, 0.1])
-    assert not PowerLaw(fixed).log_repetitions(ends).any()
+    assert PowerLaw(read_off).log_price(ends) == pytest.approx(1.5 * np.log([10, 0.1]))
+    assert not PowerLaw(fixed).log_price(ends).any()
 
 
 def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):
