@@ -126,6 +126,8 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
 
     n_jobs = draw([1, 1, 2])
     kind = draw(["single", "double", "repeated", "object", "category", "polars"])
+    if kind == "polars" and xgboost.__version__.startswith("2."):  # it reads no polars
+        kind = "category"
     X, y, encoder = drawn_data(rng, kind)
     steps, grid = [("encode", encoder)], {}
     models = MODELS + UNSEEDED_MODELS * 2 * (n_jobs == 1)

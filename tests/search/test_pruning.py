@@ -17,7 +17,8 @@ def test_pruned_rows_keep_their_folds_rank_last_and_teach_the_model(log):
     pruned = np.array(statuses(search)) == "pruned"
     folds = np.array([results[f"split{i}_test_score"] for i in range(4)])
     assert pruned.sum() >= 8 and np.isfinite(folds).sum() == len(logged(log)) < 80
-    assert set(np.isfinite(folds[:, pruned]).sum(axis=0)) == {2}  # of 3 rows each
+    # A stage is two folds of 3 rows. A leader that is overtaken stops within its next.
+    assert set(np.isfinite(folds[:, pruned]).sum(axis=0)) in ({2}, {2, 3})
     assert list(np.isnan(results["mean_test_score"])) == list(pruned)
     assert set(results["rank_test_score"][pruned]) == {(~pruned).sum() + 1}
     assert np.isfinite(results["mean_fit_time"]).all()
