@@ -43,6 +43,7 @@ from sklearn.model_selection._validation import (
 from sklearn.utils import _safe_indexing
 from sklearn.utils._param_validation import (
     Interval,
+    InvalidParameterError,
     StrOptions,
     validate_parameter_constraints,
 )
@@ -53,6 +54,7 @@ from sklearn.utils.validation import _num_samples as n_samples
 __all__ = [
     "BatchedCalls",
     "Interval",
+    "InvalidParameterError",
     "LokyBackend",
     "MultimetricScorer",
     "MultiprocessingBackend",
@@ -277,6 +279,11 @@ def only_predicts(scorer: Any) -> bool:
     """Whether `scorer` asks an estimator for nothing but predictions or its `score`."""
     scorers = named_scorers(scorer) or {"": scorer}
     return all(type(one) in (_Scorer, _PassthroughScorer) for one in scorers.values())
+
+
+def asks_for_labels(scorer: Any) -> bool:
+    """Whether a scorer that only predicts calls `predict`, as a `score` method does."""
+    return getattr(scorer, "_response_method", "predict") == "predict"
 
 
 def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:

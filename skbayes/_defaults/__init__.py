@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from skbayes._defaults.data import read_data
-from skbayes._defaults.walk import no_space_error, space_of
+from skbayes._defaults.walk import NoSpaceError, no_space_error, space_of
 from skbayes._defaults.weights import counts_classes_alike, mean_weight
+from skbayes._typing import Params
 from skbayes._warnings import warn
 
 
@@ -78,12 +79,37 @@ def default_space(
             f"estimator={estimator!r} is not an estimator instance. Pass an object "
             "with get_params and fit, such as SVC()."
         )
+    space = _space_within("", estimator, X, y, cv, sample_weight, scoring)
+    if not space:
+        fault = "leaves nothing for the default space to tune"
+        raise no_space_error(estimator, fault + (" without X" if X is None else ""))
+    return space
+
+
+def space_of_step(prefix: str, estimator: Any, **arguments: Any) -> Params:
+    """Return the part of `default_space` whose names start with `prefix`, if any."""
+    try:
+        space = _space_within(prefix, estimator, **arguments)
+    except NoSpaceError:
+        return {}
+    return {name: space[name] for name in space if name.startswith(prefix)}
+
+
+def _space_within(
+    prefix: str,
+    estimator: Any,
+    X: Any,
+    y: Any,
+    cv: Any,
+    sample_weight: Any,
+    scoring: Any,
+) -> Params:
     data = replace(
         read_data(estimator, X, y, cv),
         mean_weight=mean_weight(sample_weight, y if X is None else X),
         counts_classes_alike=counts_classes_alike(scoring),
     )
-    space = space_of(estimator, data)
+    space = space_of(estimator, data, within=prefix)
     if data.errors:
         warn(
             f"A step of estimator={type(estimator).__name__}(...) failed in a trial "
@@ -91,7 +117,4 @@ def default_space(
             "the data after it: unknown features count as standardised, and a sampler "
             "that fails is left out. Mend the step, or write the ranges yourself."
         )
-    if not space:
-        fault = "leaves nothing for the default space to tune"
-        raise no_space_error(estimator, fault + (" without X" if X is None else ""))
     return space

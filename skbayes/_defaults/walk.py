@@ -19,10 +19,13 @@ class NoSpaceError(ValueError):
     """The error raised for an estimator that has no default space."""
 
 
-def space_of(estimator: Any, data: Data, prefix: str = "") -> Params:
-    """Return the space of `estimator`, with `prefix` before each name."""
+def space_of(estimator: Any, data: Data, prefix: str = "", within: str = "") -> Params:
+    """Return the space of `estimator`, with `prefix` before each name.
+
+    Of a pipeline's steps, only those count that lie `within` a prefix, or hold it.
+    """
     if isinstance(estimator, Pipeline):
-        return _pipeline_space(estimator, data, prefix)
+        return _pipeline_space(estimator, data, prefix, within)
     if wrapper := _listed_class(estimator, WRAPPERS):
         space = _prefixed(prefix, _own_space(estimator, data))
         if named := members(estimator):
@@ -64,18 +67,19 @@ def _members_space(named: list[tuple[str, Any]], data: Data, prefix: str) -> Par
     return space
 
 
-def _pipeline_space(pipeline: Pipeline, data: Data, prefix: str) -> Params:
+def _pipeline_space(pipeline: Pipeline, data: Data, prefix: str, within: str) -> Params:
     space: Params = {}
     steps = list(_flat_steps(pipeline, prefix))
     for position, (path, step) in enumerate(steps):
         later = [step for _, step in steps[position + 1 :]]
-        if isinstance(step, REDUCERS):
+        counts = path.startswith(within) or within.startswith(path)
+        if counts and isinstance(step, REDUCERS):
             own = leaving_room(_own_space(step, data), later)
             space |= _prefixed(path, own)
             data = through_reducer(step, own, data)
         elif later:
             data = data.after(step)
-        else:
+        elif counts:
             space |= space_of(step, data, path)
     return space
 

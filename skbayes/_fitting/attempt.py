@@ -1,6 +1,7 @@
 """One fit of a candidate on a fold. scikit-learn routes its metadata and times it."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,11 @@ from skbayes._compat import check_method_params, n_samples, only_predicts, side_
 from skbayes._fitting.curve import Curve, Side
 from skbayes._fitting.ledger import Ledger
 from skbayes._fitting.pipelines import last_place, put_last
+from skbayes._fitting.predictions import Predictor
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
 from skbayes._typing import Params
+from skbayes._workers.job import Arrays
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Material:
     scorer: Any
     score_params: Params
     scores_training_rows: bool
+    keeps_predictions: bool = False
 
     @property
     def scorer_takes_last_step(self) -> bool:
@@ -48,6 +52,7 @@ class Attempt:
         self._plan, self._ledger = ledger and task.plan, ledger
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None
+        self._predictor: Predictor | None = None
         self._n_scored = 0
         self._saved: dict[str, float] = {}  # as the ledger has it for the test rows
 
@@ -88,11 +93,26 @@ class Attempt:
             model, rows = self._curve.readers[side].subject()
         elif self._steps:
             rows = self._steps.scored[side]
+        listening: Any = nullcontext()
+        if self._material.keeps_predictions and side == 0 and not self._curve:
+            self._predictor = Predictor(
+                model, rows, only_predicts(self._material.scorer)
+            )
+            listening = self._predictor.listening()
         try:
-            return self._material.scorer(model, rows, *y, **params)
+            with listening:
+                return self._material.scorer(model, rows, *y, **params)
         finally:
             if self._ledger and side == 0:
                 self._saved = dict(self._ledger.saved)
+
+    def predictions(self) -> Arrays | None:
+        """Return those for the test rows, if they are kept, off the score's clock."""
+        if not (self._material.keeps_predictions and self._n_scored):
+            return None
+        if self._curve:
+            return self._curve.predictions
+        return self._predictor.arrays() if self._predictor else {}
 
     def finish(self, data: dict[str, Any]) -> None:
         """Keep what later fits can share, and complete the `data` of this one."""
@@ -113,6 +133,7 @@ class Attempt:
         if watch:
             scoring = material.scorer, material.scorer_takes_last_step
             self._curve = Curve(self._model, watch, self._sides(X), *scoring, started)
+            self._curve.readers[0].keeps_predictions = material.keeps_predictions
             return self._curve
         if plan and plan.shortcut and self._ledger:
             step = last_place(self._model).step

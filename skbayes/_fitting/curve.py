@@ -9,7 +9,7 @@ import copy
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,7 +18,9 @@ import numpy as np
 from skbayes._boosters import BOOSTERS, Booster
 from skbayes._compat import noted_warnings
 from skbayes._fitting.pipelines import StandIn, full_name, last_place, put_last
+from skbayes._fitting.predictions import Predictor
 from skbayes._fitting.steps import reaching_last_step
+from skbayes._workers.job import Arrays
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class _Enough(BaseException):
 class Curve(StandIn):
     """Fits the booster that ends `model`, and scores it on `sides` as it grows.
 
-    `points` has the data of a plain fit for each checkpoint, with its "rounds". A
+    `points` has the data of a plain fit for each checkpoint, with its "rounds".
+    `predictions` have names such as "104/predict", if the first reader keeps any. A
     scorer that `takes_last_step` is given the booster alone, which is much quicker.
     """
 
@@ -68,6 +71,7 @@ class Curve(StandIn):
         self._booster = booster = BOOSTERS[full_name(self.step)](self.step)
         self.readers = [_Reader(model, booster, one, takes_last_step) for one in sides]
         self.points: list[dict[str, Any]] = []
+        self.predictions: Arrays = {}
         self._started = started  # moved on by the time that scoring takes
         self._best_score, self._lowest_loss, self._last_gain = -math.inf, math.inf, 0
 
@@ -88,6 +92,8 @@ class Curve(StandIn):
                 point.setdefault("score_time", seconds)
             loss = self.readers[0].log_loss()
         self.points.append(point)
+        for name, array in self.readers[0].predictions.items():
+            self.predictions[f"{rounds}/{name}"] = array
         self._started += time.perf_counter() - paused
         # A metric of labels can stay level for long, while the probabilities improve.
         score = self._followed(point["test"])
@@ -117,6 +123,8 @@ class _Reader:
         self._rows: Any = None  # as they reach the booster
         self._raw: Any = None  # what it has made of them so far
         self._seconds = 0.0  # that both have taken
+        self.keeps_predictions = False
+        self.predictions: Arrays = {}  # of the last snapshot
 
     def subject(self) -> tuple[Any, Any]:
         """Return the model as it was last scored, and the rows to give it."""
@@ -128,12 +136,13 @@ class _Reader:
     def score(self, snapshot: Any, scorer: Any) -> tuple[Any, float]:
         """Return the scores, with None for any that fails, and a plain fit's time."""
         self._advance(snapshot)
-        started = time.perf_counter()
-        try:
-            scores = scorer(*self.subject(), self._side.y, **self._side.params)
-        except Exception:
-            scores = None
-        return _numbers(scores), self._seconds + time.perf_counter() - started
+        started, subject, scores = time.perf_counter(), self.subject(), None
+        predictor = self.keeps_predictions and Predictor(*subject, self._is_quick)
+        with suppress(Exception), predictor.listening() if predictor else nullcontext():
+            scores = scorer(*subject, self._side.y, **self._side.params)
+        seconds = self._seconds + time.perf_counter() - started
+        self.predictions = predictor.arrays() if predictor else {}
+        return _numbers(scores), seconds
 
     def log_loss(self) -> float:
         with suppress(Exception):  # it is no classifier, or has no probabilities

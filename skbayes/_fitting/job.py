@@ -126,6 +126,10 @@ class FoldJob:
             **options,
         )
         fit = _fit_of(result, "".join(dict.fromkeys(errors)) or None)
+        started, predictions = time.perf_counter(), attempt.predictions()
+        if predictions is not None:
+            seconds = fit.seconds + time.perf_counter() - started
+            fit = replace(fit, seconds=seconds, predictions=predictions)
         attempt.finish(fit.data)
         return fit
 

@@ -4,13 +4,15 @@ units  (n, 1 + n_names)  points, as in `Space`
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from skbayes._gp.warp import typical_gap
 from skbayes._optimizer.blas import one_blas_thread
-from skbayes._optimizer.engine import Engine
+from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.prediction import predict
+from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 UNEXPLORED_SHARE = 0.5  # of the prior's variance, that the trials have left
@@ -21,7 +23,7 @@ CROWDED = 0.1  # of a range: trials nearer than this count less toward a typical
 class ModelView:
     """What an optimiser knows and predicts now. Looking changes no later proposal."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: PlainEngine) -> None:
         self._engine = engine
         self.space = engine.space
         self.trials = engine.history.trials
@@ -34,6 +36,16 @@ class ModelView:
         # The rows, the best first and those that cannot win last.
         cannot_win = np.array([not trial.feasible for trial in self.trials])
         self.ranking = np.lexsort((engine.history.losses, cannot_win))
+
+    def within(self, grids: list[Params]) -> "ModelView":
+        """Return the view of new models, which know only the trials in some dicts."""
+        space, whole = Space(grids, self.space.ignored), self._engine
+        method = replace(whole.method, random_state=whole.seed, initial_params=None)
+        engine = PlainEngine(space, method, 1)
+        for observation in whole.history.observations:
+            if point := space.find_exactly(observation.trial.params):
+                engine.tell(point, observation)
+        return ModelView(engine)
 
     def values_near_best(self, n_gaps: float) -> tuple[float, float]:
         """Return the interval within `n_gaps` typical gaps of the best value."""

@@ -45,6 +45,9 @@ class Outlook(Protocol):
     def wants_another(self) -> bool:
         """Whether a new candidate may start."""
 
+    def companions(self) -> list[int]:
+        """Return the waiting rows that are wanted complete, though they cannot win."""
+
     def has_time_for(self, row: int) -> bool:
         """Whether another fit of a row may start."""
 

@@ -19,6 +19,7 @@ class Problem(ABC):
     job: Job
     fold_sizes: Sequence[tuple[int, int]] = [(1, 1)]  # of the training and test rows
     reads_clock: bool = False
+    has_companions: bool = False
     goal: Any = None  # what else than the fits decides which candidate is best
 
     @property
@@ -50,6 +51,13 @@ class Problem(ABC):
     ) -> tuple[Params, dict[int, Fit]]:
         """Return a point's parameters and fits, with any read-off rounds filled in."""
         return point.params, fits
+
+    def companions(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
+        """Return which rows a race should complete, though they cannot win.
+
+        They are positions in `ranked`: the best row, and the others by their estimates.
+        """
+        return []
 
     def shared_work(self, point: Point) -> Hashable | None:
         """Return a key that is equal for points whose fits on one fold share work."""

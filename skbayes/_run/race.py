@@ -7,7 +7,8 @@ first of these that there is:
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
-5. the contenders, which may yet beat the best, the most hopeful first.
+5. the contenders, which may yet beat the best, the most hopeful first; and after them
+   the companions, which cannot win but are wanted beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
 spare. Under a deadline they take the leader's place, as the end may come at any time.
@@ -95,4 +96,5 @@ class Race(Policy):
         if table.best is None:
             return rows[order]
         best = table.estimates[table.best]
-        return rows[order[hopes[order] >= best - 1e-12 * abs(best)]]  # a tie is no loss
+        rows = rows[order[hopes[order] >= best - 1e-12 * abs(best)]]  # a tie is no loss
+        return np.append(rows, self.outlook.companions()).astype(int)

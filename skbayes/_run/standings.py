@@ -50,6 +50,7 @@ class Standings:
         self.stopped: set[int] = set()  # rows that wait only because time is short
         self._fits: dict[int, dict[int, Fit]] = {}
         self._rows: dict[int, Row] = {}
+        self._companions: list[int] | None = None
         self._sign = -engine.history.sign  # turns a value into a score
 
     def count(self, cell: Cell, fit: Fit) -> bool:
@@ -58,6 +59,7 @@ class Standings:
         value = self._problem.value(self._candidates[row].point, fit)
         self._fits.setdefault(row, {})[cell.fold] = fit
         table.changed.add(row)
+        self._companions = None
         if not table.enter(cell, self._sign * value, fit.has_lost_its_worker):
             return False
         self._judge(row)
@@ -107,6 +109,19 @@ class Standings:
 
     def rows(self) -> list[Row]:
         return [self.row(row) for row in sorted(self.judged)]
+
+    def companions(self) -> list[int]:
+        """Return the waiting rows that the problem wants complete, beside the best."""
+        table = self.table
+        if table.best is None or not self._problem.has_companions:
+            return []
+        if self._companions is None:
+            order = np.lexsort((-table.estimates, ~table.is_feasible)).tolist()
+            judged = (r for r in order if r in self.judged and r != table.best)
+            rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
+            ranked = [(one.point, one.fits) for one in map(self.row, rows)]
+            self._companions = [rows[n] for n in self._problem.companions(ranked)]
+        return [row for row in self._companions if table.states[row] == State.WAITING]
 
     def tell_engine(self) -> None:
         self._engine.restate([(row.point, row.observation) for row in self.rows()])

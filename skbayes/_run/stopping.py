@@ -67,6 +67,10 @@ class Stopping:
     def wants_another(self) -> bool:
         return self._why_no_other() is None
 
+    def companions(self) -> list[int]:
+        is_due = self.has_deadline or not self.wants_another()
+        return self._standings.companions() if is_due else []
+
     def _why_no_other(self) -> str | None:
         """Return the `stop_reason_` that holds new candidates back, if any does."""
         settings, table = self._settings, self._table

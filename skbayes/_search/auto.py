@@ -1,52 +1,142 @@
-"""What `param_grid="auto"` adds to a search: its space, and rows from outside it."""
+"""What "auto" adds to a search: default spaces, and first rows from outside them.
 
-from collections.abc import Mapping
+It stands for the whole space, or under a key such as "model__*" for one step's.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from sklearn import get_config
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._defaults import default_space
+from skbayes._defaults import default_space, space_of_step
+from skbayes._defaults.walk import no_space_error
 from skbayes._optimizer.engine import Engine
 from skbayes._search.rounds import Rounds
-from skbayes._search.start import check_candidate, own_settings
+from skbayes._search.start import check_candidate, own_settings, values_near
+from skbayes._search.wildcards import wildcards_in
+from skbayes._space.axes import Axis
 from skbayes._space.space import Point, Space, key_of
 from skbayes._store.replay import Replay
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Params
+from skbayes._validation import suggestion
+
+MAX_ESTIMATORS = 1_000  # in one dict, each of which gets a default space
 
 
-def auto_space(
-    estimator: Any, X: Any, y: Any, folds: Folds, fit_params: Params, scorer: Any
-) -> Params:
-    """Return the default space of `estimator`, for the arguments of a search."""
-    weights = _weights_of_last_step(estimator, fit_params)
-    return default_space(
-        estimator, X, y, cv=folds, sample_weight=weights, scoring=scorer
-    )
+@dataclass(frozen=True)
+class Part:
+    """A dict of the space: the keys that the user has `written`, and ours.
+
+    `untuned` has the estimator's own settings for ours, which start with `prefixes`.
+    """
+
+    written: Params
+    automatic: Params
+    prefixes: tuple[str, ...]
+    untuned: Params
+
+    def holds(self, params: Mapping[str, Any], fill: bool) -> bool:
+        """Whether `params` keep to what is written, whatever they have for ours."""
+        theirs = {
+            name: value
+            for name, value in params.items()
+            if name in self.written or not name.startswith(self.prefixes)
+        }
+        return Space(self.written).find(theirs, fill) is not None
+
+
+class DefaultSpaces:
+    """A search's `space` with its defaults filled in, and the `parts` that have any."""
+
+    def __init__(
+        self, search: Any, X: Any, y: Any, folds: Folds, fit_params: Params, scorer: Any
+    ) -> None:
+        self._estimator, self._fit_params = search.estimator, fit_params
+        self._data = {"X": X, "y": y, "cv": folds, "scoring": scorer}
+        self.parts: list[Part] = []
+        written = search.param_grid
+        if isinstance(written, str):
+            weights = _weights_of_last_step(self._estimator, fit_params)
+            written = default_space(
+                self._estimator, **self._data, sample_weight=weights
+            )
+            own = own_settings(self._estimator, written)
+            self.parts.append(Part({}, written, ("",), own))
+        elif grids := [written] if isinstance(written, Mapping) else written:
+            written = [one for grid in grids for one in self._filled_in(grid)]
+        self.space = Space(written)
+
+    def _filled_in(self, grid: Any) -> list[Params]:
+        if not (wildcards := wildcards_in(grid)):
+            return [grid]
+        prefixes = tuple(name.removesuffix("*") for name in wildcards)
+        written = {name: grid[name] for name in grid if name not in wildcards}
+        space = Space(written)
+        (axes,), (written,) = space.alternatives, space.written
+        parts = [
+            self._part(written, axes, chosen, prefixes)
+            for chosen in _estimators_in(axes, prefixes)
+        ]
+        if len(parts) == 1 and not (parts[0].automatic or written):
+            step = _step_of(self._estimator, prefixes[0])
+            fault = f"has no default space for {wildcards[0]!r}"
+            raise no_space_error(step, fault, prefixes[0])
+        self.parts += parts
+        return [part.automatic | part.written for part in parts]
+
+    def _part(
+        self,
+        written: Params,
+        axes: dict[str, Axis],
+        chosen: Params,
+        prefixes: tuple[str, ...],
+    ) -> Part:
+        # Written keys come first, since a kernel, say, decides what is worth tuning.
+        values = values_near(self._configured(chosen), axes) | chosen
+        model, automatic = self._configured(values), dict[str, Any]()
+        weights = _weights_of_last_step(model, self._fit_params)
+        for prefix in prefixes:
+            _step_of(model, prefix)
+            automatic |= space_of_step(
+                prefix, model, **self._data, sample_weight=weights
+            )
+        automatic = {name: automatic[name] for name in automatic if name not in written}
+        written = written | {name: [value] for name, value in chosen.items()}
+        untuned = own_settings(model, automatic) | values
+        return Part(written, automatic, prefixes, untuned)
+
+    def _configured(self, params: Params) -> Any:
+        check_candidate(self._estimator, params)
+        return clone(self._estimator).set_params(**clone(params, safe=False))
 
 
 class FirstRows:
-    """The rows that come before the engine's, in a space that we have `written`.
+    """The rows that come before the engine's: the `untuned`, then `initial_params`.
 
-    The untuned estimator may lie outside it. So may `initial_params`, and the stored
-    rows of an earlier release. A key that they lack has the estimator's own setting.
+    They may lie outside the automatic `parts`, and so may an earlier release's stored
+    rows. A key that they lack has the estimator's own setting.
     """
 
-    def __init__(self, search: Any, written: Space, rounds: Rounds) -> None:
-        estimator, given = search.estimator, search.initial_params
-        self._space, self._rounds = rounds.space, rounds
-        own = own_settings(estimator, written)
-        self._untuned = self._point(own)
+    def __init__(self, search: Any, parts: list[Part], rounds: Rounds) -> None:
+        self._parts, self._space, self._rounds = parts, rounds.space, rounds
+        self.untuned = [self._point(part.untuned) for part in parts]
         self.initial_params_inside: list[Any] = []
         self._outside: dict[int, Point] = {}  # by position
+        given = search.initial_params
         for position, params in enumerate(
             [given] if isinstance(given, Mapping) else given or ()
         ):
-            if isinstance(params, Mapping) and not self._lies_inside(params):
-                check_candidate(estimator, {**own, **params})
-                self._outside[position] = Point(rounds.completed({**own, **params}))
+            if part := isinstance(params, Mapping) and self._part_if_outside(params):
+                check_candidate(search.estimator, params := {**part.untuned, **params})
+                self._outside[position] = Point(rounds.completed(params))
             else:
                 self.initial_params_inside.append(params)
 
@@ -54,24 +144,76 @@ class FirstRows:
         params = self._rounds.completed(params)
         return self._space.find_exactly(params) or Point(params)
 
-    def _lies_inside(self, params: Mapping[str, Any]) -> bool:
+    def _part_if_outside(self, params: Mapping[str, Any]) -> Part | None:
+        part = next((one for one in self._parts if one.holds(params, fill=True)), None)
         # A range would read the untuned `max_features=1` as 1.0: all features.
-        if key_of(params) == self._untuned.key:
-            return self._untuned.is_in_space
-        return self._space.find(params, fill=True) is not None
+        same = next((p for p in self.untuned if p.key == key_of(params)), None)
+        found = same or (part and self._space.find(params, fill=True))
+        return None if found and found.is_in_space else part
 
-    def points(self, engine: Engine, replay: Replay) -> list[Point]:
+    def initial(self, engine: Engine) -> list[Point]:
+        """Return the points of `initial_params`."""
         points = list(engine.queued)
         for position, point in self._outside.items():
             points.insert(position, point)
+        return [p for p in points if p.is_in_space or engine.allows(p.params)]
+
+    def points(self, engine: Engine, replay: Replay) -> list[Point]:
+        if not self._parts:
+            return engine.queued
+        untuned = [
+            point
+            for point, part in zip(self.untuned, self._parts, strict=True)
+            if not (part.written and _is_ruled_out(point, engine))
+        ]
         # Those that an earlier release let stop early have all failed.
-        points += (
+        stored = [
             point
             for point in replay.points_outside()
             if key_of(self._rounds.completed(point.params)) == point.key
+            and any(part.holds(point.params, fill=False) for part in self._parts)
+            and engine.allows(point.params)
+        ]
+        points = [*untuned, *self.initial(engine), *stored]
+        return list({point.key: point for point in points}.values())
+
+
+def _is_ruled_out(point: Point, engine: Engine) -> bool:
+    with suppress(Exception):  # a rule need not know an own setting such as None
+        return not engine.allows(point.params)
+    return False
+
+
+def _estimators_in(
+    axes: dict[str, Axis], prefixes: tuple[str, ...]
+) -> Iterator[Params]:
+    """Yield each choice of the estimators that are listed for, in or around a step."""
+    listed = {
+        name: axis
+        for name, axis in axes.items()
+        if name.startswith(prefixes) or any(p.startswith(f"{name}__") for p in prefixes)
+        if any(hasattr(label, "get_params") for label in axis.labels)
+    }
+    if (size := math.prod(axis.size for axis in listed.values())) > MAX_ESTIMATORS:
+        raise ValueError(
+            f"param_grid asks for the default spaces of {size:,} estimators under "
+            f"{list(listed)}, and the limit is {MAX_ESTIMATORS:,}. List fewer."
         )
-        allowed = (point for point in points if engine.allows(point.params))
-        return list({p.key: p for p in [self._untuned, *allowed]}.values())
+    for values in product(*(axis.listed() for axis in listed.values())):
+        yield dict(zip(listed, values, strict=True))
+
+
+def _step_of(model: Any, prefix: str) -> Any:
+    """Return the step that a wildcard names, which may be "passthrough"."""
+    params, name = {"": model, **model.get_params(deep=True)}, prefix.removesuffix("__")
+    steps = [step for step in params if hasattr(params[step], "get_params")]
+    if name not in steps and str(params.get(name, "")) not in ("None", "passthrough"):
+        raise ValueError(
+            f"param_grid has {prefix + '*'!r}, but {type(model).__name__} has no step "
+            f"{name!r}.{suggestion(name, steps)} Name a step, or write '*': 'auto' for "
+            "the whole estimator."
+        )
+    return params[name]
 
 
 def _weights_of_last_step(estimator: Any, fit_params: Params) -> Any:

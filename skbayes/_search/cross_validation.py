@@ -9,9 +9,11 @@ from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
-from skbayes._search.curves import at_rounds, best_rounds
+from skbayes._search.companions import Companions
+from skbayes._search.curves import at_rounds, best_rounds, with_predictions
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
+from skbayes._search.predictions import Allowance
 from skbayes._search.rounds import Rounds
 from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Point
@@ -49,9 +51,17 @@ class CrossValidation(Problem):
         named = search.refit if isinstance(search.refit, str) else None
         self._followed = search.objective or named
         self.goal = search.objective, named, search.metric_constraints, search.prune
+        self._allowance = None
+        if job.material.keeps_predictions:
+            self.goal += ("an ensemble",)
+            self._allowance = Allowance(job.estimator, rounds.space, job.material.y)
 
-    def follow(self, plan: RunPlan) -> None:
+    def follow(self, plan: RunPlan, companions: Companions) -> None:
         """Take note of the run that will ask for the fits."""
+        self._companions, self.has_companions = companions, companions.may_exist
+        if self._allowance:
+            is_counted = self._search.n_iter not in (None, "auto")
+            self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)
         self._n_candidates = plan.total if plan.total < float("inf") else "?"
         self._races = plan.races
         self._warns_of_each_score = plan.is_whole_grid
@@ -63,6 +73,10 @@ class CrossValidation(Problem):
         return prunes(self._search, self._metrics, len(self._folds))
 
     def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> FoldTask:
+        watch = self._watch(number, point, known)
+        if self._allowance:
+            n_times = len(watch.checkpoints) if watch else 1
+            self._allowance.spend(n_times * self.fold_sizes[fold][1])
         return FoldTask(
             point.params,
             fold,
@@ -71,7 +85,7 @@ class CrossValidation(Problem):
             self._hooks.fit_context(number * len(self._folds) + fold),
             self._warns_of_each_score,
             self.planner.plan(point) if self.planner else None,
-            self._watch(number, point, known),
+            watch,
         )
 
     def _watch(self, number: int, point: Point, known: list[Fit]) -> Watch | None:
@@ -90,6 +104,8 @@ class CrossValidation(Problem):
             return point.params, fits
         allowed = self._rounds.checkpoints(point.params)
         in_order = [fits[fold] for fold in sorted(fits)]
+        for fit in in_order:
+            allowed = with_predictions(fit, allowed) or allowed
         rounds = best_rounds(in_order, self._metrics, allowed) or allowed[-1]
         plain = {fold: at_rounds(fit, rounds) for fold, fit in fits.items()}
         return point.params | {found[0]: rounds}, plain
@@ -106,6 +122,9 @@ class CrossValidation(Problem):
     def why_no_value(self, fold: int, fit: Fit) -> str:
         return f"Fold {fold} gave no finite score."
 
+    def companions(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
+        return self._companions(ranked)
+
     def shared_work(self, point: Point) -> Hashable | None:
         keys = self.planner.shared_keys(point) if self.planner else []
         return keys[-1] if keys else None
@@ -118,8 +137,10 @@ class CrossValidation(Problem):
     def accepts(self, fit: Fit) -> bool:
         if self.job.error_score == "raise" and _has_error(fit):
             return False
-        needs_train = self.job.material.scores_training_rows and fit.status == "ok"
-        return "train" in fit.data or not needs_train
+        material = self.job.material
+        lacks_train = material.scores_training_rows and "train" not in fit.data
+        lacks_predictions = material.keeps_predictions and fit.predictions is None
+        return fit.status != "ok" or not (lacks_train or lacks_predictions)
 
 
 def prunes(search: Any, metrics: Metrics, n_folds: int) -> bool:

@@ -5,7 +5,7 @@ would flatter it.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -47,7 +47,30 @@ def at_rounds(fit: Fit, rounds: int) -> Fit:
     missing = {side: None for side in ("test", "train") if side in fit.data}
     point = next((one for one in fit.data["curve"] if one["rounds"] == rounds), missing)
     data = fit.data | point
-    return replace(fit, data={n: data[n] for n in data if n not in ("curve", "rounds")})
+    data = {name: data[name] for name in data if name not in ("curve", "rounds")}
+    predictions = fit.predictions and {
+        name.partition("/")[2]: array
+        for name, array in fit.predictions.items()
+        if name.startswith(f"{rounds}/")
+    }
+    return replace(fit, data=data, predictions=predictions)
+
+
+def with_predictions(fit: Fit, rounds: Iterable[int]) -> list[int]:
+    """Return those of some `rounds` at which a fit that has predictions still has them.
+
+    A search that has ended keeps only those at each candidate's own rounds.
+    """
+    names = fit.predictions or ()
+    kept = {name.partition("/")[0] for name in names} if "curve" in fit.data else set()
+    return [one for one in rounds if str(one) in kept or not kept]
+
+
+def trimmed(fit: Fit, rounds: int) -> Fit:
+    """Return a fit that has a curve, without its predictions at other `rounds`."""
+    arrays = (fit.predictions or {}).items()
+    kept = {name: array for name, array in arrays if name.startswith(f"{rounds}/")}
+    return replace(fit, predictions=kept or None)
 
 
 def as_plain_records(
@@ -64,10 +87,12 @@ def as_plain_records(
         if found and repr(found[1]) not in kept:
             by_candidate[record["candidate"], found, repr(record["params"])] += [index]
     for (_, (name, read_off), _), indices in by_candidate.items():
-        fits = [Fit("ok", 0.0, None, records[index]["data"]) for index in indices]
+        stored = (records[index] for index in indices)
+        fits = [Fit("ok", 0.0, None, r["data"], r.get("predictions")) for r in stored]
         rounds = best_rounds(fits, metrics) or read_off.high
         for index, fit in zip(indices, fits, strict=True):
             params = records[index]["params"] | {name: rounds}
-            plain = {"params": params, "data": at_rounds(fit, rounds).data}
-            records[index] = records[index] | plain
+            fit = at_rounds(fit, rounds)
+            plain = {"data": fit.data, "predictions": fit.predictions or None}
+            records[index] = records[index] | plain | {"params": params}
     return records

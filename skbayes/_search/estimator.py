@@ -4,13 +4,14 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.model_selection import GridSearchCV
-from sklearn.utils import indexable
+from sklearn.utils import Bunch, indexable
 from sklearn.utils.validation import check_is_fitted
 
 from skbayes._compat import (
@@ -28,14 +29,17 @@ from skbayes._optimizer.storage import FORMAT, check_format
 from skbayes._optimizer.strategy import Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
 from skbayes._search.autolog import tracked
+from skbayes._search.ensemble import ensemble_of
 from skbayes._search.failures import report_failures
 from skbayes._search.hooks import Hooks
 from skbayes._search.keywords import check_fit_params, naming_our_keywords
+from skbayes._search.predictions import Kept, by_fold, out_of_fold
 from skbayes._search.results import Table
 from skbayes._search.search_run import SearchRun
 from skbayes._search.summary import summarise
 from skbayes._search.summary.notes import notes_on
 from skbayes._search.summary.page import Summary
+from skbayes._search.wildcards import check_spelling
 from skbayes._search.winner import (
     best_without_broken_folds,
     eligible_rows,
@@ -70,7 +74,9 @@ class BayesSearchCV(GridSearchCV):
     param_grid : dict, list of dicts or "auto"
         Parameter names, each with a `Real`, `Integer` or `Categorical`, a list of
         values or a scipy distribution. The dicts of a list share one budget. "auto"
-        is `default_space`, with the estimator as passed for the first candidate.
+        is `default_space`, with the estimator as passed for the first candidate. In a
+        dict, `"step__*": "auto"` is the same for one step, and for each estimator
+        that the dict lists for it. `"*"` names the whole estimator.
     scoring : str, callable, list, tuple or dict, default=None
         One metric or several, as in `GridSearchCV`.
     n_jobs : int, default=None
@@ -142,6 +148,9 @@ class BayesSearchCV(GridSearchCV):
         The most candidates that have a fit under way at once. "auto" is as many as
         keep all workers busy. With a number, a seeded search is the same for every
         `n_jobs`; with "auto", it is up to one worker a fold.
+    return_predictions : bool, default=False
+        Whether to keep what candidates predict for their test rows, along with `y`,
+        for `out_of_fold` and `ensemble`.
     checkpoint : path, default=None
         A folder for a journal of every finished fit, from which the same call resumes.
     warm_start : bool, default=False
@@ -210,6 +219,7 @@ class BayesSearchCV(GridSearchCV):
         "metric_constraints": [Mapping, None],
         "prune": ["boolean", StrOptions({"auto"})],
         "reuse": ["boolean"],
+        "return_predictions": ["boolean"],
         "warm_start": ["boolean"],
     }
 
@@ -244,6 +254,7 @@ class BayesSearchCV(GridSearchCV):
         reuse: bool = True,
         fit_timeout: float | None = None,
         n_points: int | str = "auto",
+        return_predictions: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         warm_start: bool = False,
         callback: Any = None,
@@ -276,6 +287,7 @@ class BayesSearchCV(GridSearchCV):
         self.reuse = reuse
         self.fit_timeout = fit_timeout
         self.n_points = n_points
+        self.return_predictions = return_predictions
         self.checkpoint = checkpoint
         self.warm_start = warm_start
         self.callback = callback
@@ -301,6 +313,7 @@ class BayesSearchCV(GridSearchCV):
         self : BayesSearchCV
             The fitted search.
         """
+        check_spelling(self.estimator, self.param_grid)
         return tracked(BayesSearchCV._fit)(self, X, y, **params)
 
     @fit_context(prefer_skip_nested_validation=False)
@@ -338,9 +351,10 @@ class BayesSearchCV(GridSearchCV):
     def summary(self) -> Summary:
         """Say in plain words what the search found, and whether to believe it.
 
-        It gives the winner and its score, the gain over the untuned estimator, the
-        candidates that are within noise of the winner, why the search stopped, where
-        the time went, what failed, and what to do next. It fits nothing.
+        It gives the winner and its score, the best of each kind of model, the gain over
+        the untuned estimator and the first of `initial_params`, the candidates that are
+        within noise of the winner, why the search stopped, where the time went, what
+        failed, and what to do next. It fits nothing.
 
         Returns
         -------
@@ -350,6 +364,74 @@ class BayesSearchCV(GridSearchCV):
         """
         check_is_fitted(self, "trials_")
         return summarise(self)
+
+    def out_of_fold(self, index: int | None = None) -> Bunch:
+        """Return what a candidate predicted for its test rows. It fits nothing.
+
+        It needs `return_predictions=True`. There is an entry for each test row of each
+        fold that ran, sorted by row. If the folds are a partition, the arrays of a
+        complete candidate are those of `cross_val_predict`.
+
+        Parameters
+        ----------
+        index : int, default=None
+            A row of `cv_results_`. None is the winner.
+
+        Returns
+        -------
+        predictions : Bunch
+            `rows` are positions in `X`, `folds` their folds, and `y` their targets.
+            It has `predict`, `predict_proba` and `decision_function` where the
+            candidate has them. The columns are the sorted classes of all of `y`.
+        """
+        kept, n_rows = self._predictions_for("out_of_fold"), len(self.trials_)
+        row: Any = getattr(self, "best_index_", None) if index is None else index
+        if not (isinstance(row, Integral) and row in range(-n_rows, n_rows)):
+            fault = "names no winner, as there is no best_index_"
+            raise ValueError(
+                f"index={index!r} {fault if index is None else 'is not a row'}. Pass a "
+                f"row of cv_results_, from 0 to {n_rows - 1}."
+            )
+        if not kept["by_row"][row]:
+            raise ValueError(
+                f"index={row!r} has no predictions, as its fits failed or its model "
+                "does not predict. Pass another row of cv_results_."
+            )
+        return out_of_fold(kept, int(row))
+
+    def ensemble(self, max_size: int = 5) -> Any:
+        """Return an unfitted ensemble of complete candidates. It fits nothing.
+
+        It needs `return_predictions=True`. Members are picked greedily, with
+        replacement, on their out-of-fold predictions: by the search's metric if that
+        is smooth, and else by log loss or squared error. Where nothing helps, it holds
+        the winner alone. It keeps to `metric_constraints`, or warns that it cannot.
+
+        Parameters
+        ----------
+        max_size : int, default=5
+            The most distinct members.
+
+        Returns
+        -------
+        ensemble : VotingClassifier or VotingRegressor
+            It holds nothing of skbayes. Classifiers vote softly if the winner has
+            probabilities, and otherwise by label.
+        """
+        if not (isinstance(max_size, Integral) and max_size >= 1):
+            raise ValueError(
+                f"max_size={max_size!r} is not valid. Pass a whole number of 1 or more."
+            )
+        return ensemble_of(self, self._predictions_for("ensemble"), max_size)
+
+    def _predictions_for(self, method: str) -> Kept:
+        check_is_fitted(self, "trials_")
+        if not (kept := getattr(self, "_kept", None)):
+            raise ValueError(
+                f"{method}() needs predictions, and this search was fitted with "
+                "return_predictions=False. Pass return_predictions=True, and fit again."
+            )
+        return kept
 
     def _keep_results(self, run: SearchRun) -> Table:
         candidates, scorers = run.loop.standings.rows(), named_scorers(run.scorer)
@@ -371,6 +453,9 @@ class BayesSearchCV(GridSearchCV):
         self.stop_reason_ = run.loop.stopping.reason
         self._notes = notes_on(run, self.estimator)
         self._last_fit = run.last_fit()
+        self._kept = run.kept and run.kept | {
+            "by_row": [by_fold(c.fits) for c in candidates]
+        }
         return table
 
     def _choose_winner(self, run: SearchRun, table: Table) -> None:
@@ -414,4 +499,5 @@ class BayesSearchCV(GridSearchCV):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state.pop("_skbayes_format"), "search")
-        super().__setstate__({"reuse": True, **state})  # older pickles lack it
+        added = {"reuse": True, "return_predictions": False}  # older pickles lack them
+        super().__setstate__(added | state)

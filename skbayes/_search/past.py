@@ -76,7 +76,12 @@ class Past:
         """Return the fits of the journal, and under a warm start of the last `fit`."""
         search, journal, last = self._search, self._journal, self._last_fit
         added, carried = list[Record](), []
+        if journal is not None:
+            journal.read_predictions(search.return_predictions)
         if self._may_continue and warm_start.has_folds(last, folds):
+            if not search.return_predictions:
+                records = [one | {"predictions": None} for one in last["records"]]
+                last = last | {"records": records}
             added = warm_start.new_records(
                 last, space, journal.records if journal else []
             )

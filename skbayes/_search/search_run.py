@@ -22,18 +22,23 @@ from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.settings import Settings
 from skbayes._search import sharing
-from skbayes._search.auto import FirstRows, auto_space
+from skbayes._search.auto import DefaultSpaces, FirstRows
+from skbayes._search.companions import Companions
 from skbayes._search.cross_validation import CrossValidation, prunes
-from skbayes._search.curves import as_plain_records
+from skbayes._search.curves import as_plain_records, trimmed
 from skbayes._search.folds import split
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
 from skbayes._search.past import Past
+from skbayes._search.predictions import kept_for
 from skbayes._search.rounds import Conditions, Rounds
 from skbayes._search.start import check_space, first_guess
+from skbayes._space.kinds import Kinds
+from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Space
 from skbayes._store.warm_start import LastFit, last_fit_of
 from skbayes._typing import Params
+from skbayes._workers.job import Fit
 
 
 class SearchRun:
@@ -56,14 +61,15 @@ class SearchRun:
         self._past = Past(search, X, y, cv, routed)
         self.folds = split(cv, X, y, routed.splitter.split)
 
-        written, fit_params = search.param_grid, routed.estimator.fit
-        if is_auto := isinstance(written, str):
-            scorer = self.metrics.objective_scorer(self.scorer)
-            written = auto_space(search.estimator, X, y, self.folds, fit_params, scorer)
-        written = Space(written)
-        self.rounds = rounds = Rounds(written, self._conditions(fit_params, method))
-        if auto := FirstRows(search, written, rounds) if is_auto else None:
-            method = replace(method, initial_params=auto.initial_params_inside)
+        fit_params, objective = routed.estimator.fit, self.metrics.objective_scorer
+        defaults = DefaultSpaces(
+            search, X, y, self.folds, fit_params, objective(self.scorer)
+        )
+        conditions = self._conditions(fit_params, method)
+        self.rounds = rounds = Rounds(defaults.space, conditions)
+        first_rows = FirstRows(search, defaults.parts, rounds)
+        if defaults.parts:
+            method = replace(method, initial_params=first_rows.initial_params_inside)
         self._method, space = method, rounds.space
         self.engine = self._engine(space, rounds.adapted(method))
 
@@ -72,10 +78,18 @@ class SearchRun:
         kept, metrics = rounds.placeholders, self.metrics
         restated = partial(as_plain_records, kept=kept, metrics=metrics)
         replay = self._past.replay(self.folds, space, problem.accepts, restated)
-        first = auto.points(self.engine, replay) if auto else self.engine.queued
-        self._replay = replay
+        first, self._replay = first_rows.points(self.engine, replay), replay
         self.plan = RunPlan.of(problem, self.engine, replay, self.settings, first)
-        problem.follow(self.plan)
+        self.untuned = first_rows.untuned
+        self.initial = next(iter(first_rows.initial(self.engine)), None)
+        material = problem.job.material
+        self.kept = (
+            kept_for(self.folds, material) if material.keeps_predictions else None
+        )
+        kinds = Kinds(space, search.estimator.get_params(deep=True))
+        problem.follow(
+            self.plan, Companions(kinds, self.initial, self.untuned, self.kept)
+        )
         self.loop = Loop(problem, self.engine, replay, self.settings, self.plan)
 
     def run(self) -> None:
@@ -102,11 +116,23 @@ class SearchRun:
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
         entries = [candidate.entry for candidate in self.loop.candidates]
+        for row, entry in enumerate(entries if self.kept else ()):
+            entries[row] = replace(
+                entry, fits=self._with_fewer_predictions(row, entry.fits)
+            )
         rows, fingerprint = sorted(self.loop.standings.judged), self._past.fingerprint
         keeps_folds = self._search.warm_start
         return last_fit_of(
             self._replay, entries, rows, fingerprint, self.folds, keeps_folds
         )
+
+    def _with_fewer_predictions(self, row: int, fits: dict[int, Fit]) -> dict[int, Fit]:
+        """Return a row's fits with the predictions at its own rounds, and no others."""
+        point, standings = self.loop.candidates[row].point, self.loop.standings
+        if (found := read_off_in(point.params)) is None or row not in standings.judged:
+            return fits
+        rounds = standings.row(row).trial.params[found[0]]
+        return {fold: trimmed(fit, rounds) for fold, fit in fits.items()}
 
     def published_engine(self) -> Engine:
         """Return the engine for `optimizer_`, to which rounds are numbers like any."""
@@ -157,8 +183,8 @@ class SearchRun:
         }
         limit = MemoryLimit.from_environment() if search.reuse else MemoryLimit(0)
         estimator = clone(search.estimator)
-        scores_train = bool(search.return_train_score)
-        material = Material(X, y, self.scorer, routed.scorer.score, scores_train)
+        wishes = bool(search.return_train_score), bool(search.return_predictions)
+        material = Material(X, y, self.scorer, routed.scorer.score, *wishes)
         job = FoldJob(
             estimator, material, len(folds), search.error_score, options, limit
         )

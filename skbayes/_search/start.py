@@ -1,6 +1,6 @@
 """Check a space against the estimator, and find the estimator's own settings in it."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice, product
 from typing import Any
 
@@ -21,24 +21,30 @@ MAX_PROBES = 1_000  # combinations of sub-estimators in one alternative
 N_RULE_TRIES = 20  # to find a probe that `param_constraint` allows
 
 
-def own_settings(estimator: Any, space: Space) -> Params:
-    """Return the values that `estimator` has for the parameters of `space`."""
+def own_settings(estimator: Any, names: Iterable[str]) -> Params:
+    """Return the values that `estimator` has for some parameters."""
     current = estimator.get_params(deep=True)
-    return {name: current[name] for name in space.names if name in current}
+    return {name: current[name] for name in names if name in current}
 
 
 def first_guess(estimator: Any, space: Space) -> Params:
     """Return the estimator's settings where they lie in `space`, else the centre."""
-    own = own_settings(estimator, space)
-
-    def inside(axes: dict[str, Axis]) -> Params:
-        names = (n for n in axes if n in own and not isinstance(axes[n], ReadOffAxis))
-        found = {name: axes[name].find(own[name]) for name in names}
-        return {name: place[0] for name, place in found.items() if place is not None}
-
+    own = own_settings(estimator, space.names)
     # Of several alternatives, the one that departs least from the estimator.
-    axes = min(space.alternatives, key=lambda axes: len(axes) - len(inside(axes)))
-    return {name: axis.value(0.5) for name, axis in axes.items()} | inside(axes)
+    axes = min(space.alternatives, key=lambda axes: len(axes) - len(_inside(own, axes)))
+    return values_near(estimator, axes)
+
+
+def values_near(estimator: Any, axes: dict[str, Axis]) -> Params:
+    """Return the estimator's settings where they lie on `axes`, else the centre."""
+    centre = {name: axis.value(0.5) for name, axis in axes.items()}
+    return centre | _inside(own_settings(estimator, axes), axes)
+
+
+def _inside(own: Params, axes: dict[str, Axis]) -> Params:
+    names = (n for n in axes if n in own and not isinstance(axes[n], ReadOffAxis))
+    found = {name: axes[name].find(own[name]) for name in names}
+    return {name: place[0] for name, place in found.items() if place is not None}
 
 
 def check_space(estimator: Any, engine: Engine) -> None:

@@ -24,24 +24,14 @@ def families_of(space: Space) -> list[Space]:
 
 def _written_families(space: Space) -> Iterator[dict[str, Any]]:
     for written, axes in zip(space.written, space.alternatives, strict=True):
-        models = {n: axis.labels for n, axis in axes.items() if _lists_models(n, axis)}
+        models = {n: axis.labels for n, axis in axes.items() if lists_models(n, axis)}
         for chosen in product(*models.values()):
             yield written | {n: [one] for n, one in zip(models, chosen, strict=True)}
 
 
-def _lists_models(name: str, axis: Axis) -> bool:
+def lists_models(name: str, axis: Axis) -> bool:
     if len(axis.labels) != axis.size:
         return False
     # Scalers and other transformers are left out: they rarely change the picture.
     predicts = any(hasattr(type(label), "predict") for label in axis.labels)
     return predicts or bool(MODEL_NAME.fullmatch(name))
-
-
-def model_kind(name: str, value: Any) -> Any:
-    """Return what kind of model a parameter's value is, or None if it is no model."""
-    last = (
-        value.steps[-1][1] if isinstance(getattr(value, "steps", None), list) else value
-    )
-    if hasattr(type(last), "predict"):
-        return type(last)
-    return value if isinstance(value, str) and MODEL_NAME.fullmatch(name) else None

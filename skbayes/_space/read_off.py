@@ -47,6 +47,7 @@ class ReadOffAxis(ChoiceAxis):
 
     def __init__(self, rounds: ReadOff) -> None:
         super().__init__([repr(rounds)])
+        self.rounds = rounds
         self._range = IntegerAxis(rounds.low, rounds.high, log=False)
 
     def find(self, value: Any) -> tuple[Any, float] | None:

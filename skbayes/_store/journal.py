@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 from weakref import WeakSet
 
 from skbayes._digest import VERSION
+from skbayes._store.predictions import PredictionFiles
 from skbayes._warnings import warn
 
 FORMAT = 2
@@ -51,6 +52,7 @@ class Journal:
     ) -> None:
         self.path = path_of(folder, fingerprint)
         self._fingerprint, self._is_broken = fingerprint, False
+        self._predictions = PredictionFiles(self.path)
         self._check_folder()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -210,6 +212,13 @@ class Journal:
         except OSError as error:
             raise self._unwritable(error) from error
 
+    def read_predictions(self, are_wanted: bool) -> None:
+        """Replace the files' names in `records` by their arrays, or by None."""
+        for record in self.records:
+            name = record.pop("predictions", None)
+            if are_wanted:
+                record["predictions"] = self._predictions.load(name)
+
     def append(self, record: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""
         if self._is_broken:
@@ -227,6 +236,8 @@ class Journal:
 
     def _write(self, record: Record) -> None:
         record = _encoded(record)
+        if (arrays := record.pop("predictions", None)) is not None:
+            record["predictions"] = self._predictions.save(arrays)
         record["crc"] = self._checksum(record)
         text = json.dumps(record, separators=(",", ":"), allow_nan=False)
         line = rest = self._separator + text.encode() + b"\n"

@@ -63,7 +63,8 @@ class Replay:
             key = _key(spelling)
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
-            fit = Fit(*(record[name] for name in FIT_FIELDS))
+            fields = {name: record[name] for name in FIT_FIELDS}
+            fit = Fit(**fields, predictions=record.get("predictions"))
             has_more_time = (fit_timeout or math.inf) > fit.seconds
             if accepts(fit) and not (fit.status == "timeout" and has_more_time):
                 fits[record["fold"]] = fit
@@ -93,6 +94,8 @@ class Replay:
             return None
         place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}
         fit = {name: getattr(entry.fits[fold], name) for name in FIT_FIELDS}
+        if (predictions := entry.fits[fold].predictions) is not None:
+            fit["predictions"] = predictions
         return place | fit | self._signature
 
     def holds(self, params: Params) -> bool:

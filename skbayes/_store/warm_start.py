@@ -64,12 +64,13 @@ def new_records(last_fit: LastFit, space: Space, known: list[Record]) -> list[Re
     records = last_fit["records"]
     if is_former(last_fit):
         records = with_current_digests(records, space, former_name)
-    digests = {digest(one | {"course": None}) for one in known}
-    return [
-        one
-        for one in records
-        if not known or digest(one | {"course": None}) not in digests
-    ]
+    digests = set(map(_digest_of, known))
+    return [one for one in records if not known or _digest_of(one) not in digests]
+
+
+def _digest_of(record: Record) -> str:
+    has_predictions = record.get("predictions") is not None
+    return digest(record | {"course": None, "predictions": has_predictions})
 
 
 def former_name(choice: Any) -> str | None:

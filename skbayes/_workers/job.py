@@ -4,19 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from skbayes._typing import Array
+
+Arrays = dict[str, Array]
+
 
 @dataclass(frozen=True)
 class Fit:
     """The result of one candidate on one fold.
 
     `status` is "ok", "failed" for an exception, "timeout" or "died". `data` is the
-    job's own, and holds only what JSON can.
+    job's own, and holds only what JSON can. So `predictions`, if kept, are apart.
     """
 
     status: str
     seconds: float
     error: str | None = None
     data: dict[str, Any] = field(default_factory=dict)
+    predictions: Arrays | None = None
 
     @property
     def has_lost_its_worker(self) -> bool:

@@ -126,16 +126,16 @@ def _draw_others(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
 
 def _draw_strip(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
     """Mark what could not win, in a row for each search."""
-    kinds = [marks.kinds_of(source.trials) for source in sources]
-    numbers = [n for n in range(len(sources)) if (kinds[n] != marks.OK).any()]
+    statuses = [marks.statuses_of(source.trials) for source in sources]
+    numbers = [n for n in range(len(sources)) if (statuses[n] != marks.OK).any()]
     for number, height in zip(numbers, strip.add_strip(ax, len(numbers)), strict=True):
-        lost = kinds[number] != marks.OK
+        lost = statuses[number] != marks.OK
         tint = {"facecolor": _colour(number)} if len(xs) > 1 else {}
-        strip.mark_row(ax, xs[number][lost], kinds[number][lost], height, **tint)
+        strip.mark_row(ax, xs[number][lost], statuses[number][lost], height, **tint)
     # With several searches colour means the search, so the legend shows only shape.
-    for kind in marks.STYLES if len(xs) > 1 else ():
-        if kind != marks.OK and any(kind in of_one for of_one in kinds):
-            marks.legend_key(ax, kind, facecolor="0.4")
+    for status in marks.STYLES if len(xs) > 1 else ():
+        if status != marks.OK and any(status in of_one for of_one in statuses):
+            marks.legend_key(ax, status, facecolor="0.4")
 
 
 def _set_y(ax: Axes, sources: list[Source]) -> None:

@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from skbayes._typing import Array
+from skbayes.plots._panels import Panel, overview, panels_of, panels_of_pair
 from skbayes.plots._shared import marks, ticks
 from skbayes.plots._shared.canvas import Canvas, Target, canvas_for, grid_for, message
 from skbayes.plots._shared.colours import (
@@ -19,11 +20,11 @@ from skbayes.plots._shared.colours import (
     open_ends,
 )
 from skbayes.plots._shared.extent import HUGE_GAPS
-from skbayes.plots._shared.scale import Scale, scale_of
+from skbayes.plots._shared.kinds import Kind, draw_kinds, kinds_in, kinds_note
 from skbayes.plots._shared.selection import is_pair, select
 from skbayes.plots._shared.source import Search, Source, read_source
+from skbayes.plots._shared.texts import literal, shortened
 
-N_NUMBERS = 101  # enough to place a value between two slots
 INCHES_PER_TICK = 0.15
 
 
@@ -34,6 +35,10 @@ def plot_evaluations(
 
     Two parameters give a map, coloured by order. Any other number gives a panel for
     each, with its values in order, coloured by the objective.
+
+    With several kinds of model, a parameter of the model has a panel for each kind, the
+    best kind first. Without `params`, a first panel has their values side by side. In a
+    list of Axes, which has one for each parameter, each shows its best kind.
 
     Parameters
     ----------
@@ -52,45 +57,62 @@ def plot_evaluations(
     """
     source = read_source(search)
     space = source.models.space
-    names, notes = select(source.models, params)
+    kinds = kinds_in(source)
+    names, notes = select(source.models, params, kinds)
     if not names:
         return message(ax, "The space has no parameters.")
-    scales = [scale_of(space, name, source.params, N_NUMBERS) for name in names]
-    if is_pair(space, names, chosen_by_user=params is not None):
-        canvas = _draw_map(ax, source, scales)
-        notes.append(_left_out(source, scales))
+    is_free = np.ndim(np.array(ax, dtype=object)) == 0  # to have any number of panels
+    if kinds and params is None and is_free:
+        canvas = _draw_histories(ax, source, overview(source, kinds), kinds)
+        notes[1:] = [kinds_note(source, kinds)]
+    elif is_pair(space, names, chosen_by_user=params is not None):
+        pair = panels_of_pair(source, kinds, names)
+        canvas = _draw_map(ax, source, pair)
+        notes.append(_left_out(source, pair))
     else:
-        canvas = _draw_histories(ax, source, scales)
+        by_name = (panels_of(source, kinds, name) for name in names)
+        panels = [one for some in by_name for one in (some if is_free else some[:1])]
+        canvas = _draw_histories(ax, source, panels, [])
     canvas.caption(*notes, source.winner_note)
     canvas.legend()
     return canvas.figure
 
 
-def _left_out(source: Source, scales: list[Scale]) -> str:
+def _left_out(source: Source, pair: list[Panel]) -> str:
     """Return a caption for the trials that have no place on the map, if any."""
-    count = (
-        np.isnan([scale.locate(source.params) for scale in scales]).any(axis=0).sum()
-    )
+    count = np.isnan([side.places for side in pair]).any(axis=0).sum()
     text = f"{count} of {len(source.trials)} trials have no place on these axes."
     return text if count else ""
 
 
-def _draw_map(ax: Target, source: Source, scales: list[Scale]) -> Canvas:
+def _draw_map(ax: Target, source: Source, pair: list[Panel]) -> Canvas:
     canvas, order = canvas_for(ax), np.arange(1.0, len(source.trials) + 1)
     (panel,) = canvas.panels
     # Not the objective's colours, or a late trial would pass for a good one.
     colours = ScalarMappable(Normalize(0.5, len(order) + 0.5), "Blues")
-    x, y = (scale.locate(source.params) for scale in scales)
-    ticks.set_x(panel, scales[0])
-    ticks.set_y(panel, scales[1])
+    x, y = (side.places for side in pair)
+    ticks.set_x(panel, pair[0].scale)
+    ticks.set_y(panel, pair[1].scale)
+    _set_title(panel, pair[0])
     _draw_trials(panel, x, y, source, colours.to_rgba(order))
     canvas.colour_bar(colours, "Candidate", ticks=ticks.whole_numbers())
     return canvas
 
 
-def _draw_histories(ax: Target, source: Source, scales: list[Scale]) -> Canvas:
-    n_ticks = min(max(len(scale.labels) for scale in scales), ticks.MAX_TICKS)
-    canvas, _ = grid_for(ax, len(scales), max(2.2, 0.6 + INCHES_PER_TICK * n_ticks))
+def _set_title(ax: Axes, panel: Panel) -> None:
+    if panel.kind:
+        ax.set_title(literal(shortened(panel.kind)), fontsize="medium")
+
+
+def _draw_histories(
+    ax: Target, source: Source, panels: list[Panel], kinds: list[Kind]
+) -> Canvas:
+    """Draw `panels`, after one for the `kinds` if there are any."""
+    n_ticks = max([len(kinds), *(len(one.scale.labels) for one in panels)])
+    height = max(2.2, 0.6 + INCHES_PER_TICK * min(n_ticks, ticks.MAX_TICKS))
+    canvas, _ = grid_for(ax, bool(kinds) + len(panels), height)
+    if kinds:
+        draw_kinds(canvas.panels[0], source, kinds)
     order, models = np.arange(1.0, len(source.trials) + 1), source.models
     faces = np.full((len(order), 4), np.nan)
     # A trial that breaks a constraint gets no colour, however good its value.
@@ -101,27 +123,27 @@ def _draw_histories(ax: Target, source: Source, scales: list[Scale]) -> Canvas:
         faces[can_win] = colours.to_rgba(values)
         ends = open_ends(levels, values)
         canvas.colour_bar(colours, source.objective_title, ticks=levels, extend=ends)
-    for panel, scale in zip(canvas.panels, scales, strict=True):
-        ticks.set_y(panel, scale, margin=0.07)
-        ticks.count_along_x(panel, len(order))
-        _draw_trials(panel, order, scale.locate(source.params), source, faces)
+    for axes, panel in zip(canvas.panels[bool(kinds) :], panels, strict=True):
+        ticks.set_y(axes, panel.scale, margin=0.07)
+        ticks.count_along_x(axes, len(order))
+        _set_title(axes, panel)
+        _draw_trials(axes, order, panel.places, source, faces)
     return canvas
 
 
 def _draw_trials(ax: Axes, x: Array, y: Array, source: Source, faces: Array) -> None:
-    """`faces` has a colour for each trial, or NaN for the colour of its kind."""
-    kinds = marks.kinds_of(source.trials)
-    for kind, style in marks.STYLES.items():
-        rows = (kinds == kind) & np.isfinite(x) & np.isfinite(y)
+    """`faces` has a colour for each trial, or NaN for the colour of its status."""
+    statuses = marks.statuses_of(source.trials)
+    for status, style in marks.STYLES.items():
+        rows = (statuses == status) & np.isfinite(x) & np.isfinite(y)
         if not rows.any():
             continue
         look: dict[str, Any] = {**style, "s": 1.4 * style["s"], "edgecolor": "black"}
         if np.isfinite(faces[rows]).all():
             # The legend explains the shape, so its marker has no colour of the scale.
-            marks.legend_key(ax, kind, **look | {"facecolor": "white"})
+            marks.legend_key(ax, status, **look | {"facecolor": "white"})
             marks.mark(ax, x[rows], y[rows], "", **look | {"facecolor": faces[rows]})
         else:
-            marks.mark(ax, x[rows], y[rows], kind, **look)
+            marks.mark(ax, x[rows], y[rows], status, **look)
     if (row := source.best_row) is not None:
-        ring = {"s": 190, "facecolor": "none", "edgecolor": "black"}
-        marks.mark(ax, x[row], y[row], "Best", linewidths=1.4, zorder=4, **ring)
+        marks.mark(ax, x[row], y[row], "Best", **marks.RING)

@@ -9,6 +9,7 @@ from skbayes._optimizer.view import ModelView
 from skbayes._space.space import Space
 from skbayes.plots._shared.canvas import SIZE, canvas_for, message
 from skbayes.plots._shared.extent import UNBOUNDED
+from skbayes.plots._shared.kinds import Kind, draw_kinds, kinds_in, kinds_note
 from skbayes.plots._shared.marks import BLUE, SKY
 from skbayes.plots._shared.sobol import (
     Indices,
@@ -16,10 +17,12 @@ from skbayes.plots._shared.sobol import (
     set_by_alternative,
     sobol_indices,
 )
-from skbayes.plots._shared.source import Search, read_source, why_no_model
+from skbayes.plots._shared.source import Search, Source, read_source, why_no_model
 from skbayes.plots._shared.texts import literal, name_text, shortened
 
 MAX_BARS = 20
+
+Bar = tuple[str, float, float]  # its text, and its two shares
 
 
 def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
@@ -30,6 +33,9 @@ def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
     (first order), and the whole bar includes its interactions (total), so the bars can
     add up to more than 100%. The 20 largest are drawn. A failure counts as the worst
     value, and huge values are capped. The figure says so where that applies.
+
+    With several kinds of model, a first panel has their values side by side. The shares
+    are then those within each kind, the best kind first.
 
     Parameters
     ----------
@@ -43,26 +49,52 @@ def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
     figure : matplotlib.figure.Figure
         The figure that was drawn on.
     """
-    models = read_source(search).models
+    source = read_source(search)
+    models = source.models
+    if kinds := kinds_in(source):
+        return _plot_by_kind(ax, source, kinds)
     if reason := why_no_model(models):
         return message(ax, reason)
     if not (indices := sobol_indices(models)):
         return message(ax, "The model is flat: no parameter matters so far.")
     count = len(indices)
-    notes = _notes(models, count)
+    notes = _notes(models, count, by_kind=False)
     height = 1.6 + 0.36 * min(count, MAX_BARS) + 0.2 * len(notes)
     canvas = canvas_for(ax, size=(SIZE[0], height))
-    _draw_bars(canvas.panels[0], indices, models.space)
+    _draw_bars(canvas.panels[0], _bars_of(indices, models.space)[:MAX_BARS])
     canvas.caption(*notes)
     canvas.legend()
     return canvas.figure
 
 
-def _notes(models: ModelView, n_factors: int) -> list[str]:
+def _plot_by_kind(ax: Axes | None, source: Source, kinds: list[Kind]) -> Figure:
+    groups = {
+        kind.name: _bars_of(sobol_indices(kind.models), kind.models.space)
+        for kind in kinds
+        if not why_no_model(kind.models)
+    }
+    # The best kind shows the most.
+    n_each = max(MAX_BARS // (len(groups) + 1), 1)
+    bars: list[Bar] = []
+    for name, group in groups.items():
+        shown = group[: n_each if bars else 2 * n_each]
+        bars += [(literal(shortened(name)), np.nan, np.nan), *shown] if shown else []
+    notes = _notes(source.models, 0, by_kind=True)
+    heights = [0.5 + 0.3 * len(kinds), 0.5 + 0.25 * len(bars)][: 1 + bool(bars)]
+    size = SIZE[0], 1.5 + sum(heights) + 0.2 * len(notes)
+    canvas = canvas_for(ax, len(heights), size=size, heights=heights)
+    draw_kinds(canvas.panels[0], source, kinds)
+    if bars:
+        _draw_bars(canvas.panels[1], bars)
+    canvas.caption(*notes, kinds_note(source, kinds))
+    canvas.legend()
+    return canvas.figure
+
+
+def _notes(models: ModelView, n_factors: int, by_kind: bool) -> list[str]:
     """Return what a reader must know so as not to misread the bars."""
-    notes = [
-        f"The model's estimate from {len(models.trials)} trials, over the whole space."
-    ]
+    extent = "within each kind of model" if by_kind else "over the whole space"
+    notes = [f"The model's estimate from {len(models.trials)} trials, {extent}."]
     if n_factors > MAX_BARS:
         notes.append(f"The {MAX_BARS} most important of {n_factors} parameters")
     if any(trial.status in ("failed", "timeout") for trial in models.trials):
@@ -73,21 +105,30 @@ def _notes(models: ModelView, n_factors: int) -> list[str]:
         )
     if models.has_rule or models.has_constraints:
         notes.append("Points that a constraint rules out count too.")
-    if len(models.space.alternatives) > 1:
+    if len(models.space.alternatives) > 1 and not by_kind:
         notes.append("A parameter counts only in the dicts that have it.")
     return notes
 
 
-def _draw_bars(ax: Axes, indices: Indices, space: Space) -> None:
-    factors = list(indices)[:MAX_BARS]
-    first, total = np.transpose([indices[factor] for factor in factors])
-    rows = np.arange(len(total))
-    ax.barh(rows, first, 0.65, color=BLUE, label="Alone", zorder=2)
-    bars = ax.barh(rows, total, 0.65, color=SKY, label="With interactions", zorder=1)
-    ax.bar_label(bars, [f"{share:.0%}" for share in total], padding=3)
-    ax.set_yticks(rows, [_tick_text(factor, space) for factor in factors])
-    ax.set_ylim(len(rows) - 0.4, -0.6)
-    ax.set_xlim(0, 1.12 * total.max() or 1)
+def _bars_of(indices: Indices, space: Space) -> list[Bar]:
+    return [(_tick_text(factor, space), *indices[factor]) for factor in indices]
+
+
+def _draw_bars(ax: Axes, bars: list[Bar]) -> None:
+    """A bar whose shares are NaN is a heading."""
+    first, total = np.transpose([bar[1:] for bar in bars])
+    rows = np.flatnonzero(np.isfinite(total))
+    ax.barh(rows, first[rows], 0.65, color=BLUE, label="Alone", zorder=2)
+    whole = ax.barh(
+        rows, total[rows], 0.65, color=SKY, label="With interactions", zorder=1
+    )
+    ax.bar_label(whole, [f"{share:.0%}" for share in total[rows]], padding=3)
+    ax.set_yticks(range(len(bars)), [bar[0] for bar in bars])
+    for row in np.flatnonzero(np.isnan(total)):
+        ax.get_yticklabels()[row].set_fontweight("bold")
+        ax.axhline(row - 0.45, color="0.85", linewidth=0.8)
+    ax.set_ylim(len(bars) - 0.4, -0.6)
+    ax.set_xlim(0, 1.12 * total[rows].max() or 1)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.locator_params(axis="x", steps=[1, 2, 5, 10])
     ax.set_xlabel("Share of the variance of the prediction")

@@ -29,6 +29,10 @@ class Outlook:
     prunes: bool = True
     most_candidates: float = math.inf
     most_unjudged: float = 2
+    companion_rows: tuple = ()
+
+    def companions(self):
+        return list(self.companion_rows)
 
     def wants_another(self):
         return not self.has_converged

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skbayes._search.extensions import may_extend
-from skbayes._search.summary.outcome import Outcome
+from skbayes._search.outcome import Outcome
 from skbayes._space.axes import identity, is_number
 from skbayes._text import shortened, value_text
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from skbayes._optimizer.records import FAILURES, Trial
 from skbayes._search.failures import cause_of
-from skbayes._search.summary.outcome import Outcome
+from skbayes._search.outcome import Outcome
 from skbayes._space.axes import identity, is_number
 from skbayes._space.space import key_of
 from skbayes._text import counted, shortened, value_text

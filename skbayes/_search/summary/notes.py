@@ -23,6 +23,7 @@ Notes = dict[str, Any]
 def notes_on(run: SearchRun, estimator: Any) -> Notes:
     candidates, n_folds = run.loop.standings.rows(), len(run.folds)
     fits = [fit for candidate in candidates for fit in candidate.fits.values()]
+    rows = {one.point.key: row for row, one in enumerate(candidates)}
     pruned = [one for one in candidates if one.trial.status == "pruned"]
     n_train, n_test = np.sum(
         [list(map(count_rows, fold)) for fold in run.folds], axis=0
@@ -31,6 +32,8 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
         "objective": run.metrics.objective,
         "test_ratio": float(n_test / max(n_train, 1)),
         "untuned_row": _untuned_row(estimator, candidates),
+        "untuned_rows": [rows[p.key] for p in run.untuned if p.key in rows],
+        "initial_row": run.initial and rows.get(run.initial.key),
         "seconds": run.settings.elapsed,
         "n_fits": len(fits),
         "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),

@@ -3,11 +3,12 @@
 import html
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 from unicodedata import east_asian_width
 
-from skbayes._text import printable
+from skbayes._text import printable, shortened
 
-WIDTH, HEADING_WIDTH = 88, 10
+WIDTH, HEADING_WIDTH, MIN_NAME_WIDTH = 88, 10, 12
 FILLER = "\0"  # stands for the second column of a wide character, while wrapping
 
 
@@ -16,7 +17,7 @@ class Section:
     """One row of the summary: a heading, and what there is to say under it."""
 
     heading: str
-    paragraphs: list[str]
+    paragraphs: list[Any]
     max_lines: int
 
     def lines(self) -> list[str]:
@@ -27,6 +28,49 @@ class Section:
             room = self.max_lines - len(lines) - (len(shown) - number)
             lines += _wrapped(paragraph, WIDTH - HEADING_WIDTH, room)
         return lines
+
+    def html(self) -> str:
+        return "<br>".join(map(_escaped, self.paragraphs))
+
+
+class TableSection(Section):
+    """A section whose paragraphs are lists of cells: a header, and then its rows."""
+
+    def lines(self) -> list[str]:
+        if not self.paragraphs:
+            return []
+        rows, more = self._shown()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        room = WIDTH - HEADING_WIDTH - sum(width + 2 for width in widths[1:])
+        room = min(widths[0], max(room, MIN_NAME_WIDTH))
+        lines = []
+        for name, *cells in rows:
+            padded = map(str.rjust, cells, widths[1:])
+            line = "  ".join([shortened(name, room).ljust(room), *padded])
+            lines += _wrapped(line, WIDTH - HEADING_WIDTH, 1)
+        return lines + more
+
+    def html(self) -> str:
+        rows, more = self._shown()
+        cell = '<{0} style="text-align:{1};padding:0 1em 0 0">{2}</{0}>'
+        body = "".join(
+            "<tr>"
+            + "".join(
+                cell.format(
+                    "td" if row else "th", "right" if n else "left", _escaped(text)
+                )
+                for n, text in enumerate(cells)
+            )
+            + "</tr>"
+            for row, cells in enumerate(rows)
+        )
+        return f'<table style="color:inherit;margin:0">{body}</table>{"".join(more)}'
+
+    def _shown(self) -> tuple[list[list[str]], list[str]]:
+        if len(self.paragraphs) <= self.max_lines:
+            return self.paragraphs, []
+        rows = self.paragraphs[: self.max_lines - 1]
+        return rows, [f"and {len(self.paragraphs) - len(rows)} more"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +94,7 @@ class Summary:
         rows = (
             f"<tr><th {cell.format('')}>{section.heading}</th>"
             f"<td {cell.format('overflow-wrap:anywhere')}>"
-            f"{'<br>'.join(map(_escaped, section.paragraphs))}</td></tr>"
+            f"{section.html()}</td></tr>"
             for section in self.sections
         )
         # The classes stop MathJax from reading a pair of dollar signs as a formula.

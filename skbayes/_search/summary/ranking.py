@@ -6,9 +6,9 @@ from collections.abc import Callable
 from itertools import compress
 
 from skbayes._search.metrics import TIMES
-from skbayes._search.summary.outcome import Outcome
+from skbayes._search.outcome import Outcome
 from skbayes._search.summary.significance import compare, is_clear_of
-from skbayes._space.families import model_kind
+from skbayes._space.kinds import class_of_model
 from skbayes._text import counted, settings_text, shortened
 
 MAX_CHARACTERS = 2400  # more than a whole summary holds
@@ -48,12 +48,12 @@ def score(outcome: Outcome) -> list[str]:
         return [f"The winner has no finite score. {_why_it_won(outcome)}"]
     name = search.scoring if isinstance(search.scoring, str) else outcome.metric
     name = "" if name == "score" else f" {shortened(str(name), 30)}"
-    mean, error = _number(outcome.means[winner], outcome), outcome.standard_error
+    mean, error = score_text(outcome.means[winner], outcome), outcome.standard_error
     if error is None:
         said = [f"{mean}{name} on a single split, so its noise is not known."]
     else:
         folds = f"mean and standard error over {outcome.scores.shape[1]} folds"
-        said = [f"{mean} +/- {_number(error, outcome)}{name} ({folds})."]
+        said = [f"{mean} +/- {score_text(error, outcome)}{name} ({folds})."]
     if len(outcome.trials) > 1:
         said.append("The best of many scores is optimistic: check it on held-out data.")
     others = {
@@ -70,7 +70,7 @@ def score(outcome: Outcome) -> list[str]:
     if outcome.means[winner] < (best := outcome.means[outcome.rivals[0]]):
         row = outcome.rivals[0]
         said.append(
-            f"{_why_it_won(outcome)} Row {row} scores {_number(best, outcome)}."
+            f"{_why_it_won(outcome)} Row {row} scores {score_text(best, outcome)}."
         )
     return said
 
@@ -107,25 +107,46 @@ def _doubtful_bounds(outcome: Outcome) -> list[str]:
 
 
 def gain_over_untuned(outcome: Outcome) -> list[str]:
-    row, winner = outcome.notes.get("untuned_row"), outcome.winner
-    if row is None or winner not in outcome.rivals or len(outcome.trials) == 1:
+    """Compare the winner with the untuned row: of its own kind, if each has one."""
+    if outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
         return []
-    if row == winner:
-        return ["The estimator's own settings won: tuning gained nothing."]
+    kind = outcome.kinds[outcome.winner]
+    rows = (
+        r for r in outcome.notes.get("untuned_rows", ()) if outcome.kinds[r] == kind
+    )
+    if (row := next(rows, None)) is not None:
+        return _gain_over(
+            row, outcome, f"{kind or 'The estimator'}'s own settings", "Tuning"
+        )
+    if (row := outcome.notes.get("untuned_row")) is None:
+        return []
+    cause = "Another model" if _is_another_model(outcome) else "Tuning"
+    return _gain_over(row, outcome, "The estimator's own settings", cause)
+
+
+def gain_over_initial(outcome: Outcome) -> list[str]:
+    row = outcome.notes.get("initial_row")
+    if row is None or outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
+        return []
+    return _gain_over(row, outcome, "The first initial_params", "The search")
+
+
+def _gain_over(row: int, outcome: Outcome, settings: str, cause: str) -> list[str]:
+    if row == outcome.winner:
+        return [f"{settings} won: tuning gained nothing."]
     status = outcome.trials[row].status
     if status != "ok" or not math.isfinite(outcome.means[row]):
         fate = f"were {status} early" if status in ("pruned", "stopped") else "failed"
-        return [f"The estimator's own settings {fate}."]
-    gain = outcome.means[winner] - outcome.means[row]
-    cause = "Another model" if _is_another_model(outcome) else "Tuning"
-    said = f"{_number(outcome.means[row], outcome)}. {cause} "
-    said += f"{'gained' if gain >= 0 else 'lost'} {_number(abs(gain), outcome)}"
+        return [f"{settings} {fate}."]
+    gain = outcome.means[outcome.winner] - outcome.means[row]
+    said = f"{score_text(outcome.means[row], outcome)}. {cause} "
+    said += f"{'gained' if gain >= 0 else 'lost'} {score_text(abs(gain), outcome)}"
     if outcome.standard_error is not None:
-        close, apart = _close_and_apart(outcome)
+        close, apart = close_and_apart(outcome)
         verdict = "is more than" if row in apart else "may be just"
         said += f", which {'is within' if row in close else verdict} noise"
     if not outcome.trials[row].feasible:
-        said += ". The untuned estimator breaks the constraints"
+        said += f". {settings} break the constraints"
     return [said + "."]
 
 
@@ -133,7 +154,7 @@ def _is_another_model(outcome: Outcome) -> bool:
     """Whether the winner has another kind of model than the estimator as passed."""
     own = outcome.search.estimator.get_params(deep=True)
     return any(
-        model_kind(name, value) != model_kind(name, own.get(name))
+        class_of_model(name, value) != class_of_model(name, own.get(name))
         for name, value in outcome.trials[outcome.winner].params.items()
     )
 
@@ -143,7 +164,7 @@ def within_noise(outcome: Outcome) -> list[str]:
     if not others or outcome.standard_error is None:
         return []
     close, apart = (
-        [r for r in others if r in rows] for rows in _close_and_apart(outcome)
+        [r for r in others if r in rows] for rows in close_and_apart(outcome)
     )
     is_best = outcome.winner == outcome.rivals[0]
     if len(apart) == len(others) and is_best:
@@ -161,7 +182,7 @@ def _some_are(rows: list[int]) -> str:
     return f"{len(rows) or 'none'} {'are' if len(rows) > 1 else 'is'}"
 
 
-def _close_and_apart(outcome: Outcome) -> list[set[int]]:
+def close_and_apart(outcome: Outcome) -> list[set[int]]:
     """Return the complete rows within noise of the winner, and those clearly not."""
     rows = [
         row
@@ -183,12 +204,12 @@ def _quickest(outcome: Outcome, close: list[int]) -> str:
         return "None of the close ones is much quicker than the winner."
     return (
         f"The quickest of the close ones is {speed_up:.1f} times as fast and scores "
-        f"{_number(outcome.means[row], outcome)}: "
+        f"{score_text(outcome.means[row], outcome)}: "
         f"{settings_text(outcome.trials[row].params, limit=90)}"
     )
 
 
-def _number(value: float, outcome: Outcome) -> str:
+def score_text(value: float, outcome: Outcome) -> str:
     """Return a score with as many decimals as its standard error makes meaningful."""
     error = outcome.standard_error
     if not (error and 1e-7 < error < 1e7 and abs(value) < 1e9):

@@ -4,7 +4,7 @@ import math
 from decimal import Decimal
 
 from skbayes._run.settings import DEFAULT_N_ITER, MAX_AUTO_N_ITER
-from skbayes._search.summary.outcome import Outcome
+from skbayes._search.outcome import Outcome
 from skbayes._text import counted
 
 MIN_SECONDS = 0.01  # that are worth a figure
@@ -53,22 +53,22 @@ def why_it_stopped(outcome: Outcome) -> list[str]:
 
 def where_time_went(outcome: Outcome) -> list[str]:
     notes, search = outcome.notes, outcome.search
-    in_fits = _duration(sum(trial.seconds or 0.0 for trial in outcome.trials))
+    in_fits = duration(sum(trial.seconds or 0.0 for trial in outcome.trials))
     if "seconds" not in notes:
         return [f"The fits add up to {in_fits}."]
-    took = f"The search took {_duration(notes['seconds'])}"
+    took = f"The search took {duration(notes['seconds'])}"
     if hasattr(search, "refit_time_"):
-        took += f" and the refit {_duration(search.refit_time_)}"
+        took += f" and the refit {duration(search.refit_time_)}"
     said = [f"{took}; {counted(notes['n_fits'], 'fit')} took {in_fits} in all."]
     if notes["n_pruned_fits"]:
-        skipped, saved = notes["n_pruned_fits"], _duration(notes["seconds_pruned"])
+        skipped, saved = notes["n_pruned_fits"], duration(notes["seconds_pruned"])
         said.append(f"Pruning skipped {counted(skipped, 'fit')}, or about {saved}.")
     if notes["seconds_shared"] >= MIN_SECONDS:
-        said.append(f"Shared work saved about {_duration(notes['seconds_shared'])}.")
+        said.append(f"Shared work saved about {duration(notes['seconds_shared'])}.")
     return said
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 10:
         return (
             f"{seconds:.{2 if seconds < 1 else 1}f} s"

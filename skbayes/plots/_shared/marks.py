@@ -24,15 +24,16 @@ STYLES: dict[str, dict[str, Any]] = {
     "Stopped": {"marker": ">", "s": 40, "facecolor": "0.7", "edgecolor": "black"},
 }
 BEST = {"marker": "*", "s": 220, "facecolor": YELLOW, "edgecolor": "black"}
+RING = {"s": 190, "facecolor": "none", "edgecolor": "k", "linewidths": 1.4, "zorder": 4}
 NEXT = {"marker": "D", "s": 48, "facecolor": PINK, "edgecolor": "black"}
 
 
-def kinds_of(trials: Sequence[Trial]) -> Array:
+def statuses_of(trials: Sequence[Trial]) -> Array:
     """Return each trial's key in `STYLES`."""
-    return np.array([_kind(trial) for trial in trials])
+    return np.array([_status(trial) for trial in trials])
 
 
-def _kind(trial: Trial) -> str:
+def _status(trial: Trial) -> str:
     if trial.status == "ok":
         return OK if trial.feasible else INFEASIBLE
     return "Timed out" if trial.status == "timeout" else trial.status.capitalize()
@@ -47,11 +48,13 @@ def mark(ax: Axes, x: Any, y: Any, label: str, **style: Any) -> None:
         ax.scatter(x[placed], y[placed], label=label, **style)
 
 
-def legend_key(ax: Axes, kind: str, **changes: Any) -> Any:
-    """Return a marker of `kind` that appears in the legend only."""
-    return ax.scatter([], [], label=kind, linewidths=0.7, **STYLES[kind] | changes)
+def legend_key(ax: Axes, status: str, **changes: Any) -> Any:
+    """Return a marker of `status` that appears in the legend only."""
+    return ax.scatter([], [], label=status, linewidths=0.7, **STYLES[status] | changes)
 
 
-def mark_trials(ax: Axes, x: Array, y: Array, kinds: Array, **changes: Any) -> None:
-    for kind, style in STYLES.items():
-        mark(ax, x[kinds == kind], y[kinds == kind], kind, **style | changes)
+def mark_trials(ax: Axes, x: Array, y: Array, statuses: Array, **changes: Any) -> None:
+    for status, style in STYLES.items():
+        mark(
+            ax, x[statuses == status], y[statuses == status], status, **style | changes
+        )

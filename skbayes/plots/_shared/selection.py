@@ -8,6 +8,7 @@ from skbayes._optimizer.view import ModelView
 from skbayes._space.space import Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
+from skbayes.plots._shared.kinds import Kind
 from skbayes.plots._shared.sobol import set_by_alternative, sobol_indices
 from skbayes.plots._shared.source import why_no_model
 from skbayes.plots._shared.texts import shortened, value_text
@@ -16,7 +17,9 @@ MAX_PANELS = 12  # unless the user names more
 MAX_SETTINGS = 4  # in a caption
 
 
-def select(models: ModelView, params: Any) -> tuple[list[str], list[str]]:
+def select(
+    models: ModelView, params: Any, kinds: Sequence[Kind] = ()
+) -> tuple[list[str], list[str]]:
     """Return the names in `params`, or else those that vary, and caption notes."""
     space, notes = models.space, [_constants(models.space)]
     if params is not None:
@@ -25,7 +28,8 @@ def select(models: ModelView, params: Any) -> tuple[list[str], list[str]]:
     if not names:
         return space.names[:MAX_PANELS], []
     if len(names) > MAX_PANELS:
-        ranking = _ranking(models)
+        views = [kind.models for kind in kinds] or [models]
+        ranking = list(dict.fromkeys(name for one in views for name in ranked(one)))
         which = f"{MAX_PANELS} most important" if ranking else f"first {MAX_PANELS}"
         notes.append(f"The {which} of {len(names)} parameters")
         names = (ranking or names)[:MAX_PANELS]
@@ -71,7 +75,8 @@ def _read_names(params: Any, known: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _ranking(models: ModelView) -> list[str]:
+def ranked(models: ModelView) -> list[str]:
+    """Return the parameters that vary, by importance, or none without a model."""
     if why_no_model(models):
         return []
     ranking = []

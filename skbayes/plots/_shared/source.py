@@ -32,6 +32,7 @@ class Source:
     objective_title: str = "Objective"
     bounds: Interval = UNBOUNDED  # of the values that the objective can take
     winner: Params | None = None  # a search's `best_params_`
+    own_settings: Params | None = None  # of a search's estimator
 
     @property
     def params(self) -> list[Params]:
@@ -89,6 +90,7 @@ def read_source(search: Any) -> Source:
             f"Mean test {metric_name(search)}",
             metric_bounds(search),
             getattr(search, "best_params_", None),
+            search.estimator.get_params(deep=True),
         )
     is_result = isinstance(search, OptimizeResult)
     optimizer = search.get("optimizer") if is_result else search

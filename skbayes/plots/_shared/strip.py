@@ -31,16 +31,18 @@ def add_strip(ax: Axes, n_rows: int) -> Array:
     return share * (np.arange(n_rows, 0, -1) - 0.25) / (n_rows + 0.5)
 
 
-def mark_row(ax: Axes, x: Array, kinds: Array, height: float, **changes: Any) -> None:
+def mark_row(
+    ax: Axes, x: Array, statuses: Array, height: float, **changes: Any
+) -> None:
     y = np.full(len(x), height)
-    marks.mark_trials(ax, x, y, kinds, transform=ax.get_xaxis_transform(), **changes)
+    marks.mark_trials(ax, x, y, statuses, transform=ax.get_xaxis_transform(), **changes)
 
 
-def mark_by_kind(ax: Axes, x: Array, kinds: Array) -> None:
-    """Add a strip with a row for each kind of trial, so that none hides another."""
-    present = [kind for kind in marks.STYLES if kind in kinds]
-    for kind, height in zip(present, add_strip(ax, len(present)), strict=True):
-        mark_row(ax, x[kinds == kind], kinds[kinds == kind], height)
+def mark_by_status(ax: Axes, x: Array, statuses: Array) -> None:
+    """Add a strip with a row for each status of trial, so that none hides another."""
+    present = [status for status in marks.STYLES if status in statuses]
+    for status, height in zip(present, add_strip(ax, len(present)), strict=True):
+        mark_row(ax, x[statuses == status], statuses[statuses == status], height)
 
 
 class _TicksAbove(Locator):

@@ -79,7 +79,7 @@ def _draw_points(
 ) -> None:
     n_painted = len(ax.collections)
     x, y = cut.locate(source.params)
-    marks.mark_trials(ax, x, y, marks.kinds_of(source.trials))
+    marks.mark_trials(ax, x, y, marks.statuses_of(source.trials))
     if (row := source.best_row) is not None:
         style = {**marks.BEST, "facecolor": "white"}
         marks.mark(ax, x[row], y[row], "Best", zorder=5, **style)

@@ -174,10 +174,10 @@ def _set_y(
 def _draw_observed(ax: Axes, source: Source, scale: Scale, quantity: Quantity) -> None:
     """Draw each trial at its value, or in the strip if it has none."""
     x, y = scale.locate(source.params), quantity.observed
-    kinds, unknown = marks.kinds_of(source.trials), np.isnan(y)
+    statuses, unknown = marks.statuses_of(source.trials), np.isnan(y)
     is_off = extent.mark_off_scale(ax, x, y)
-    marks.mark_trials(ax, x[~is_off], y[~is_off], kinds[~is_off])
-    strip.mark_by_kind(ax, x[unknown], kinds[unknown])
+    marks.mark_trials(ax, x[~is_off], y[~is_off], statuses[~is_off])
+    strip.mark_by_status(ax, x[unknown], statuses[unknown])
     if (row := source.best_row) is not None:
         marks.mark(ax, x[row], y[row], "Best", zorder=4, **marks.BEST)
 
@@ -208,4 +208,4 @@ def _draw_places(ax: Axes, source: Source, cut: Slice) -> None:
     for place in scale.positions[len(scale.numbers) :]:
         rows = x == place
         x[rows] += BAR_WIDTH * np.linspace(-0.5, 0.5, rows.sum() + 2)[1:-1]
-    strip.mark_by_kind(ax, x, marks.kinds_of(source.trials))
+    strip.mark_by_status(ax, x, marks.statuses_of(source.trials))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from skbayes._optimizer.view import ModelView
 from skbayes._typing import Params
 from skbayes.plots._shared.canvas import Target, message
+from skbayes.plots._shared.kinds import kinds_in
 from skbayes.plots._shared.selection import is_pair, select
 from skbayes.plots._shared.source import Search, check_option, read_source, why_no_model
 from skbayes.plots._surrogate.captions import held_note, misfit_note
@@ -57,7 +58,7 @@ def plot_surrogate(
     source = read_source(search)
     models, space = source.models, source.models.space
     source = replace(source, trials=models.trials)  # only what the models have seen
-    names, notes = select(models, params)
+    names, notes = select(models, params, kinds_in(source))
     quantity = QUANTITIES[show](source)
     if reason := why_no_model(models, needs_value=show != "failure"):
         return message(ax, reason)

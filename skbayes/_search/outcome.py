@@ -1,4 +1,4 @@
-"""A fitted search, read into the form that every section of its summary works from."""
+"""A fitted search, read into the form that its summary and ensemble work from."""
 
 from collections import Counter
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._run.table import standard_error
+from skbayes._space.kinds import Kinds
 from skbayes._typing import Array
 
 
@@ -13,6 +14,7 @@ class Outcome:
     """The trials of a search, their fold scores in one metric, and the winner.
 
     scores  (n_trials, n_folds)  without the folds that fail for every candidate
+    kinds   (n_trials,)          the names of their kinds of model
     rivals                       the rows that could have won, the best first
     """
 
@@ -26,6 +28,10 @@ class Outcome:
         named = search.refit, self.notes.get("objective"), search.objective
         self.metric = next((n for n in named if n in self.metrics), self.metrics[0])
 
+        kinds = Kinds(self.space, search.estimator.get_params(deep=True))
+        self.kinds = [kinds.of(trial.params) for trial in self.trials]
+        broken = self.notes.get("broken_folds", ())
+        self.folds = [fold for fold in range(search.n_splits_) if fold not in broken]
         self.scores = self.by_fold(f"test_{self.metric}")
         has_scores: Any = np.isfinite(self.scores).all(axis=1)
         self.means = np.where(has_scores[:, None], self.scores, np.nan).mean(axis=1)
@@ -33,13 +39,11 @@ class Outcome:
         order = np.argsort(-self.means, kind="stable")
         self.rivals: list[int] = order[can_win[order]].tolist()
         best = self.rivals[0] if self.rivals else None
-        self.winner = getattr(search, "best_index_", best)
+        self.winner: Any = getattr(search, "best_index_", best)
 
     def by_fold(self, measure: str) -> Array:
         """Return a measure such as "test_score", in the shape of `scores`."""
-        broken = self.notes.get("broken_folds", ())
-        folds = (fold for fold in range(self.search.n_splits_) if fold not in broken)
-        return np.transpose([self.results[f"split{fold}_{measure}"] for fold in folds])
+        return np.transpose([self.results[f"split{k}_{measure}"] for k in self.folds])
 
     @property
     def standard_error(self) -> float | None:

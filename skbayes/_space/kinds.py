@@ -1,0 +1,85 @@
+"""Kinds of model: which of the listed estimators a candidate has, by name."""
+
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any
+
+from skbayes._digest import digest_or_none
+from skbayes._space.axes import identity
+from skbayes._space.families import MODEL_NAME, lists_models
+from skbayes._space.space import Space
+from skbayes._text import shortened, value_text
+from skbayes._typing import Params
+
+MAX_LENGTH = 40  # of a name
+
+
+class Kinds:
+    """Names the kind of each candidate in `space`. Equal estimators are one kind.
+
+    `parameters` are those that choose the model. A candidate that lacks one has the
+    estimator's `own` value.
+    """
+
+    def __init__(self, space: Space, own: Params | None = None) -> None:
+        self._own, self.parameters = own or {}, model_parameters(space)
+        axes = (
+            one[n] for one in space.alternatives for n in self.parameters if n in one
+        )
+        models = [label for axis in dict.fromkeys(axes) for label in axis.labels]
+        models += [
+            self._own.get(name)
+            for name in self.parameters
+            if any(name not in one for one in space.alternatives)
+        ]
+        self._names = _names_of(models)
+
+    def of(self, params: Params) -> str:
+        """Return the name of a candidate's kind, which is empty without any choice."""
+        models = (params.get(name, self._own.get(name)) for name in self.parameters)
+        names = (self._names.get(identity(one)) or _short_name(one) for one in models)
+        return " + ".join(names)
+
+
+def model_parameters(space: Space) -> list[str]:
+    """Return the parameters that choose a model."""
+    axes = dict.fromkeys(item for one in space.alternatives for item in one.items())
+    names = list(dict.fromkeys(name for name, axis in axes if lists_models(name, axis)))
+    # A model inside a model, such as AdaBoost's tree, is just a parameter of it.
+    prefixes = tuple(f"{name}__" for name in names)
+    return [name for name in names if not name.startswith(prefixes)]
+
+
+def class_of_model(name: str, value: Any) -> Any:
+    """Return the class or the word that a parameter's value is, if that is a model."""
+    last = _last_step(value)
+    if hasattr(type(last), "predict"):
+        return type(last)
+    return value if isinstance(value, str) and MODEL_NAME.fullmatch(name) else None
+
+
+def _last_step(value: Any) -> Any:
+    is_pipeline = isinstance(getattr(value, "steps", None), list)
+    return value.steps[-1][1] if is_pipeline else value
+
+
+def _short_name(model: Any) -> str:
+    last = _last_step(model)
+    if hasattr(last, "get_params") and not isinstance(last, type):
+        return type(last).__name__
+    return shortened(value_text(last).strip("'"), MAX_LENGTH)
+
+
+def _names_of(models: list[Any]) -> dict[Hashable, str]:
+    """Name each by its class, or else its settings, or else by a number as well."""
+    by_identity = {identity(model): model for model in models}
+    keys = {one: digest_or_none(model) or one for one, model in by_identity.items()}
+    distinct = {keys[one]: model for one, model in by_identity.items()}
+    classes = Counter(map(_short_name, distinct.values()))
+    names, seen = {}, Counter[str]()
+    for key, model in distinct.items():
+        if classes[name := _short_name(model)] > 1:
+            name = shortened(value_text(_last_step(model)), MAX_LENGTH)
+        seen[name] += 1
+        names[key] = name if seen[name] == 1 else f"{name} #{seen[name]}"
+    return {one: names[key] for one, key in keys.items()}
