@@ -31,7 +31,8 @@ class Predictor:
         self._model, self._only_predicts = model, only_predicts
         self._rows = rows if only_predicts else copy.deepcopy(rows)
         self._step = last_place(model).step if only_predicts else model
-        self._given: Any = None  # the very object that stands for the rows just now
+        self._has_heard = False  # whether the rows have reached the step
+        self._given: Any = None  # the rows of the call that is under way
         self._answers: dict[str, Any] = {}
 
     @contextmanager
@@ -61,25 +62,30 @@ class Predictor:
     def _answer(self, name: str) -> Any:
         if name in self._answers:
             return self._answers[name]
-        method, rows = getattr(self._model, name), copy.deepcopy(self._rows)
-        if self._given is not None:
-            self._given = rows
-        return method(rows)
+        return getattr(self._model, name)(copy.deepcopy(self._rows))
 
     def _noted(self, name: str) -> Callable[..., Any]:
         method = getattr(self._step, name)
 
-        @wraps(method)  # a scorer tells by the name what it is given
-        def noted(*arguments: Any, **keywords: Any) -> Any:
-            if arguments and self._given is None:
-                self._model, self._given = self._step, arguments[0]
-                self._rows = copy.deepcopy(self._given)  # as a step may work in place
-            is_plain = len(arguments) == 1 and not keywords
-            if not (is_plain and arguments[0] is self._given and name in METHODS):
+        def answer(*arguments: Any, **keywords: Any) -> Any:
+            is_plain = len(arguments) == 1 and not keywords and name in METHODS
+            if not (is_plain and arguments[0] is self._given):
                 return method(*arguments, **keywords)
             if name not in self._answers:
                 self._answers[name] = method(*arguments)
             return copy.deepcopy(self._answers[name])
+
+        @wraps(method)  # a scorer tells by the name what it is given
+        def noted(*arguments: Any, **keywords: Any) -> Any:
+            if self._given is not None or not arguments:  # the step is calling itself
+                return answer(*arguments, **keywords)
+            if not self._has_heard:  # a copy, as the step may work in place
+                self._model, self._rows = self._step, copy.deepcopy(arguments[0])
+            self._given, self._has_heard = arguments[0], True
+            try:
+                return answer(*arguments, **keywords)
+            finally:
+                self._given = None
 
         return noted
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from skbayes._optimizer.blas import one_blas_thread
-from skbayes._optimizer.engine import Engine
+from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.records import Prediction
 from skbayes._typing import Array, Params
 
 
-def predict(engine: Engine, X: Array, sigmas: float = 2.0) -> Prediction:
+def predict(engine: PlainEngine, X: Array, sigmas: float = 2.0) -> Prediction:
     """Return the prediction at the features `X`."""
     surrogates = engine.surrogates
     with one_blas_thread():
@@ -27,7 +27,7 @@ def predict(engine: Engine, X: Array, sigmas: float = 2.0) -> Prediction:
     return Prediction(value, lower, upper, p_feasible, seconds)
 
 
-def model_optimum(engine: Engine) -> tuple[Params, float] | None:
+def model_optimum(engine: PlainEngine) -> tuple[Params, float] | None:
     """Return the feasible point with the best posterior mean, and that mean."""
     with one_blas_thread():
         proposer = engine.proposer()

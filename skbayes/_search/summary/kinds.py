@@ -56,6 +56,7 @@ def _cells(outcome: Outcome, row: int, close: set[int], apart: set[int]) -> list
         "over a limit": _breaks_a_limit(outcome, row),
         "within noise": is_close,
         "beyond noise": is_apart,
+        "noise unknown": len(gaps) == 1,
         "may be noise": True,
     }
     return [

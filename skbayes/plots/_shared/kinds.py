@@ -49,8 +49,13 @@ def kinds_in(source: Source) -> list[Kind]:
 
 
 def kinds_note(source: Source, shown: list[Kind]) -> str:
+    """Return the caption for `draw_kinds`."""
     n_left_out = len(source.trials) - sum(len(kind.rows) for kind in shown)
-    return f"{n_left_out} trials are of other kinds." if n_left_out else ""
+    is_pruned = any(trial.status == "pruned" for trial in source.trials)
+    said = ["A pruned trial is at its estimated value."] * is_pruned
+    return " ".join(
+        said + [f"{n_left_out} trials are of other kinds."] * bool(n_left_out)
+    )
 
 
 def _losses(source: Source) -> Array:
