@@ -107,6 +107,8 @@ class Loop:
                 dispatcher.work(policy)
             elif source.has_stored_next():  # the journal goes further than we would
                 self._is_in_step = False
+            elif not stopping.is_closed:
+                stopping.close()
             else:
                 break
         if not stopping.halted_by:

@@ -55,7 +55,7 @@ class Problem(ABC):
     def companions(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
         """Return which rows a race should complete, though they cannot win.
 
-        They are positions in `ranked`: the best row, and the others by their estimates.
+        They are positions in `ranked`: the best row, and then the next best.
         """
         return []
 

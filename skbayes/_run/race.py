@@ -7,8 +7,8 @@ first of these that there is:
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
-5. the contenders, which may yet beat the best, the most hopeful first; and after them
-   the companions, which cannot win but are wanted beside the best.
+5. the contenders, which may yet beat the best, the most hopeful first;
+6. once the search is over, the companions, which are wanted complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
 spare. Under a deadline they take the leader's place, as the end may come at any time.

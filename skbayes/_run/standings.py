@@ -116,7 +116,9 @@ class Standings:
         if table.best is None or not self._problem.has_companions:
             return []
         if self._companions is None:
-            order = np.lexsort((-table.estimates, ~table.is_feasible)).tolist()
+            # By what a row is sure of, or each lucky first fold would get its turn.
+            sure = table.estimates - table.errors
+            order = np.lexsort((-sure, ~table.is_feasible)).tolist()
             judged = (r for r in order if r in self.judged and r != table.best)
             rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
             ranked = [(one.point, one.fits) for one in map(self.row, rows)]

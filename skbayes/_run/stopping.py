@@ -42,6 +42,7 @@ class Stopping:
         self._foresees = foresees
         self.n_listed, self.n_workers = len(plan.listed), 1
         self.has_converged, self.has_deadline = False, settings.max_time is not None
+        self.is_closed = False
         self.n_unchanged = 0  # model-chosen candidates since the last improvement
         self._best_score = -math.inf
         self._no_proposal: str | None = None
@@ -68,8 +69,12 @@ class Stopping:
         return self._why_no_other() is None
 
     def companions(self) -> list[int]:
-        is_due = self.has_deadline or not self.wants_another()
+        is_due = self.has_deadline or self.is_closed
         return self._standings.companions() if is_due else []
+
+    def close(self) -> None:
+        """Start no other candidate, whatever the companions may yet show."""
+        self.is_closed, self._no_proposal = True, self._why_no_other()
 
     def _why_no_other(self) -> str | None:
         """Return the `stop_reason_` that holds new candidates back, if any does."""
