@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import polars as pl
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from toys import ROWS, SQUARE, Bowl
@@ -50,6 +50,30 @@ def boosted(checkpoint, **options):
     rows = np.sin(np.arange(40.0))[:, None]
     with patch("skbayes._search.past.fingerprint_of", lambda *_: Fingerprint("0" * 32)):
         return BayesSearchCV(model, space, **options).fit(rows, rows[:, 0] ** 2)
+
+
+class Shifter(RegressorMixin, BaseEstimator):
+    def __init__(self, shift=0):
+        self.shift = shift
+
+    def fit(self, X, y):
+        Reader.n_fits += 1
+        return self
+
+    def predict(self, X):
+        return X[:, 0] + self.shift
+
+
+def predicting(**options):
+    """Its files are in `format2/predictions`."""
+    options |= {"cv": FOLDS, "refit": False, "return_predictions": True}
+    return BayesSearchCV(Shifter(), {"shift": [-1, 2]}, **options)
+
+
+def write_prediction_files(folder):
+    fitted = predicting(checkpoint=folder).fit(ROWS, ROWS[:, 0])
+    fitted.set_params(checkpoint=None)
+    (folder / "search.pickle").write_bytes(pickle.dumps(fitted))
 
 
 def optimizer():
@@ -167,5 +191,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     if folder.name.startswith("digests"):
         stored_runs.write_digest_files(folder)
+    elif folder.name == "predictions":
+        stored_runs.write_prediction_files(folder)
     else:
         stored_runs.write_format_files(folder)

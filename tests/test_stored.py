@@ -99,9 +99,20 @@ def test_stored_curves_give_their_best_rounds(reuse, tmp_path):
     assert search.best_score_ == pytest.approx(max(means.values()))
 
 
+def test_stored_predictions_come_back_without_a_fit(tmp_path):
+    folder = shutil.copytree(FORMATS[1] / "predictions", tmp_path / "run")
+    n_fits, y = stored_runs.Reader.n_fits, ROWS[:, 0]
+    resumed = stored_runs.predicting(checkpoint=folder).fit(ROWS, y)
+    for search in (resumed, loaded(folder, "search")):
+        assert search.out_of_fold(1).predict.tolist() == (y + 2).tolist()
+        assert search.ensemble().weights == pytest.approx([2 / 3, 1 / 3])
+    assert stored_runs.Reader.n_fits == n_fits
+
+
 @each_format
 def test_a_stored_search_takes_the_defaults_of_newer_arguments(folder):
-    assert clone(loaded(folder, "search")).reuse is True
+    search = clone(loaded(folder, "search"))
+    assert (search.reuse, search.return_predictions) == (True, False)
 
 
 @each_format

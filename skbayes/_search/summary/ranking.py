@@ -115,9 +115,9 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
         r for r in outcome.notes.get("untuned_rows", ()) if outcome.kinds[r] == kind
     )
     if (row := next(rows, None)) is not None:
-        return _gain_over(
-            row, outcome, f"{kind or 'The estimator'}'s own settings", "Tuning"
-        )
+        name = shortened(kind, 30)
+        settings = f"{name or 'The estimator'}'s own settings"
+        return _gain_over(row, outcome, settings, f"Tuning {name}".strip())
     if (row := outcome.notes.get("untuned_row")) is None:
         return []
     cause = "Another model" if _is_another_model(outcome) else "Tuning"
