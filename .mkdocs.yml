@@ -9,22 +9,25 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - Getting started: index.md
-  - Reading the results: results.md
-  - Spaces: spaces.md
-  - Automatic spaces: auto.md
-  - Boosters and early stopping: boosters.md
-  - Time and failures: time-and-failures.md
-  - Metrics and limits: constraints.md
-  - Shared work: reuse.md
-  - Parallel and long runs: long-runs.md
-  - Any function: functions.md
-  - Plots: plots.md
-  - Examples: examples.md
-  - Migration: migration.md
-  - The method: method.md
-  - Benchmarks: benchmarks.md
-  - API reference: api.md
-  - Stored formats: journal.md
-  - Architecture: architecture.md
-  - Contributing: contributing.md
+  - Contents: index.md
+  - Guide:
+      - A first search: guide/first-search.md
+      - Spaces and kinds of model: guide/spaces.md
+      - Boosters: guide/boosters.md
+      - Reading and using the results: guide/results.md
+      - Budgets and failures: guide/budgets.md
+      - Parallel and long runs: guide/long-runs.md
+      - Any function: guide/functions.md
+      - Migration: guide/migration.md
+  - Reference:
+      - API: reference/api.md
+      - Default spaces: reference/default-spaces.md
+      - Plots: reference/plots.md
+      - Examples: reference/examples.md
+      - The method: reference/method.md
+      - Shared work: reference/shared-work.md
+      - Workers: reference/workers.md
+      - Stored formats: reference/formats.md
+      - Benchmarks: reference/benchmarks.md
+      - Architecture: reference/architecture.md
+      - Contributing: reference/contributing.md

@@ -1,8 +1,9 @@
-"""Rewrite docs/api.md from the signatures and docstrings of the public names."""
+"""Rewrite the API reference from the signatures and docstrings of the public names."""
 
 import inspect
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -11,7 +12,7 @@ from typing import Any
 import skbayes
 from skbayes import acquisition, kernels, plots
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE = Path(__file__).parent / "reference" / "api.md"
 INTRODUCTION = """\
 # API reference
 
@@ -65,14 +66,14 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join([first, "|---" * len(header) + "|", *rest])
 
 
-def arguments(name: str, item: Any, described: list[Entry]) -> Iterator[str]:
-    """Yield the signature of `item`, and the table of its arguments."""
+def arguments(
+    name: str, item: Any, described: list[Entry], seen: dict[Entry, str]
+) -> Iterator[str]:
+    """Yield the signature of `item`, and its arguments unless they have been `seen`."""
     meanings = {
-        one.lstrip("*"): (one, kind, meaning)
-        for names, kind, meaning in described
-        for one in names.split(", ")
+        one.lstrip("*"): one for names, _, _ in described for one in names.split(", ")
     }
-    written, rows = [], []
+    written = []
     for one in inspect.signature(item).parameters.values():
         is_variadic = one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
         # Those of `Real` and `Integer` only catch the spellings of other tuners.
@@ -82,29 +83,34 @@ def arguments(name: str, item: Any, described: list[Entry]) -> Iterator[str]:
             raise ValueError(f"The docstring of {name} lacks the argument {one.name}.")
         if one.kind is one.KEYWORD_ONLY and "*" not in written:
             written.append("*")
-        shown, kind, meaning = meanings[one.name]
+        shown = meanings[one.name]
         if one.default is one.empty:
             written.append(shown)
-            default = "" if is_variadic else "required"
         else:
             written.append(f"{shown}={literal(one.default)}")
-            default = f"`{literal(one.default)}`"
-        rows.append([f"`{shown}`", kind, default, meaning])
     call = f"{name}({', '.join(written)})"
     if len(call) > WIDTH:
         lines = textwrap.fill(", ".join(written), WIDTH - 4, break_on_hyphens=False)
         call = f"{name}(\n{textwrap.indent(lines, '    ')}\n)"
     yield f"```py\n{call}\n```"
+    rows, repeated = [], defaultdict(list)
+    for entry in described:
+        if seen.setdefault(entry, name) == name:
+            rows.append([f"`{entry[0]}`", *entry[1:]])
+        else:
+            repeated[seen[entry]].append(f"`{entry[0]}`")
     if rows:
-        yield table(["Argument", "Type", "Default", "Meaning"], rows)
+        yield table(["Argument", "Type", "Meaning"], rows)
+    for first, names in repeated.items():
+        yield f"As in `{first}`: {', '.join(names)}."
 
 
-def describe(name: str, item: Any) -> Iterator[str]:
+def describe(name: str, item: Any, seen: dict[Entry, str]) -> Iterator[str]:
     opening, *rest = HEADING.split(inspect.getdoc(item) or "")
     sections = dict(zip(rest[::2], rest[1::2], strict=True))
     yield from prose(opening)
     if "Parameters" in sections or inspect.isfunction(item):
-        yield from arguments(name, item, entries(sections.pop("Parameters", "")))
+        yield from arguments(name, item, entries(sections.pop("Parameters", "")), seen)
     for heading, section in sections.items():
         if heading == "Examples":
             yield f"```pycon\n{section.strip()}\n```"
@@ -117,6 +123,7 @@ def describe(name: str, item: Any) -> Iterator[str]:
 
 
 def blocks() -> Iterator[str]:
+    seen: dict[Entry, str] = {}  # with the first function that has each argument
     yield INTRODUCTION
     yield "\n".join(
         f"- {title}: "
@@ -133,12 +140,12 @@ def blocks() -> Iterator[str]:
         for name in names:
             item = getattr(module, name)
             yield f"### `{module.__name__}.{name}`"
-            yield from describe(name, item)
+            yield from describe(name, item, seen)
             for key, member in vars(item).items():
                 is_shown = inspect.isfunction(member) or isinstance(member, property)
                 if is_shown and not key.startswith("_") and member.__doc__:
                     yield f"#### `{name}.{key}`"
-                    yield from describe(key, member)
+                    yield from describe(key, member, seen)
 
 
 def page() -> str:

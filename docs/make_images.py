@@ -11,10 +11,14 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
-from sklearn.datasets import load_breast_cancer, load_wine
-from sklearn.pipeline import make_pipeline
+from sklearn.datasets import load_breast_cancer, load_wine, make_friedman1
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC, NuSVC
+from sklearn.svm import SVC, SVR, NuSVC
+from sklearn.tree import DecisionTreeRegressor
 
 from skbayes import BayesSearchCV, Optimizer, Real, plots
 
@@ -45,6 +49,15 @@ def with_failures() -> BayesSearchCV:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return search.fit(X, y)
+
+
+def over_kinds() -> BayesSearchCV:
+    trees = ExtraTreesRegressor(20, random_state=0)
+    kinds = [Ridge(), KNeighborsRegressor(), DecisionTreeRegressor(), trees, SVR()]
+    model = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
+    space = {"model": kinds, "model__*": "auto"}
+    search = BayesSearchCV(model, space, n_iter="auto", random_state=0)
+    return search.fit(*make_friedman1(400, noise=1, random_state=0))
 
 
 def early_on() -> Optimizer:
@@ -88,6 +101,7 @@ def main() -> None:
     save(plots.plot_importance(search), "importance.png")
     save(plots.plot_evaluations(search), "evaluations.png")
     save(plots.plot_surrogate(early_on()), "surrogate.png")
+    save(plots.plot_importance(over_kinds()), "kinds.png")
     save_animation()
 
 

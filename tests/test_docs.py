@@ -28,13 +28,10 @@ BLOCK = re.compile(
 )
 PAGES = {
     page.name: blocks
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     if (blocks := BLOCK.findall(page.read_text(encoding="utf-8")))
 }
-TASK_PAGES = (
-    "README index results spaces auto boosters time-and-failures constraints "
-    "long-runs functions migration"
-)
+TASK_PAGES = ["README.md", *sorted(p.name for p in ROOT.glob("docs/guide/*.md"))]
 BY_THE_CLOCK = {
     r"<?\d[\d.]* s\b": "TIME",
     r" Shared work saved about TIME\.": "",
@@ -80,9 +77,10 @@ def test_snippets_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
             assert search.optimizer_.best is not None, f"{name} found nothing"
 
 
-@pytest.mark.parametrize("page", TASK_PAGES.split())
-def test_a_task_page_shows_an_output(page):
-    assert any(shown for _, _, shown in PAGES[f"{page}.md"])
+@pytest.mark.parametrize("page", TASK_PAGES)
+def test_a_task_page_opens_with_a_worked_example(page):
+    _, _, shown = PAGES[page][0]
+    assert shown
 
 
 @pytest.mark.parametrize(
@@ -109,5 +107,5 @@ def test_masks_hide_only_what_varies(
 
 def test_the_api_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "generate_api.py"))
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     assert script["page"]() == page, "Run python docs/generate_api.py"

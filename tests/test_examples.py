@@ -61,7 +61,7 @@ def test_benchmark_runs_quickly(run, script):
 
 
 def test_the_manual_lists_every_example():
-    page = (ROOT / "docs/examples.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/examples.md").read_text(encoding="utf-8")
     assert sorted(set(re.findall(r"examples/(\w+\.py)", page))) == EXAMPLES
 
 

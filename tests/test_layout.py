@@ -130,7 +130,7 @@ def test_plots_see_the_optimizer_through_its_view():
 )
 def test_exports(module, names):
     assert sorted(module.__all__) == names.split()
-    reference = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    reference = (PACKAGE.parent / "docs/reference/api.md").read_text(encoding="utf-8")
     for name in names.split():
         assert getattr(module, name).__doc__
         assert f"### `{module.__name__}.{name}`\n" in reference

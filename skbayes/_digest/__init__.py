@@ -5,7 +5,7 @@ a set vary between runs. A digest covers whatever could change a score, and leav
 the layout in memory. Where it is unclear which of the two a thing is, it counts.
 
 Journals are named by digests. A change here therefore needs a new `VERSION`, and a
-way to compute the digests of the last one, as `former.py` has for version 1.
+way to compute the digests of the last one, as `former` has for version 1.
 """
 
 from skbayes._digest.estimators import FreshClone

@@ -66,11 +66,11 @@ class Walk:
         return self.of(value).hex()[:32]
 
     def of(self, value: Any) -> bytes:
-        value = self._plain(value)
+        value = plain(value)
         if is_plain(value):
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) in self._path:
-            return self._back_reference(value)
+            return b"%d steps up" % list(reversed(self._path)).index(id(value))
         if id(value) not in self._seen:
             hasher = hashlib.sha256()
             self._path[id(value)] = value
@@ -86,12 +86,6 @@ class Walk:
         with suppress(Exception):
             return self.of(value)
         return None
-
-    def _plain(self, value: Any) -> Any:
-        return plain(value)
-
-    def _back_reference(self, value: Any) -> bytes:
-        return b"%d steps up" % list(reversed(self._path)).index(id(value))
 
     def _chunks(self, value: Any) -> Iterator[bytes]:
         if type(value) in (bytes, bytearray):
@@ -122,7 +116,7 @@ class Walk:
             if packed is not None:
                 yield from packed
                 continue
-            block = list(map(self._plain, block))
+            block = list(map(plain, block))
             if PLAIN_TYPES.issuperset(map(type, block)):
                 yield ascii(block).encode()
             else:

@@ -1,4 +1,4 @@
-"""What the parts of a fit that shares work know of the search, and report to it."""
+"""The bookkeeping of a fit that shares work: facts going in, and savings coming out."""
 
 import time
 from collections import Counter
@@ -44,7 +44,7 @@ class Ledger:
     saved: dict[str, float] = field(default_factory=Counter)  # type: ignore[arg-type]
     taken: set[str] = field(default_factory=set)
     refusal: str | None = None
-    rows_repeat: bool = True  # whether the steps so far give every candidate the same
+    rows_repeat: bool = True  # whether the steps so far are deterministic
 
     def refuse(self, step: Any, reason: str, key: Hashable = None) -> None:
         """Note why `step` is not shared, and under a `key` tell later fits as well."""

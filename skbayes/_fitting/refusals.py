@@ -1,4 +1,4 @@
-"""The reasons not to share work that are known before any fit. None is no reason."""
+"""Checks before any fit, each of which returns why work cannot be shared, or None."""
 
 from typing import Any
 
@@ -41,7 +41,7 @@ def of_first_step(step: Any, facts: SearchFacts) -> str | None:
 
 
 def of_reader(step: Any) -> str | None:
-    """Say why a step should not be handed an output that is kept."""
+    """Say why a step might write to the shared output of the steps before it."""
     if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
         return f"{type(step).__name__} works in place"
     return None

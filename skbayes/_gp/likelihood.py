@@ -44,7 +44,7 @@ class TrainingSet:
     errors: Array | None = None
 
     def content(self) -> bytes:
-        """Return what is equal for equal data."""
+        """Return a key that is equal for equal training sets."""
         arrays = self.X, self.y, self.anchor, self.errors
         return b"".join(np.asarray(a).tobytes() for a in arrays if a is not None)
 

@@ -70,7 +70,7 @@ class Family:
         return not self.has_no_proposal and self.n_started < self.engine.space.size
 
     def urgency(self) -> float:
-        """Return over 1 in its opening, and after that its chance to win."""
+        """Return its priority: over 1 for its first trials, then its chance to win."""
         if self.n_started < N_OPENING:
             return 1.0 + N_OPENING - self.n_started
         return 0.0 if self.is_leading else self.chance(self.n_started)
@@ -106,7 +106,7 @@ class Family:
         return bool(gaps.min(initial=np.inf) < (1 - MIN_PROGRESS) * before)
 
     def is_open(self, n_trials: int) -> bool:
-        """Whether it must have more than `n_trials` in its own right."""
+        """Whether it still deserves trials of its own after `n_trials`."""
         if n_trials < N_OPENING:
             return True
         if self.is_leading:  # the model of the whole attends to it
@@ -118,7 +118,7 @@ class Family:
         return has_chance or self.is_catching_up()
 
     def is_unsettled(self) -> bool:
-        """Whether its told trials leave it open, with a point that the rule allows."""
+        """Whether it is open by its finished trials, and has an allowed point left."""
         engine, told = self.engine, {point.key for point in self.engine.history.points}
         if (
             self._is_spent

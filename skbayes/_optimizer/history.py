@@ -133,7 +133,7 @@ class History:
         return subset
 
     def _rows(self, n_first: int, limit: int) -> list[int]:
-        """The best rows for detail, the newest against repeats, the rest for cover."""
+        """Choose `limit` rows: the best, the newest, and a spread of the others."""
         if n_first <= limit:
             return list(range(n_first))
         chosen = np.zeros(n_first, dtype=bool)

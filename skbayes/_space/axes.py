@@ -20,7 +20,7 @@ from skbayes._typing import Array
 
 
 def is_number(value: Any) -> bool:
-    """Whether `value` has a place on the line of floats. Booleans and NaN have none."""
+    """Whether `value` is a number that a float can hold, and no boolean or NaN."""
     if type(value) is int:
         return abs(value) <= sys.float_info.max
     ordered = isinstance(value, float | np.floating | np.integer)

@@ -1,6 +1,6 @@
 """The journal: a checkpoint file of a header, then a line of JSON for each fit.
 
-docs/journal.md describes the format. Users keep these files, so a change needs a new
+docs/reference/formats.md describes it. Users keep these files, so a change needs a new
 format number and a reader for every older one.
 """
 

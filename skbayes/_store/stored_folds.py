@@ -1,4 +1,4 @@
-"""The folds' rows as a journal's header has them: docs/journal.md gives the format.
+"""The folds' rows as a journal's header has them: see docs/reference/formats.md.
 
 The steps between row numbers are mostly small, so that they compress well.
 """

@@ -20,7 +20,7 @@ Mapped = np.memmap | mmap.mmap
 
 
 def _stored_array(*place: Any) -> Any:
-    """Stands in a pickle for `_Views.at`, which knows the file."""
+    """A placeholder in a pickle, which `Unpickler` replaces by `_Views.at`."""
     raise NotImplementedError
 
 

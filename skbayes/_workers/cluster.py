@@ -52,7 +52,7 @@ class Cluster:
             self.has_had_workers |= bool(self.threads)
 
     def get_ready(self) -> bool:
-        """Take the next step toward running a task. Return whether one can run now."""
+        """Ask for a worker or send the job, as needed. Return whether tasks can run."""
         if not self.threads:
             self._check_patience()
             if self._request is None or self._request.done():

@@ -68,7 +68,7 @@ class DaskWorkers(Workers):
         return (self._unused_threads() or [("", 0)])[: self.n_free]
 
     def _unused_threads(self) -> list[Thread]:
-        """Return them evenly from all workers, and then the places in their queues."""
+        """List idle threads, from each worker in turn, and then free queue slots."""
         counts, used = self._cluster.threads, {w.worker for w in self._running.values()}
         places = ((address, i) for address, n in counts.items() for i in range(2 * n))
         unused = (place for place in places if place not in used)

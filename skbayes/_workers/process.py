@@ -32,7 +32,7 @@ class ProcessSettings:
     idle_timeout: float | None
 
     def origin(self) -> Hashable:
-        """Return a digest of these, and of what a process would inherit from us now."""
+        """Return a digest of the settings and of what a new process would inherit."""
         environment = sorted({**os.environ, **self.env}.items())
         files = [_identity(file) for file in (os.curdir, 1, 2)]  # with stdout, stderr
         inherited = repr((environment, sys.path, files, self.idle_timeout))

@@ -643,5 +643,5 @@ def test_no_corner_keeps_the_svm_solver_busy(kernel):
 
 def test_the_manuals_table_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "generate_auto_table.py"))
-    page = (ROOT / "docs" / "auto.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/default-spaces.md").read_text(encoding="utf-8")
     assert script["updated"](page) == page, "Run python docs/generate_auto_table.py"

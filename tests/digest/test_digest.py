@@ -210,6 +210,15 @@ def test_what_version_1_confused_has_no_former_digest():
     assert [thing for thing in things if former_digest(thing)] == []
 
 
+def test_version_1_is_frozen_whatever_happens_to_the_live_digest(monkeypatch):
+    monkeypatch.setattr("skbayes._digest.walk.Walk.of", None)
+    monkeypatch.setattr("skbayes._digest.arrays.blocks", None)
+    things = [1, "a", None, b"b", {2.5}, {"k": (True,)}, np.arange(6).reshape(2, 3)]
+    things += [np.array(["a", None]), list(range(2000)), sparse.eye(2).tocsr()]
+    things += [np.float32(1), KFold, r2_score, Decimal(3)]
+    assert former_digest(things) == "2995aa9688585c646ab4c3637bd49062"
+
+
 def test_layout_in_memory_does_not_count():
     array = np.arange(12.0).reshape(3, 4)
     assert digest(array) == digest(np.asfortranarray(array))

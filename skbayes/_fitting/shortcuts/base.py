@@ -38,7 +38,7 @@ class Shortcut(StandIn, ABC):
     @classmethod
     @abstractmethod
     def free_params(cls, step: Any) -> list[set[str]]:
-        """Return, for each work, the parameters in which its users may differ."""
+        """Return, for each thing that it shares, the parameters that leave it alone."""
 
     @classmethod
     def size_of(cls, step: Any) -> int:
