@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
-from sklearn.model_selection import train_test_split
+from sklearn.model_selection import StratifiedKFold, train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
@@ -77,7 +77,7 @@ class Tuners:
                 {"objective": "binary", "num_threads": 1, "verbose": -1, **params},
                 lightgbm.Dataset(self.X, self.y),
                 limit,
-                shuffle=False,
+                folds=StratifiedKFold(5),
                 callbacks=[lightgbm.early_stopping(30, verbose=False)],
             )["valid binary_logloss-mean"]
             study.tell(trial, min(curve))

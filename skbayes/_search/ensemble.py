@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 
+from skbayes._compat import metric_of
 from skbayes._fitting.pipelines import last_place
 from skbayes._search.outcome import Outcome
 from skbayes._search.predictions import Kept
@@ -26,6 +27,9 @@ N_PICKS = 20
 MAX_CANDIDATES = 30  # to pick from: with more, the choice overfits
 MAX_ROWS = 100_000  # on which the picks are made
 MIN_GAIN = 2e-4  # of the winner's loss, under which more members are not worth a fit
+# Parameters that are dicts by class, and those that are a class.
+BY_CLASS = "class_weight", "class_weights", "sampling_strategy"
+ONE_CLASS = "pos_label", "constant", "outlier_label"
 
 Picks = Counter[int]  # by row
 
@@ -39,6 +43,12 @@ def ensemble_of(search: Any, kept: Kept, max_size: int) -> Any:
     ballot = Ballot(kept, folds, predictions[winner][folds[0]])
     rescoring = Rescoring(outcome, kept, ballot)
     picks, voting = Counter([winner]), ballot.voting
+    if voting == "hard" and rescoring.needs_more_than_labels:
+        warn(
+            "The winner has no probabilities, so the ensemble votes by label, which is "
+            "not enough for the search's metric. Use best_estimator_, or search models "
+            "that have predict_proba."
+        )
     if unknown := rescoring.unknown_bounds:
         warn(
             f"ensemble() cannot tell from predictions whether it would meet "
@@ -125,11 +135,24 @@ def _candidate(outcome: Outcome, row: int) -> Any:
 
 def _member(outcome: Outcome, row: int, classes: Array | None) -> tuple[str, Any]:
     model = _candidate(outcome, row)
-    # A VotingClassifier numbers the classes before its members see them.
-    numbers = {} if classes is None else {c: n for n, c in enumerate(classes.tolist())}
-    for name, value in model.get_params(deep=True).items():
-        if name.endswith("class_weight") and isinstance(value, dict):
-            renamed = {numbers[c]: value[c] for c in value if c in numbers}
-            model.set_params(**{name: renamed})
+    if classes is not None and classes.tolist() != list(range(len(classes))):
+        _number_classes(model, {c: n for n, c in enumerate(classes.tolist())})
     name = type(last_place(model).step).__name__.lower()
     return f"{re.sub('_+', '', name)}_{row}", model
+
+
+def _number_classes(model: Any, numbers: dict[Any, int]) -> None:
+    """Rewrite the settings that name a class, which `VotingClassifier` renumbers."""
+    for name, value in model.get_params(deep=True).items():
+        leaf = name.rpartition("__")[2]
+        if leaf in BY_CLASS and isinstance(value, dict):
+            renamed = {numbers[c]: value[c] for c in value if c in numbers}
+            model.set_params(**{name: renamed})
+        elif leaf in ONE_CLASS and np.isscalar(value) and value in numbers:
+            model.set_params(**{name: numbers[value]})
+        elif {"pos_label", "labels"} & metric_of(value)[1].keys():
+            warn(
+                f"{name} names a class, but a VotingClassifier numbers the classes "
+                "from 0 before its members see them. Encode y with LabelEncoder, and "
+                "search again."
+            )

@@ -33,6 +33,7 @@ from skbayes._search.ensemble import ensemble_of
 from skbayes._search.failures import report_failures
 from skbayes._search.hooks import Hooks
 from skbayes._search.keywords import check_fit_params, naming_our_keywords
+from skbayes._search.outcome import Outcome
 from skbayes._search.predictions import Kept, by_fold, out_of_fold
 from skbayes._search.results import Table
 from skbayes._search.search_run import SearchRun
@@ -385,9 +386,9 @@ class BayesSearchCV(GridSearchCV):
             candidate has them. The columns are the sorted classes of all of `y`.
         """
         kept, n_rows = self._predictions_for("out_of_fold"), len(self.trials_)
-        row: Any = getattr(self, "best_index_", None) if index is None else index
+        row: Any = Outcome(self).winner if index is None else index
         if not (isinstance(row, Integral) and row in range(-n_rows, n_rows)):
-            fault = "names no winner, as there is no best_index_"
+            fault = "names the winner, and there is none"
             raise ValueError(
                 f"index={index!r} {fault if index is None else 'is not a row'}. Pass a "
                 f"row of cv_results_, from 0 to {n_rows - 1}."

@@ -116,6 +116,10 @@ class Rescoring:
         return lambda votes: ballot.loss(votes, ideal)
 
     @property
+    def needs_more_than_labels(self) -> bool:
+        return not asks_for_labels(self._scorers.get(self._outcome.metric))
+
+    @property
     def unknown_bounds(self) -> list[str]:
         """The columns of `metric_constraints` that predictions say nothing of."""
         known = [f"{s}_test_{name}" for s in ("mean", "std") for name in self._weights]

@@ -39,6 +39,8 @@ class Ballot:
         votes = joined(self._kept, [by_fold[fold] for fold in self.folds], name)
         if votes is None or ("classes" in by_fold[self.folds[0]]) != bool(self.voting):
             return None
+        if self.voting == "hard" and votes.ndim > 1:  # scikit-learn cannot stack them
+            return None
         votes = votes if self.voting == "soft" else self._as_votes(votes.ravel())
         is_sound = votes.shape == self.ideal.shape and np.isfinite(votes).all()
         return votes if is_sound else None

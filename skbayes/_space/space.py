@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -184,10 +185,11 @@ class Space:
                 )
             axes = (axes[name] for axes in self.alternatives if name in axes)
             if all(axis.find(value) is None for axis in axes):
-                allowed = next(grid[name] for grid in self.written if name in grid)
+                written = (repr(grid[name]) for grid in self.written if name in grid)
+                allowed = " or ".join(dict.fromkeys(islice(written, 20)))
                 return (
                     f"has {name}={value!r}, which is outside the space, where {name} "
-                    f"is {repr(allowed)[:200]}. Change the value, or widen the space."
+                    f"is {allowed[:200]}. Change the value, or widen the space."
                 )
         missing = [name for name in self.names if name not in params]
         if len(self.alternatives) == 1:

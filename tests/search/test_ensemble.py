@@ -5,14 +5,18 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from imblearn.pipeline import make_pipeline
+from imblearn.under_sampling import RandomUnderSampler
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
+from sklearn.metrics import f1_score, make_scorer
 from sklearn.model_selection import (
     FixedThresholdClassifier,
     KFold,
+    TunedThresholdClassifierCV,
     cross_val_predict,
     cross_val_score,
     cross_validate,
@@ -106,12 +110,19 @@ def test_without_probabilities_they_vote_by_label():
     models = [
         Pipeline([("one", Pick(c)), ("ridge", RidgeClassifier())]) for c in range(5)
     ]
-    search = searched(models, A, labels)
+    search = searched([*models, Pipeline([("tall", Tall(1e9))])], A, labels)
     ensemble = search.ensemble()
-    assert ensemble.voting == "hard"
+    assert ensemble.voting == "hard" and 5 not in shares(ensemble)
     assert (
         cross_val_score(ensemble, A, labels, cv=CV).mean() > search.best_score_ + 0.05
     )
+
+
+class Tall(RidgeClassifier):
+    """Predicts a column, as CatBoost does, and is right where it is quite sure."""
+
+    def predict(self, X):
+        return (X.sum(axis=1) > 3).astype(int)[:, None] * (X[:, [0]] > 0)
 
 
 class Pick(Column):
@@ -131,11 +142,29 @@ def test_a_lower_log_loss_may_not_cost_the_searchs_own_metric():
         assert scores.mean() >= one.best_score_ - error / 2
 
 
-def test_class_weights_follow_the_numbers_that_voting_gives_the_classes():
-    model = LogisticRegression(class_weight={1: 1, 2: 9})
-    ensemble = searched([model], X, y + 1).ensemble()
+@pytest.mark.parametrize(
+    "model",
+    [
+        LogisticRegression(class_weight={1: 1, 2: 9}),
+        FixedThresholdClassifier(LogisticRegression(), threshold=0.15, pos_label=1),
+        make_pipeline(
+            RandomUnderSampler(sampling_strategy={1: 10}, random_state=0), GaussianNB()
+        ),
+    ],
+)
+def test_settings_follow_the_numbers_that_voting_gives_the_classes(model):
+    ensemble = searched([model], X, y + 1, scoring="recall").ensemble()
     expected = cross_val_predict(model, X, y + 1, cv=CV)
     assert cross_val_predict(ensemble, X, y + 1, cv=CV).tolist() == expected.tolist()
+
+
+def test_what_voting_would_spoil_gives_a_warning():
+    inner = make_scorer(f1_score, pos_label=1)
+    tuned = TunedThresholdClassifierCV(GaussianNB(), scoring=inner, cv=2, thresholds=3)
+    with pytest.warns(UserWarning, match="m__scoring names a class"):
+        searched([tuned], X, y + 1).ensemble()
+    with pytest.warns(UserWarning, match="votes by label, which is not enough"):
+        searched([SVC()], scoring="roc_auc").ensemble()
 
 
 def test_it_keeps_to_limits_on_scores():

@@ -10,7 +10,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Lasso, Ridge
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import KFold, ShuffleSplit, cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -147,6 +147,17 @@ def test_the_winner_is_compared_with_complete_rows(race, heading, row):
     value, gain = map(float, re.findall(r"-?\d\.\d+", section(race, heading)[0][0]))
     assert value == pytest.approx(race.trials_[row].value, abs=6e-3)
     assert value + gain == pytest.approx(race.best_score_, abs=0.012)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_split_says_nothing_of_noise():
+    search = fitted(SPACE, cv=ShuffleSplit(1, random_state=0))
+    assert str(search.summary()).count("noise unknown") == 3
+
+
+def test_an_estimator_that_is_not_listed_is_told_all_that_are():
+    with pytest.raises(ValueError, match=r"\[DummyRegressor\(\)\] or \[Ridge\(\)\] or"):
+        fitted(SPACE, initial_params=[{"model": Lasso()}])
 
 
 def test_thirty_kinds_stay_short_and_text():

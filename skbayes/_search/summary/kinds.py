@@ -20,7 +20,8 @@ def by_kind(outcome: Outcome) -> list[list[str]]:
     best = {outcome.kinds[outcome.winner]: outcome.winner}
     for row in _ranked(outcome):
         best.setdefault(outcome.kinds[row], row)
-    verdicts = close_and_apart(outcome)
+    has_noise = outcome.standard_error is not None
+    verdicts = close_and_apart(outcome) if has_noise else [set(), set()]
     lines = [[kind, *_cells(outcome, row, *verdicts)] for kind, row in best.items()]
     failed = (kind for kind in dict.fromkeys(outcome.kinds) if kind not in best)
     return [HEADER, *lines, *([kind, "", "", "failed", "", ""] for kind in failed)]
