@@ -31,9 +31,8 @@ LEARNING_RATE = re.compile(r"(.*__)?(learning_rate|shrinkage_rate|eta)")
 # The mean and the standard deviation of the power, before any time is known.
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
 # A frugal search divides the acquisition by this power of the trees, rounds or epochs.
-# Rounds that are read off weigh more once the learning rate is under the centre of its
-# range: a lower one still gains there, but very little.
-FRUGALITY, LOW_RATE_FRUGALITY = 0.25, 1.25
+# Rounds that are read off weigh more: a lower rate always gains, but very little.
+FRUGALITY, READ_OFF_FRUGALITY = 0.25, 1.5
 MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
@@ -92,10 +91,8 @@ class PowerLaw:
 
     def log_price(self, X: Array) -> Array:
         """Return what a frugal search takes from a log acquisition, without a clock."""
-        Z = self.inputs(X)
-        rates = Z[:, self.mean == -1].sum(axis=1)
-        repetitions = Z[:, self.mean == 1].sum(axis=1) - rates
-        return FRUGALITY * repetitions + LOW_RATE_FRUGALITY * np.maximum(-rates, 0)
+        powers = [self.mean == 1, self.mean == -1]
+        return self.inputs(X) @ np.select(powers, [FRUGALITY, -READ_OFF_FRUGALITY])
 
     def fitted(self, data: TrainingSet) -> "Trend":
         """Return the posterior, given log seconds."""

@@ -205,9 +205,7 @@ def test_a_lower_rate_counts_as_more_rounds():
     rate = {"learning_rate": Real(0.01, 1, log=True)}
     read_off, fixed = Space(rate | {"n_estimators": ReadOff(1, 99, 5)}), Space(rate)
     ends = np.array([[0.0], [1.0]])
-    assert PowerLaw(read_off).log_price(ends) == pytest.approx(
-        np.log([10, 0.1]) * [1.5, 0.25]
-    )
+    assert PowerLaw(read_off).log_price(ends) == pytest.approx(1.5 * np.log([10, 0.1]))
     assert not PowerLaw(fixed).log_price(ends).any()
 
 
