@@ -62,6 +62,7 @@ def race_on(rows, **outlook):
         ([BEST, [4.9, _, _]], {}, {}, (2, -1)),  # a contender waits
         ([BEST, [4.9, _, _]], {}, {"has_converged": True}, (1, 1)),  # until the end
         ([BEST, [4.9, _, _]], {}, {"has_deadline": True}, (1, 1)),
+        ([BEST, [0, _, _]], {}, {"has_converged": True, "companion_rows": [1]}, (1, 1)),
         ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, (1, 1)),
         ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
         ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
