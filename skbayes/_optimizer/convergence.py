@@ -16,12 +16,12 @@ from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
 
-MAX_CHANCE = 0.045  # that the most promising untold point brings the gain
-PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
-# With more candidates than this under way, another costs little time, and each is
-# chosen less well. So the chance is made smaller, and the patience longer.
-USUAL_BREADTH = 5
-TRIALS_PER_PARAMETER = 8  # before either counts
+# The limit on the chance that the most promising untold point brings the gain. It grows
+# with the trials, since a model of a few is far too sure that it has seen the best.
+CHANCE_PER_TRIAL = 0.002
+PATIENCE = 20  # trials without the gain, after which the model's hope is not believed
+USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
+TRIALS_PER_PARAMETER = 10  # before either counts
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
 PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
 # The gain as a share of the best score's standard error. Without one, it is a share of
@@ -31,9 +31,9 @@ SHARE_OF_ERROR, SHARE_OF_NOISE, SHARE_OF_GAP = 0.25, 0.5, 0.02
 
 @one_blas_thread()
 def has_converged(
-    engine: Engine, tol: float, standard_error: float | None, n_under_way: int
+    engine: Engine, tol: float, standard_error: float, n_under_way: int
 ) -> bool:
-    """Apply the rule of `n_iter="auto"`. `standard_error` is that of the best score."""
+    """Apply the rule of `n_iter="auto"`. `standard_error` is the best score's, or 0."""
     history, n_dims = engine.history, engine.space.n_dims
     if history.leader is None or history.n_succeeded < _fewest_trials(engine.space):
         return False
@@ -44,16 +44,14 @@ def has_converged(
     is_covered = len(history) >= PLATEAU_TRIALS_PER_PARAMETER * (n_dims + 1)
     if _is_plateau(history, best, gain) and not is_covered:
         return False
-    breadth = max(n_under_way, USUAL_BREADTH)
-    patience = PATIENCE + engine.fairness.n_owed + breadth - USUAL_BREADTH
+    n_trials = len(history) - max(n_under_way - USUAL_BREADTH, 0)
     last_gain = np.argmax(history.feasible & (history.losses <= best + gain))
-    if len(history) - 1 - last_gain >= patience:
+    if n_trials - 1 - last_gain >= PATIENCE + engine.fairness.n_owed:
         return True
     # The level and each length scale are fitted to the same few trials. Student's t
     # allows for that, where a normal posterior is too sure of itself.
     freedom = max(history.n_succeeded - n_dims - 1, 1)
-    chance = engine.chance_below(best - gain, freedom)
-    return chance < MAX_CHANCE * math.sqrt(USUAL_BREADTH / breadth)
+    return engine.chance_below(best - gain, freedom) < CHANCE_PER_TRIAL * n_trials
 
 
 def _fewest_trials(space: Space) -> float:
@@ -67,7 +65,7 @@ def _fewest_trials(space: Space) -> float:
     return TRIALS_PER_PARAMETER * (max(widths) or space.n_dims / 2)
 
 
-def _gain_that_matters(engine: Engine, standard_error: float | None) -> float:
+def _gain_that_matters(engine: Engine, standard_error: float) -> float:
     if standard_error:
         return SHARE_OF_ERROR * standard_error
     seen = engine.surrogates.seen

@@ -42,6 +42,10 @@ class Outlook(Protocol):
     def is_wide(self) -> bool:
         """Whether there are more workers than new candidates should keep busy."""
 
+    @property
+    def gain_that_matters(self) -> float:
+        """The smallest gain on the best score that is worth another fit."""
+
     def wants_another(self) -> bool:
         """Whether a new candidate may start."""
 

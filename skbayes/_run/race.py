@@ -7,7 +7,7 @@ first of these that there is:
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
-5. the contenders, which may yet beat the best, the most hopeful first;
+5. the contenders, which may beat the best by a gain that matters;
 6. once the search is over, the companions, which are wanted complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
@@ -24,7 +24,7 @@ from skbayes._run.policies import Policy, UnderWay
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-REACH = 1.0  # standard errors by which a contender's estimate may be behind the best
+REACH = 1.0  # standard errors by which a contender's estimate may fall short
 
 
 class Race(Policy):
@@ -42,7 +42,10 @@ class Race(Policy):
         return cell
 
     def spare_fit(self, under_way: UnderWay) -> Cell | None:
-        return self._first_free(self._contenders(), under_way)
+        # One fold of each before two of any, since the first often rules it out.
+        rows = self._contenders().tolist()
+        rows.sort(key=lambda row: len(under_way.get(row, ())))
+        return self._first_free(rows, under_way)
 
     def needed_rows(self) -> Array:
         is_needed = np.zeros(len(self._table), dtype=bool)
@@ -96,5 +99,7 @@ class Race(Policy):
         if table.best is None:
             return rows[order]
         best = table.estimates[table.best]
-        rows = rows[order[hopes[order] >= best - 1e-12 * abs(best)]]  # a tie is no loss
+        bar = best + self.outlook.gain_that_matters - 1e-12 * abs(best)  # ties reach it
+        may_win = (hopes >= bar) | (table.estimates[rows] > best)
+        rows = rows[order[may_win[order]]]
         return np.append(rows, self.outlook.companions()).astype(int)

@@ -13,7 +13,7 @@ from skbayes._optimizer.records import Trial
 from skbayes._optimizer.reports import failure_of, observation_of
 from skbayes._run.candidates import Candidate
 from skbayes._run.problem import Problem
-from skbayes._run.table import Cell, ScoreTable, State, standard_error
+from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
 from skbayes._typing import Params
 from skbayes._workers.job import Fit
@@ -130,11 +130,9 @@ class Standings:
 
     def has_converged(self, tol: float, n_under_way: int) -> bool:
         """Ask the engine whether nothing clearly better than the best is likely."""
-        if (best := self.table.best) is None:
+        if self.table.best is None:
             return False
-        return has_converged(
-            self._engine, tol, standard_error(self.table.scores_of(best)), n_under_way
-        )
+        return has_converged(self._engine, tol, self.table.error_of_best, n_under_way)
 
     def _observation(
         self, row: int, params: Params, fits: dict[int, Fit]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from skbayes._optimizer.convergence import SHARE_OF_ERROR
 from skbayes._optimizer.strategy import OutOfTime, TimeLeft
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
@@ -64,6 +65,10 @@ class Stopping:
     @property
     def is_wide(self) -> bool:
         return self._plan.is_wide(self.n_workers)
+
+    @property
+    def gain_that_matters(self) -> float:
+        return self._settings.tol or SHARE_OF_ERROR * self._table.error_of_best
 
     def wants_another(self) -> bool:
         return self._why_no_other() is None

@@ -79,6 +79,7 @@ class ScoreTable:
         self._n_failures = np.zeros(self.n_folds, dtype=int)
         self._references: list[int] = []
         self._effects, self._scatter = np.zeros(self.n_folds), 0.0
+        self.error_of_best = 0.0  # the standard error of its mean, or 0 if unknown
 
     def __len__(self) -> int:
         return len(self.states)
@@ -206,15 +207,16 @@ class ScoreTable:
             return
         self._references, is_sound = rows[:N_REFERENCES], ~self.is_broken
         scores = self.scores[self._references][:, is_sound]
+        self.error_of_best = standard_error(scores[0]) or 0.0
         if scores.shape[1] < 2:
             return
         means, self._scatter = scores.mean(axis=1), float(spread(scores[0]))
         typical = scores[np.abs(means - means[0]) <= self._scatter].mean(axis=0)
         self._effects[is_sound] = typical - typical.mean()
-        # The best row's own scatter is a cautious cap on that of a paired difference.
-        # The median, since an early row may be poor and wildly scattered.
+        # The median, since an early row may be poor and wildly scattered. The cap is
+        # the scatter between two rows like the best that have nothing in common.
         if len(scores) > 1:
             paired = float(np.median(spread(scores[1:] - scores[0])))
-            self._scatter = min(self._scatter, paired)
+            self._scatter = min(2**0.5 * self._scatter, paired)
         for row in np.flatnonzero(self.states == State.WAITING).tolist():
             self._update(row)

@@ -30,6 +30,7 @@ class Outlook:
     most_candidates: float = math.inf
     most_unjudged: float = 2
     companion_rows: tuple = ()
+    gain_that_matters: float = 0.0
 
     def companions(self):
         return list(self.companion_rows)
@@ -65,6 +66,18 @@ def race_on(rows, **outlook):
         ([BEST, [0, _, _]], {}, {"has_converged": True, "companion_rows": [1]}, (1, 1)),
         ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, (1, 1)),
         ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
+        (
+            [BEST, [4.9, _, _]],
+            {},
+            {"has_converged": True, "gain_that_matters": 1},
+            None,
+        ),
+        (
+            [BEST, [5.1, _, _]],
+            {},
+            {"has_deadline": True, "gain_that_matters": 9},
+            (1, 1),
+        ),
         ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
         ([[1, 1, 1], [1, _, _]], {}, {"has_converged": True}, (1, 1)),  # a tie
         ([BEST, [_, _, _]], {}, {"has_converged": True}, None),  # too late to matter
@@ -78,6 +91,12 @@ def test_the_next_fit(rows, under_way, outlook, expected):
 def test_a_spare_worker_completes_a_contender_which_is_not_needed_yet():
     race = race_on([BEST, [1, _, _], [4.9, _, _]])
     assert race.spare_fit({}) == (2, 1) and not race.needed_rows().any()
+
+
+def test_each_contender_gets_a_fold_before_any_gets_two():
+    race = race_on([BEST, [4.9, _, _], [4.8, _, _]])
+    assert race.spare_fit({1: {1}}) == (2, 1)
+    assert race.spare_fit({1: {1}, 2: {1}}) == (1, 2)
 
 
 def eventful(seed):

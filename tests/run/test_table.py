@@ -41,7 +41,9 @@ def test_more_folds_give_a_smaller_error_and_a_complete_row_none():
 
 def test_a_wild_row_does_not_spoil_the_comparison():
     table = table_of([[0.8, 0.9, 0.85], [-1e9, -5, -1e4], [0.5, _, _]])
-    assert table.estimates[2] == pytest.approx(0.55) and table.errors[2] < 0.05
+    assert table.estimates[2] == pytest.approx(0.55)
+    # The cap: twice the best row's variance, for one fold of three.
+    assert table.errors[2] == pytest.approx((2 * 0.05**2 * (1 - 1 / 3)) ** 0.5)
 
 
 def test_a_waiting_row_is_read_anew_against_a_better_complete_one():
