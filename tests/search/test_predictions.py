@@ -248,7 +248,10 @@ def test_a_checkpoint_resumes_with_or_without_predictions(tmp_path):
     assert not list(tmp_path.glob("*.predictions"))
     assert [fits_of(search), fits_of(search)] == [6, 0]
     CALLS.clear()
-    assert b"predict_proba" not in pickle.dumps(without.fit(X, y)) and not CALLS
+    kept = search.out_of_fold(0)
+    first_fold = kept.predict_proba[kept.folds == 0].tobytes()
+    assert first_fold in pickle.dumps(search)
+    assert first_fold not in pickle.dumps(without.fit(X, y)) and not CALLS
 
 
 def test_a_warm_start_keeps_them_and_hands_them_to_a_checkpoint(tmp_path):
