@@ -21,6 +21,7 @@ _LINKS: dict[str, Any] = {
     "binary": expit,
     "multiclass": partial(softmax, axis=1),
 }
+_CHANGING_THE_LINK = {"sigmoid", "reg_sqrt", "pred_early_stop"}
 
 
 def names_of(name: str) -> list[str]:
@@ -99,9 +100,7 @@ class LightGBM(Booster):
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
         booster = snapshot.booster_
         link = _LINKS.get(str(booster.params.get("objective")))
-        if link is None or {"sigmoid", "reg_sqrt", "pred_early_stop"} & {
-            *booster.params
-        }:
+        if link is None or _CHANGING_THE_LINK & booster.params.keys():
             return snapshot, None
         start, raw = earlier or (0, 0.0)
         if (end := booster.current_iteration()) > start:

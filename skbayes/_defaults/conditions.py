@@ -83,7 +83,7 @@ def reads_c(setup: Setup) -> bool:
 
 
 def ignores_c(setup: Setup) -> bool:
-    """Not `reads_c`."""
+    """The fit ignores a `C` that is set after the constructor."""
     return not reads_c(setup)
 
 

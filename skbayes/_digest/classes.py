@@ -51,9 +51,8 @@ def members(kind: type) -> dict[str, Any]:
             member = member.__func__
         elif isinstance(member, property):
             member = member.fget
-        is_added = name.startswith(("__", "_abc_", "_sklearn_")) or type(
-            member
-        ).__name__ in ("RequestMethod", "member_descriptor")
+        is_added = type(member).__name__ in ("RequestMethod", "member_descriptor")
+        is_added |= name.startswith(("__", "_abc_", "_sklearn_"))
         if isinstance(member, FunctionType) or not is_added:
             found[name] = member
     return found

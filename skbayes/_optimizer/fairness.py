@@ -55,9 +55,8 @@ class Family:
         told = zip(history.points, history.observations, strict=True)
         own_told = [(self._own[p.key], one) for p, one in told if p.key in self._own]
         # Most news is of another family, and leaves this one's models as they are.
-        if [id(one) for _, one in own_told] != list(
-            map(id, engine.history.observations)
-        ):
+        known = [id(one) for one in engine.history.observations]
+        if [id(one) for _, one in own_told] != known:
             engine.restate(own_told)
             self._chances.clear()
 

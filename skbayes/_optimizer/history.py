@@ -55,9 +55,7 @@ class History:
         self.points: list[Point] = []
         self.best: Trial | None = None
         self.leader: int | None = None
-        self.loss_to_beat = (
-            math.inf
-        )  # the leader's, or that of a point outside the space
+        self.loss_to_beat = math.inf  # the leader's, or a point's outside the space
         self.n_succeeded = 0
         self.constraint_names: dict[str, None] = {}
         self._features: list[Array] = []

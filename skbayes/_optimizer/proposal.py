@@ -126,9 +126,7 @@ class Proposer:
     def log_acquisition(
         self, posterior: Posterior, incumbent: Incumbent | None
     ) -> Array:
-        if (
-            incumbent is None
-        ):  # there is nothing to improve on: look for a feasible point
+        if incumbent is None:  # nothing to improve on: look for a feasible point
             return posterior.log_weight
         value = self.strategy.acquisition._log_value(
             posterior.mean, posterior.std, incumbent

@@ -81,12 +81,9 @@ class Surrogates:
         select: Select,
         kernel_prior: KernelPrior | None = None,
     ) -> Model | None:
-        data, kernel_prior = (
-            select(self.seen),
-            kernel_prior or self._hyperparameters.default_prior,
-        )
-        if data is None:
+        if (data := select(self.seen)) is None:
             return None
+        kernel_prior = kernel_prior or self._hyperparameters.default_prior
         theta = self._hyperparameters.theta(name, kernel_prior, self._history, select)
         return Model.conditioned(kernel_prior, theta, data)
 

@@ -75,11 +75,9 @@ class Dispatcher:
         if arrived and not in_order:  # errors come last, since they end the run
             cell = min(arrived, key=lambda cell: not isinstance(arrived[cell], Fit))
             return self._strike(cell), arrived.pop(cell)
-        is_needed = policy.needed_rows()
+        is_needed, has_time = policy.needed_rows(), policy.outlook.has_time_for
         for cell in islice(self._asked, 1 if in_order else None):
-            is_late = cell in self._unstarted and not policy.outlook.has_time_for(
-                cell.row
-            )
+            is_late = cell in self._unstarted and not has_time(cell.row)
             if is_late or not is_needed[cell.row]:
                 return self._strike(cell), None
             if cell in arrived:

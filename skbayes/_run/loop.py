@@ -59,9 +59,7 @@ class Loop:
         self._announcer = Announcer(*parts, self._interrupts)
         self._n_untold = 0  # verdicts that the engine has not heard
         self._is_engine_behind = False  # if only by a better estimate
-        self._is_in_step = (
-            False  # whether stored fits count only when they are asked for
-        )
+        self._is_in_step = False  # whether stored fits count only when asked for
 
     def run(self) -> None:
         """Take workers, search, and give them back."""
@@ -88,21 +86,19 @@ class Loop:
 
     def _search(self, policy: Policy, dispatcher: Dispatcher, workers: Workers) -> None:
         """Do whichever step is due, until none is."""
-        stopping, source = self.stopping, self._source
+        stopping, source, under_way = self.stopping, self._source, dispatcher.under_way
         while not stopping.halted_by:
             self._interrupts.check()
             stopping.n_workers = workers.size
             if not self._is_in_step and source.has_stored_next():
                 self._add_row()
             elif self._is_time_to_tell(dispatcher):
-                self._tell_engine(len(dispatcher.under_way))
-            elif dispatcher.has_room and (
-                cell := policy.next_fit(dispatcher.under_way)
-            ):
+                self._tell_engine(len(under_way))
+            elif dispatcher.has_room and (cell := policy.next_fit(under_way)):
                 self._ask(cell, dispatcher)
             elif due := dispatcher.take(policy):
                 self._count(*due)
-            elif dispatcher.under_way:
+            elif under_way:
                 self._display.refresh()
                 dispatcher.work(policy)
             elif source.has_stored_next():  # the journal goes further than we would

@@ -115,7 +115,5 @@ class RunPlan:
         """Return after how many verdicts the models are fitted anew, at the soonest."""
         if not self.is_repeatable:
             return 1
-        breadth = (self.most_unjudged if self.races else self.most_candidates)(
-            n_workers
-        )
-        return max(int(breadth) // MODELS_PER_WINDOW, 1)
+        breadth = self.most_unjudged if self.races else self.most_candidates
+        return max(int(breadth(n_workers)) // MODELS_PER_WINDOW, 1)

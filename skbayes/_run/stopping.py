@@ -110,9 +110,8 @@ class Stopping:
     def has_time_for(self, row: int) -> bool:
         if self._settings.max_time is None or row == 0:
             return True
-        return self._settings.seconds_left > self._foresees * self.seconds_to_complete(
-            row
-        )
+        needed = self.seconds_to_complete(row) if self._foresees else 0.0
+        return self._settings.seconds_left > needed
 
     def seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])
