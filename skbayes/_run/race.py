@@ -11,7 +11,8 @@ first of these that there is:
 6. once the search is over, the companions, which are wanted complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
-spare. Under a deadline they take the leader's place, as the end may come at any time.
+spare. Under a deadline they take the leader's place, as the end may come at any time,
+and any gain matters, as the time is there to be used.
 A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
 good: a row that still waits at the end is what the user sees as "pruned".
 """
@@ -99,7 +100,8 @@ class Race(Policy):
         if table.best is None:
             return rows[order]
         best = table.estimates[table.best]
-        bar = best + self.outlook.gain_that_matters - 1e-12 * abs(best)  # ties reach it
+        gain = 0.0 if self.outlook.has_deadline else self.outlook.gain_that_matters
+        bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
         may_win = (hopes >= bar) | (table.estimates[rows] > best)
         rows = rows[order[may_win[order]]]
         return np.append(rows, self.outlook.companions()).astype(int)

@@ -66,18 +66,6 @@ def race_on(rows, **outlook):
         ([BEST, [0, _, _]], {}, {"has_converged": True, "companion_rows": [1]}, (1, 1)),
         ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, (1, 1)),
         ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
-        (
-            [BEST, [4.9, _, _]],
-            {},
-            {"has_converged": True, "gain_that_matters": 1},
-            None,
-        ),
-        (
-            [BEST, [5.1, _, _]],
-            {},
-            {"has_deadline": True, "gain_that_matters": 9},
-            (1, 1),
-        ),
         ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
         ([[1, 1, 1], [1, _, _]], {}, {"has_converged": True}, (1, 1)),  # a tie
         ([BEST, [_, _, _]], {}, {"has_converged": True}, None),  # too late to matter
@@ -91,6 +79,14 @@ def test_the_next_fit(rows, under_way, outlook, expected):
 def test_a_spare_worker_completes_a_contender_which_is_not_needed_yet():
     race = race_on([BEST, [1, _, _], [4.9, _, _]])
     assert race.spare_fit({}) == (2, 1) and not race.needed_rows().any()
+
+
+def test_a_small_gain_matters_only_to_the_leader_or_under_a_deadline():
+    ending = {"has_converged": True, "gain_that_matters": 9}
+    ahead, close = [BEST, [5.1, _, _]], [BEST, [4.9, _, _]]
+    assert race_on(close, **ending).next_fit({}) is None
+    assert race_on(ahead, **ending).next_fit({}) == (1, 1)
+    assert race_on(close, has_deadline=True, **ending).next_fit({}) == (1, 1)
 
 
 def test_each_contender_gets_a_fold_before_any_gets_two():
