@@ -4,10 +4,13 @@ from functools import cached_property
 
 from skbayes._optimizer.design import Design, default_size
 from skbayes._optimizer.fairness import Fairness
+from skbayes._optimizer.learning_rate import leader_at_lower_rate
 from skbayes._optimizer.method import Method
 from skbayes._optimizer.plain_engine import PlainEngine, Source
+from skbayes._optimizer.strategy import Strategy
 from skbayes._space.families import families_of
 from skbayes._space.space import Space
+from skbayes._typing import Params
 
 
 class Engine(PlainEngine):
@@ -36,7 +39,12 @@ class Engine(PlainEngine):
     def _sources(self) -> list[Source]:
         # Among single points, every choice of the model is an untried family already.
         is_fair = self.space.size > len(self._families) > 0
-        return [self.fairness.propose] * is_fair + super()._sources()
+        fair = [self.fairness.propose] * is_fair
+        return [self._from_leader, *fair, *super()._sources()]
+
+    def _from_leader(self, strategy: Strategy) -> Params | None:
+        params = strategy.is_frugal and leader_at_lower_rate(self.space, self.history)
+        return params if params and self.is_new(params) else None
 
     def abandon_pending(self) -> None:
         super().abandon_pending()

@@ -10,7 +10,6 @@ by a Bayesian linear regression of log seconds on Z (Rasmussen and Williams, 2.1
 
 import math
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
@@ -22,7 +21,7 @@ from skbayes._gp.likelihood import TrainingSet
 from skbayes._gp.model import Model
 from skbayes._space.axes import Axis, is_number
 from skbayes._space.columns import Column
-from skbayes._space.read_off import ReadOffAxis
+from skbayes._space.read_off import has_read_off
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
@@ -55,16 +54,12 @@ def repetitions_power(name: str, axis: Axis, reads_off: bool) -> int:
     return int(bool(REPETITIONS.fullmatch(name)))
 
 
-def _reads_off(axes: Iterable[Axis]) -> bool:
-    return any(isinstance(axis, ReadOffAxis) for axis in axes)
-
-
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
     """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
     unit = space.require(params, "A proposal").unit
     assert unit is not None
     axes, fewest, saving = space.alternatives[int(unit[0])], {}, 1.0
-    reads_off = _reads_off(axes.values())
+    reads_off = has_read_off(axes)
     for name, axis in axes.items():
         if power := repetitions_power(name, axis, reads_off):
             own, fewest[name] = params[name], axis.value(0 if power > 0 else 1)
@@ -78,7 +73,7 @@ class PowerLaw:
 
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
-        reads_off = any(_reads_off(axes.values()) for axes in space.alternatives)
+        reads_off = any(map(has_read_off, space.alternatives))
         powers = [_power(n, c.axes[0], reads_off) for n, c in space.columns.items()]
         self.mean, self.sd = np.array([*powers, (0.0, LEVEL_SD)]).T
 

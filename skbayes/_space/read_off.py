@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from skbayes._space.axes import ChoiceAxis, IntegerAxis
+from skbayes._space.axes import Axis, ChoiceAxis, IntegerAxis
 
 PLACEHOLDER = re.compile(r"best of (\d+) to (\d+) with patience (\d+)")
 STEP = 1.25  # from one checkpoint to the next: a curve is flat around its best
@@ -53,3 +53,8 @@ class ReadOffAxis(ChoiceAxis):
     def find(self, value: Any) -> tuple[Any, float] | None:
         found = self._range.find(value)
         return (found[0], 0.5) if found else super().find(value)
+
+
+def has_read_off(axes: Mapping[str, Axis]) -> bool:
+    """Whether one dict of a space has rounds that are read off."""
+    return any(isinstance(axis, ReadOffAxis) for axis in axes.values())

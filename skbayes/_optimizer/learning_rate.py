@@ -1,0 +1,36 @@
+"""The best booster so far, with a lower learning rate.
+
+A frugal search compares boosters at high rates, which need few rounds. A lower rate
+then nearly always gains, but the model of the score has seen too few to know it.
+"""
+
+import numpy as np
+
+from skbayes._optimizer.history import History
+from skbayes._optimizer.timing import repetitions_power
+from skbayes._space.axes import is_number
+from skbayes._space.read_off import read_off_in
+from skbayes._space.space import Space
+from skbayes._typing import Params
+
+TRIALS_PER_PARAMETER = 3  # until then, the leader changes too often
+LOWEST_UNIT = 1 / 3  # of the rate's range: lower still gains little for its time
+MIN_LOWERING = 1.5  # times, or the gain is lost in noise
+
+
+def leader_at_lower_rate(space: Space, history: History) -> Params | None:
+    """Return the leader with a clearly lower rate that its limit on rounds allows."""
+    if history.leader is None or len(history) < TRIALS_PER_PARAMETER * space.n_dims:
+        return None
+    point = history.points[history.leader]
+    if point.unit is None or (found := read_off_in(point.params)) is None:
+        return None
+    rounds = history.observations[history.leader].trial.params[found[0]]
+    for name, axis in space.alternatives[int(point.unit[0])].items():
+        own = point.params[name]
+        if is_number(own) and repetitions_power(name, axis, reads_off=True) < 0:
+            lowest = own * rounds / found[1].high
+            rates = filter(is_number, map(axis.value, np.linspace(LOWEST_UNIT, 1, 9)))
+            if lower := [one for one in rates if lowest <= one <= own / MIN_LOWERING]:
+                return point.params | {name: min(lower)}
+    return None
