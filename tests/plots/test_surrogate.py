@@ -102,7 +102,7 @@ def test_a_curve_stays_within_one_dict_and_names_it():
     )
     c, mean = labelled(ax, "Prediction").get_data()
     assert_allclose(mean, c, atol=0.3)
-    assert (ax.get_title(), c.max()) == ("Dict 2: good", 1)
+    assert (ax.get_title(), c.max()) == ("good", 1)
     good = [trial for trial in optimizer.trials if trial.params["kind"] == "good"]
     assert len(points(ax, "Evaluated")) == len(good)
     poor = min(trial.value for trial in optimizer.trials if trial not in good)

@@ -47,7 +47,8 @@ def name_alternative(ax: Axes, source: Source, cut: Slice) -> None:
     text = "Not tried"
     for row in cut.held_rows:
         params, fixed = source.params[row], set_by_alternative(space)
-        values = [value_text(params[name]) for name in fixed if name in params]
-        text = ": ".join([f"Dict {source.models.units[row, 0] + 1:.0f}", *values[:1]])
+        # A value is the better name, as "auto" makes several dicts of the user's one.
+        values = (value_text(params[name]) for name in fixed if name in params)
+        text = next(values, f"Dict {source.models.units[row, 0] + 1:.0f}")
     # A title that the user has set stays.
     ax.set_title(f"{ax.get_title()}\n{literal(text)}".strip(), fontsize="small")
