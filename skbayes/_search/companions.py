@@ -6,16 +6,20 @@ The summary compares the winner with two of them, and an ensemble may use the ot
 from collections.abc import Sequence
 
 from skbayes._search.predictions import Kept, by_fold
-from skbayes._search.votes import could_help
+from skbayes._search.votes import best_partners, could_help
 from skbayes._space.kinds import Kinds
 from skbayes._space.space import Point
 from skbayes._workers.job import Fit
+
+N_PARTNERS = 3
 
 
 class Companions:
     """Finds the `initial` row, and the `untuned` one of the best row's kind.
 
-    Where predictions are `kept`, it adds the best of each other kind, if it could help.
+    Where predictions are `kept`, it adds those that could help an ensemble: the best of
+    each other kind, and the best row's partners. Partners change too often for a search
+    that `has_deadline`, in which companions do not wait for the end.
     """
 
     def __init__(
@@ -24,7 +28,9 @@ class Companions:
         initial: Point | None,
         untuned: list[Point],
         kept: Kept | None,
+        has_deadline: bool,
     ) -> None:
+        self._wants_partners = bool(kinds.parameters) and not has_deadline
         self._kinds, self._initial, self._kept = kinds, initial, kept
         self._untuned = {kinds.of(p.params): p.key for p in reversed(untuned)}
 
@@ -39,10 +45,12 @@ class Companions:
         kinds = [self._kinds.of(point.params) for point, _ in ranked]
         keys = self._initial and self._initial.key, self._untuned.get(kinds[0])
         found = [place for place, (point, _) in enumerate(ranked) if point.key in keys]
-        best = ranked[0][1]
-        for place in map(kinds.index, dict.fromkeys(kinds)):
-            kept, fits = self._kept, ranked[place][1]
-            is_waiting = len(fits) < len(best)
-            if kept and is_waiting and could_help(kept, by_fold(best), by_fold(fits)):
-                found.append(place)
-        return found
+        if not (kept := self._kept):
+            return found
+        predicted = [by_fold(fits) for _, fits in ranked]
+        places = list(map(kinds.index, dict.fromkeys(kinds)))
+        if self._wants_partners:
+            places += best_partners(kept, predicted, N_PARTNERS)
+        waiting = (n for n in places if len(ranked[n][1]) < len(ranked[0][1]))
+        useful = (n for n in waiting if could_help(kept, predicted[0], predicted[n]))
+        return list(dict.fromkeys([*found, *useful]))

@@ -87,9 +87,9 @@ class SearchRun:
             kept_for(self.folds, material) if material.keeps_predictions else None
         )
         kinds = Kinds(space, search.estimator.get_params(deep=True))
-        problem.follow(
-            self.plan, Companions(kinds, self.initial, self.untuned, self.kept)
-        )
+        wanted = self.initial, self.untuned, self.kept
+        has_deadline = self.settings.max_time is not None
+        problem.follow(self.plan, Companions(kinds, *wanted, has_deadline))
         self.loop = Loop(problem, self.engine, replay, self.settings, self.plan)
 
     def run(self) -> None:

@@ -14,6 +14,8 @@ from skbayes._workers.job import Arrays
 
 TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
 
+ByFold = dict[int, Arrays]  # a candidate's predictions
+
 
 class Ballot:
     """The test rows of some `folds`, and the way to vote that suits the `winner`.
@@ -31,7 +33,7 @@ class Ballot:
             self.classes = kept["classes"][0]
         self.ideal = self._as_votes(self.y)
 
-    def votes(self, by_fold: dict[int, Arrays]) -> Array | None:
+    def votes(self, by_fold: ByFold) -> Array | None:
         """Return a candidate's votes, or None if it cannot take part."""
         if not all(fold in by_fold for fold in self.folds):
             return None
@@ -62,17 +64,41 @@ def has_one_target(kept: Kept) -> bool:
     return isinstance(y, np.ndarray) and y.size == len(y)
 
 
-def could_help(kept: Kept, best: dict[int, Arrays], other: dict[int, Arrays]) -> bool:
+def could_help(kept: Kept, best: ByFold, other: ByFold) -> bool:
     """Whether a little of `other` makes `best` better, on the folds that both have."""
-    folds = sorted(best.keys() & other.keys())
+    ballot, votes = _on_common_folds(kept, [best, other])
+    if ballot is None or len(votes) < 2:
+        return False
+    blend = (1 - TRIAL_SHARE) * votes[0] + TRIAL_SHARE * votes[1]
+    return ballot.loss(blend, ballot.ideal) < ballot.loss(votes[0], ballot.ideal)
+
+
+def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]:
+    """Return `n` of the `candidates` that go best with the first, one after another."""
+    ballot, votes = _on_common_folds(kept, candidates)
+    if ballot is None:
+        return []
+    total, partners = votes.pop(0).astype(float), []
+    for size in range(2, 2 + min(n, len(votes))):
+        blends = ((place, (total + one) / size) for place, one in votes.items())
+        losses = {place: ballot.loss(blend, ballot.ideal) for place, blend in blends}
+        partners.append(min(losses, key=losses.__getitem__))
+        total += votes.pop(partners[-1])
+    return partners
+
+
+def _on_common_folds(
+    kept: Kept, candidates: Sequence[ByFold]
+) -> tuple[Ballot | None, dict[int, Array]]:
+    """Return the first candidate's ballot, if any, and the votes by position."""
+    first = candidates[0]
+    folds = sorted(first.keys() & min(filter(None, candidates), key=len, default=()))
     if not (folds and has_one_target(kept)):
-        return False
+        return None, {}
     try:
-        ballot = Ballot(kept, folds, best[folds[0]])
-        alone, more = ballot.votes(best), ballot.votes(other)
+        ballot = Ballot(kept, folds, first[folds[0]])
+        found = enumerate(map(ballot.votes, candidates))
+        votes = {place: one for place, one in found if one is not None}
     except (TypeError, ValueError):  # labels, but no classifier
-        return False
-    if alone is None or more is None:
-        return False
-    blend = (1 - TRIAL_SHARE) * alone + TRIAL_SHARE * more
-    return ballot.loss(blend, ballot.ideal) < ballot.loss(alone, ballot.ideal)
+        return None, {}
+    return (ballot, votes) if 0 in votes else (None, {})

@@ -213,3 +213,17 @@ def test_a_race_completes_the_best_of_each_kind_that_could_help(keeps):
     search = searched([Column(c) for c in range(3)], guesses, TARGET, **options)
     statuses = {trial.params["m"].column: trial.status for trial in search.trials_}
     assert statuses == {0: "ok", 1: "ok" if keeps else "pruned", 2: "pruned"}
+
+
+@pytest.mark.parametrize(("max_time", "status"), [(None, "ok"), (1e6, "pruned")])
+def test_a_race_completes_a_partner_of_the_winners_own_kind(max_time, status):
+    # The third is the worst of its kind, but errs the other way than the winner.
+    error = np.random.default_rng(0).normal(size=300)
+    guesses = TARGET[:, None] + error[:, None] * [0.2, 0.4, -0.6, 2]
+    space = [{"m": [Column()], "m__column": [0, 1, 2]}, {"m": [Column(3)]}]
+    options = {"cv": CV, "random_state": 0, "max_time": max_time, "n_iter": "auto"}
+    search = BayesSearchCV(Pipeline([("m", Column())]), space, **options)
+    search.set_params(return_predictions=True, initial_params=[{"m__column": 0}])
+    trials = search.fit(guesses, TARGET).trials_
+    statuses = {trial.params.get("m__column", 3): trial.status for trial in trials}
+    assert statuses == {0: "ok", 1: "pruned", 2: status, 3: "pruned"}
