@@ -179,7 +179,8 @@ class Planner:
         if kind is None or self._is_refused(
             refusals.of_last_step(kind, step, self._facts)
         ):
-            outline.depends_on_order |= depends_on_order(step)
+            if not outline.depends_on_order:
+                outline.depends_on_order = depends_on_order(step)
         elif repeats or kind.pays_alone:
             outline.shortcut, outline.size = kind, kind.size_of(step)
             for level, names in enumerate(kind.free_params(step)):
