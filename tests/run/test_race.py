@@ -84,6 +84,8 @@ def test_a_spare_worker_completes_a_contender_which_is_not_needed_yet():
 def test_a_small_gain_matters_only_to_the_leader_or_under_a_deadline():
     ending = {"has_converged": True, "gain_that_matters": 9}
     ahead, close = [BEST, [5.1, _, _]], [BEST, [4.9, _, _]]
+    assert race_on(close, has_converged=True, gain_that_matters=1).next_fit({}) is None
+    assert race_on(ahead, has_deadline=True, gain_that_matters=9).next_fit({}) == (1, 1)
     assert race_on(close, **ending).next_fit({}) is None
     assert race_on(ahead, **ending).next_fit({}) == (1, 1)
     assert race_on(close, has_deadline=True, **ending).next_fit({}) == (1, 1)
