@@ -27,6 +27,7 @@ from skbayes._workers.job import Arrays, Fit
 SHARE_OF_MACHINE = 0.5  # the rest is for the data, the fits and a pickle
 
 Kept = dict[str, Any]
+ByFold = dict[int, Arrays]  # a candidate's predictions
 
 
 class Allowance:

@@ -8,13 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skbayes._search.predictions import Kept, joined
+from skbayes._search.predictions import ByFold, Kept, joined
 from skbayes._typing import Array
 from skbayes._workers.job import Arrays
 
 TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
-
-ByFold = dict[int, Arrays]  # a candidate's predictions
 
 
 class Ballot:
