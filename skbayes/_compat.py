@@ -307,11 +307,6 @@ def take_solution(svm: Any, solver: Any, X: np.ndarray, gamma: float) -> None:
     svm._gamma = gamma
 
 
-def predict_unchecked(svm: Any, X: np.ndarray) -> Any:
-    """Call libsvm on an array of doubles, without scikit-learn's checks."""
-    return svm._dense_predict(X)
-
-
 _warnings: Any = warnings
 _listeners: dict[int, list[tuple[list[Any], bool, Any]]] = {}  # by thread
 _show_warning = _warnings._showwarnmsg

@@ -9,6 +9,7 @@ from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from toys import searcher
 
 from skbayes._fitting import limit
+from skbayes._fitting.shortcuts import libsvm_times, svm
 from skbayes._fitting.shortcuts.kernel_matrix import products_of
 
 X, Y = make_classification(420, 600, n_informative=8, n_classes=3, random_state=0)
@@ -75,6 +76,42 @@ def test_anything_unusual_is_left_to_libsvm(compare, changes):
 def test_few_support_vectors_are_left_to_libsvm(compare):
     apart, y = make_blobs(2000, 60, centers=2, random_state=0)
     assert not compare(SVC(), {"C": [10, 100]}, apart, y)
+
+
+@pytest.mark.parametrize(("n_users", "n_taken"), [(2, 0), (9, 18)])
+def test_more_users_make_up_for_fewer_support_vectors(compare, n_users, n_taken):
+    rows, y = make_blobs(1200, 8, centers=2, cluster_std=4, random_state=0)
+    grid = {"C": np.geomspace(1, 2, n_users).tolist()}
+    assert compare(SVC(), grid, rows, y).get("matrix", 0) == n_taken
+
+
+def test_many_users_need_no_trial_fit(compare, monkeypatch):
+    monkeypatch.setattr(svm.SharedMatrix, "_share_of_support", lambda *_: 0.0)
+    grid = {"C": [0.1, 1, 10], "gamma": np.geomspace(1e-4, 1e-2, 10).tolist()}
+    assert compare(SVC(), grid, X, Y) == {"matrix": 60}
+    assert not compare(SVC(), {**grid, "gamma": [1e-3]}, X, Y)
+
+
+def test_the_times_count_the_values_that_libsvm_would_compute(monkeypatch):
+    monkeypatch.setattr(svm, "seconds_for_a_value", lambda *_: (100, 200))
+    y, folds = Y > 0, [(np.arange(300), np.arange(300, 420))]
+    results = searcher(SVC(), CS, cv=folds).fit(X, y).cv_results_
+    alone = [SVC(**params).fit(X[:300], y[:300]) for params in results["params"]]
+    n_support = np.array([len(model.support_) for model in alone])
+    assert results["mean_fit_time"] == pytest.approx(300 * n_support * 100, rel=1e-4)
+    assert results["mean_score_time"] == pytest.approx(120 * n_support * 200, rel=1e-4)
+
+
+def test_the_time_of_a_value_grows_with_the_features(monkeypatch):
+    def seconds(kernel, n_features):
+        of_a_value = 3 if kernel == "precomputed" else 10 + n_features
+        return 5000 + np.array([1, 2]) * of_a_value * libsvm_times.SIZE**2
+
+    monkeypatch.setattr(libsvm_times, "_seconds", seconds)
+    for n_features in (1, 30, 784):
+        expected = np.array([1, 2]) * (7 + n_features)
+        found = libsvm_times.seconds_for_a_value("rbf", n_features)
+        np.testing.assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize("spoilt", ["X", "y"])

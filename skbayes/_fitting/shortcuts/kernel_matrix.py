@@ -21,24 +21,25 @@ MIN_FEATURES_MIRRORED = 150  # with fewer, a product is more quickly made than c
 class Matrices:
     """The matrices between the rows of `X` and other rows, each built once.
 
-    `built` pairs each with its rows, and may come from an earlier fit. It is believed
-    only for rows that are equal, so no step before the SVM needs to be trusted.
+    `X` is a private copy, which nothing may change.
     """
 
-    def __init__(
-        self, X: Array, build: Callable[[Array], Array], built: list[Any] | None
-    ) -> None:
-        self._build = build
-        self.built = built if built and np.array_equal(built[0][0], X) else []
+    def __init__(self, X: Array) -> None:
+        self.X = X
+        self._built: list[tuple[Array, Array]] = []
 
-    def of(self, A: Array) -> Array:
-        for rows, matrix in self.built:
-            if np.array_equal(rows, A):
+    def of(self, A: Array, build: Callable[[Array], Array]) -> Array:
+        for rows, matrix in self._built:
+            if are_equal(rows, A):
                 return matrix
-        matrix = self._build(A)
-        if len(self.built) < MAX_SIDES:
-            self.built.append((A.copy(), matrix))
+        matrix = build(A)
+        if len(self._built) < MAX_SIDES:
+            self._built.append((A if A is self.X else A.copy(), matrix))
         return matrix
+
+
+def are_equal(A: Array, B: Array) -> bool:
+    return A is B or np.array_equal(A, B)
 
 
 def gamma_of(svm: Any, X: Array) -> float:

@@ -5,7 +5,6 @@ follows from the data and the grid alone: never from the clock, the cache or `n_
 """
 
 import copy
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,7 +16,7 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import noted_warnings, predict_unchecked, take_solution
+from skbayes._compat import noted_warnings, take_solution
 from skbayes._fitting.cache import Work
 from skbayes._fitting.ledger import SearchFacts, StartOver
 from skbayes._fitting.pipelines import full_name
@@ -25,11 +24,13 @@ from skbayes._fitting.shortcuts.base import Shortcut
 from skbayes._fitting.shortcuts.kernel_matrix import (
     BLOCK,
     Matrices,
+    are_equal,
     gamma_of,
     kernel_of,
     products_of,
     squared_norms,
 )
+from skbayes._fitting.shortcuts.libsvm_times import seconds_for_a_value
 from skbayes._typing import Array
 
 _CLASSES = {"sklearn.SVC", "sklearn.SVR", "sklearn.NuSVC", "sklearn.NuSVR"}
@@ -38,16 +39,17 @@ _KERNEL_PARAMS = {
     "rbf": {"kernel", "gamma"},
     "poly": {"kernel", "gamma", "degree", "coef0"},
 }
-# libsvm computes only its support vectors' columns, and the matrix serves all users of
-# a kernel. It pays where features times users times the share of such rows is this.
-MIN_GAIN = 15
 MIN_ROWS, MIN_ROWS_OR_FEATURES = 200, 500  # below, a fit is mostly overhead
+MIN_FEATURES_TIMES_USERS = 15  # below, a value is computed about as fast as it is read
+# libsvm computes only the columns of its support vectors, but more slowly. A matrix
+# pays if all of its users together would compute this share of it.
+MIN_SHARE_COMPUTED = 0.3
+MIN_USERS_UNTRIED = 30  # with so many, the matrix costs each about as much as a trial
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
 # outside a whole grid, a kernel is kept only for this many expected candidates.
 MIN_EXPECTED_USERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
-N_ROWS_TIMED = 16
 
 
 class SharedMatrix(Shortcut):
@@ -103,8 +105,11 @@ class SharedMatrix(Shortcut):
         if sparse.issparse(X):
             return "gets sparse data"
         (n_rows, n_features), kernels = np.shape(X), self.works[1]
-        gain = n_features * (kernels.n_users if kernels.is_counted else 1)
-        if gain < MIN_GAIN or max(n_rows, n_features) < MIN_ROWS_OR_FEATURES:
+        n_users = kernels.n_users if kernels.is_counted else 1
+        if (
+            n_features * n_users < MIN_FEATURES_TIMES_USERS
+            or max(n_rows, n_features) < MIN_ROWS_OR_FEATURES
+        ):
             return "is as quick without a matrix"
         n_both = n_rows + self.ledger.n_scored_rows
         self._nbytes = 8 * n_both * (n_rows + n_features)
@@ -121,14 +126,24 @@ class SharedMatrix(Shortcut):
         self._gamma = gamma_of(self.step, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
-        if gain * self._share_of_support(X, y) < MIN_GAIN:
+        if not self._pays(X, y, n_users):
             return "is as quick without a matrix"
         # libsvm puts the rows in this order too, and then reads runs of values.
         by_class = is_classifier(self.step)
-        order = np.argsort(y, kind="stable") if by_class else slice(None)
+        order = np.argsort(y, kind="stable") if by_class else np.arange(n_rows)
         self._X, self._y = X[order], y[order]
         self._weights = None if sample_weight is None else weights[order]
         return None
+
+    def _pays(self, X: Array, y: Array, n_users: float) -> bool:
+        # With many features the cost lies in the products, which serve other kernels.
+        n_users *= max(X.shape[1] / MIN_FEATURES_KEPT, 1)
+        if (products := self.works[0]).is_counted:
+            n_users = min(n_users, products.n_users)
+        return (
+            n_users >= MIN_USERS_UNTRIED
+            or n_users * self._share_of_support(X, y) >= MIN_SHARE_COMPUTED
+        )
 
     def _share_of_support(self, X: Array, y: Array) -> float:
         """Guess the share of rows that will be support vectors, from a sixteenth.
@@ -145,21 +160,21 @@ class SharedMatrix(Shortcut):
         return 0.0
 
     def _solve(self) -> None:
-        X, ledger = self._X, self.ledger
+        ledger = self.ledger
         with ledger.off_the_clock():
-            kernels = self._find_kernels()
-            kernel = kernels.of(X)
+            kernel_for = self._find_kernels()
+            kernel = kernel_for(X := self._X)
         solver = clone(self.step).set_params(kernel="precomputed")
         with config_context(assume_finite=True):
             solver.fit(kernel, self._y, self._weights)
         model = self.step
         take_solution(model, solver, X, self._gamma)
         with ledger.off_the_clock():
-            seconds_a_value = _seconds_for_a_value(model, X)
+            to_fit, to_predict = seconds_for_a_value(model.kernel, X.shape[1])
         # libsvm computes a column for each support vector of each pair of classes.
         n_classes = len(solver.classes_) if is_classifier(solver) else 2
         n_values = np.count_nonzero(solver.dual_coef_) * 2 * len(X) / n_classes
-        ledger.saved["fit_time"] += n_values * seconds_a_value
+        ledger.saved["fit_time"] += n_values * to_fit
 
         def predict(X: Any) -> Any:
             try:
@@ -167,20 +182,21 @@ class SharedMatrix(Shortcut):
                     A = validate_data(
                         model, X, reset=False, dtype=np.float64, order="C"
                     )
-                    kernel = kernels.of(A)
+                    kernel = kernel_for(A)
             except Exception:
                 return model.predict(X)
-            ledger.saved["score_time"] += len(A) * len(model.support_) * seconds_a_value
+            ledger.saved["score_time"] += len(A) * len(model.support_) * to_predict
             with config_context(assume_finite=True):
                 return solver.predict(kernel)
 
         self.step = copy.copy(model)
         self.step.predict = predict
 
-    def _find_kernels(self) -> Matrices:
-        """Return this fold's kernels, which come from products that may be kept."""
-        X, (of_products, of_kernels), cache = self._X, self.works, self.ledger.cache
-        products, kernels = map(cache.take, self.works)
+    def _find_kernels(self) -> Callable[[Array], Array]:
+        """Return a function from rows to their kernel, which may use what is kept."""
+        (of_products, of_kernels), cache = self.works, self.ledger.cache
+        products, kernels = map(self._take, self.works)
+        X = self._X
         keeps_kernels = (
             of_kernels.is_counted or of_kernels.n_users >= MIN_EXPECTED_USERS
         )
@@ -192,27 +208,23 @@ class SharedMatrix(Shortcut):
         cache.make_room((1 + keeps_products) * self._nbytes + self._scratch_bytes)
         build: Callable[[Array], Array] = partial(products_of, X=X)
         if keeps_products:
-            products = Matrices(X, build, products)
             self._keep(of_products, products)
-            build = products.of
+            build = partial(products.of, build=build)
         if self.step.kernel != "linear":
             svm = clone(self.step).set_params(gamma=self._gamma)
             build = partial(kernel_of, X, svm, build, is_in_place=not keeps_products)
-        kernels = Matrices(X, build, kernels)
         if keeps_kernels:
             self._keep(of_kernels, kernels)
-        return kernels
+        return partial(kernels.of, build=build)
+
+    def _take(self, work: Work) -> Matrices:
+        """Return what is kept, if it is of equal rows: no earlier step is trusted."""
+        kept = self.ledger.cache.take(work)
+        if kept is None or not are_equal(kept.X, self._X):
+            return Matrices(self._X)
+        self._X = kept.X  # so that one copy, and one comparison, serve all works
+        return kept
 
     def _keep(self, work: Work, matrices: Matrices) -> None:
         if work.is_kept and self.ledger.rows_repeat:
-            self.ledger.cache.put(work, matrices.built, self._nbytes)
-
-
-def _seconds_for_a_value(model: Any, X: Array) -> float:
-    """Time how long libsvm takes for one value of the kernel, on a few rows."""
-    times = []
-    for n_rows in (1, 1 + N_ROWS_TIMED):
-        started = time.perf_counter()
-        predict_unchecked(model, X[:n_rows])
-        times.append(time.perf_counter() - started)
-    return max(times[1] - times[0], 0.0) / N_ROWS_TIMED / max(len(model.support_), 1)
+            self.ledger.cache.put(work, matrices, self._nbytes)
