@@ -135,6 +135,8 @@ def test_rows_that_are_in_both_sides_keep_their_ties(compare, scoring, n_distinc
 def test_equal_rows_have_equal_products():
     rows = np.random.default_rng(0).integers(20, size=90)
     train, test = X[rows[:60]], X[rows[60:]]
+    for A in (train, test):  # rounding leaves zeros of both signs
+        A[:, :9] = np.random.default_rng(len(A)).choice([0.0, -0.0], (len(A), 9))
     for A, of in [(train, rows[:60]), (test, rows[60:])]:
         products = products_of(A, train)
         np.testing.assert_allclose(products, A @ train.T, rtol=1e-9)

@@ -81,7 +81,8 @@ def products_of(A: Array, X: Array) -> Array:
 def _first_equals(X: Array) -> Array:
     """Return, for each row, the position of the first row that equals it."""
     firsts: dict[bytes, int] = {}
-    return np.array([firsts.setdefault(row.tobytes(), i) for i, row in enumerate(X)])
+    keys = ((row + 0.0).tobytes() for row in X)  # which turns -0.0 into 0.0
+    return np.array([firsts.setdefault(key, i) for i, key in enumerate(keys)])
 
 
 def kernel_of(
