@@ -19,6 +19,7 @@ nav:
       - Parallel and long runs: guide/long-runs.md
       - Any function: guide/functions.md
       - Migration: guide/migration.md
+      - Changelog: changelog.md
   - Reference:
       - API: reference/api.md
       - Default spaces: reference/default-spaces.md

@@ -27,6 +27,7 @@ GROUPS: dict[str, tuple[ModuleType, list[str]]] = {
         skbayes,
         ["BayesSearchCV", "default_space", "BoundWarning"],
     ),
+    "Ensembles": (skbayes, ["EnsembleClassifier", "EnsembleRegressor"]),
     "Dimensions": (skbayes, ["Real", "Integer", "Categorical"]),
     "Optimising a function": (
         skbayes,

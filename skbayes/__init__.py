@@ -5,6 +5,7 @@ from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import Prediction, SpaceExhausted, Trial
 from skbayes._run.minimize import maximize, minimize
 from skbayes._search.estimator import BayesSearchCV
+from skbayes._search.voting import EnsembleClassifier, EnsembleRegressor
 from skbayes._search.winner import BoundWarning
 from skbayes._space.dimensions import Categorical, Integer, Real
 
@@ -12,6 +13,8 @@ __all__ = [
     "BayesSearchCV",
     "BoundWarning",
     "Categorical",
+    "EnsembleClassifier",
+    "EnsembleRegressor",
     "Integer",
     "Optimizer",
     "Prediction",

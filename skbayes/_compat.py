@@ -18,7 +18,11 @@ from joblib._memmapping_reducer import (
     _get_backing_memmap,
     _reduce_memmap_backed,
 )
-from joblib._utils import _Sentinel, eval_expr
+from joblib._utils import (
+    _retrieve_traceback_capturing_wrapped_call,
+    _Sentinel,
+    eval_expr,
+)
 from joblib.externals.loky import process_executor
 from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.backend.process import LokyProcess
@@ -72,6 +76,7 @@ __all__ = [
     "warn_or_raise_about_fit_failures",
 ]
 
+MAX_WINDOWS_WORKERS = process_executor._MAX_WINDOWS_WORKERS  # one call can await
 SEARCH_CONSTRAINTS = GridSearchCV._parameter_constraints
 
 
@@ -110,6 +115,12 @@ def row_chosen_by_refit(search: Any, results: dict[str, Any]) -> int:
     return search._select_best_index(search.refit, None, results)
 
 
+def check_members(voting: Any) -> None:
+    """Check a voting estimator's arguments, as its own `fit` does."""
+    voting._validate_params()
+    voting._validate_estimators()
+
+
 def mark_targets_unscaled(gp: Any) -> None:
     """Set what `GaussianProcessRegressor.fit` does without `normalize_y`."""
     gp._y_train_mean, gp._y_train_std = np.zeros(1), np.ones(1)
@@ -144,13 +155,21 @@ def backend_of(parallel: joblib.Parallel) -> Any:
     return parallel._backend
 
 
-def submit_to(backend: Any, call: Any, callback: Callable[[Any], None]) -> None:
-    """Start `call` on a joblib backend."""
+def submit_to(backend: Any, call: Any, callback: Callable[..., None]) -> Any:
+    """Start `call` on a joblib backend, and return the backend's future."""
     # Delete with joblib 1.4, and with the last backend that says `apply_async`.
     own = (vars(kind) for kind in type(backend).__mro__)
     methods = next(m for m in own if "submit" in m or "apply_async" in m)
     start = backend.submit if "submit" in methods else backend.apply_async
-    start(call, callback=callback)
+    return start(call, callback=callback)
+
+
+def result_from(backend: Any, future: Any, called_back: Any) -> Any:
+    """Return the result of a call that a backend has `called_back` for, or raise."""
+    if backend.supports_retrieve_callback:
+        return backend.retrieve_result_callback(called_back)
+    # As joblib does for the others. Spark's backend hands an error back as a result.
+    return _retrieve_traceback_capturing_wrapped_call(future.get())
 
 
 def is_plain_loky(backend: Any) -> bool:

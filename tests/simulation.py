@@ -121,7 +121,7 @@ def run(problem, workers, values, **options):
         if folder := settings.checkpoint:
             opening = opened_journal(folder, fingerprint_of({}, folder), space, 0)
             journal = context.enter_context(opening)
-        replay = Replay(space, journal, problem.accepts, None)
+        replay = Replay(space, journal, None, problem.accepts, None)
         plan = RunPlan.of(problem, engine, replay, settings, engine.queued)
         loop = Loop(problem, engine, replay, settings, plan)
         started = patch(

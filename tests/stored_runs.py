@@ -31,6 +31,11 @@ SPACE = {"a": Real(0.01, 1, log=True), "b": [0, 0.5], "fault": [None, "raise", (
 FOLDS = [(np.arange(6), np.arange(6, 12)), (np.arange(6, 12), np.arange(6))]
 
 
+def installed():
+    """Count all code as one release of a package, whatever is installed."""
+    return patch("skbayes._digest.code.release_of", lambda module: "1.0")
+
+
 def search(**options):
     defaults = {"n_iter": 8, "cv": FOLDS, "random_state": 0}
     return BayesSearchCV(Bowl(), SPACE, **defaults | options)
@@ -43,7 +48,7 @@ def race(**options):
 
 
 def boosted(checkpoint, **options):
-    """Its journal is in `format2/curves`, under a name that no version changes."""
+    """Its journals are in `curves` folders, under a name that no version changes."""
     model = GradientBoostingRegressor(max_depth=1, random_state=0)
     space = {"n_estimators": Integer(1, 30), "learning_rate": [0.3, 1.5]}
     options |= {"cv": 2, "prune": True, "refit": False, "checkpoint": checkpoint}
@@ -189,7 +194,10 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
-    if folder.name.startswith("digests"):
+    installed().start()
+    if folder.name == "curves":
+        stored_runs.boosted(folder, n_iter=2)
+    elif folder.name.startswith("digests"):
         stored_runs.write_digest_files(folder)
     elif folder.name == "predictions":
         stored_runs.write_prediction_files(folder)

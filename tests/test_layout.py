@@ -117,8 +117,9 @@ def test_plots_see_the_optimizer_through_its_view():
     [
         (
             skbayes,
-            "BayesSearchCV BoundWarning Categorical Integer Optimizer Prediction Real "
-            "SpaceExhausted Trial default_space maximize minimize",
+            "BayesSearchCV BoundWarning Categorical EnsembleClassifier "
+            "EnsembleRegressor Integer Optimizer Prediction Real SpaceExhausted Trial "
+            "default_space maximize minimize",
         ),
         (kernels, "Matern52 PowerExponential SquaredExponential"),
         (

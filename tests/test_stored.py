@@ -26,6 +26,12 @@ FORMATS = sorted((Path(__file__).parent / "stored").iterdir())
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
 
 
+@pytest.fixture(autouse=True)
+def same_code():
+    with stored_runs.installed():
+        yield
+
+
 @pytest.fixture
 def fits(monkeypatch):
     """The estimators that get fitted."""
@@ -84,9 +90,10 @@ def test_a_race_by_an_earlier_method_goes_on_and_loses_no_fit(kept_as, tmp_path,
     assert len(after) == 18 and np.isfinite(after[search.best_index_]).all()
 
 
+@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
 @pytest.mark.parametrize("reuse", [True, False])
-def test_stored_curves_give_their_best_rounds(reuse, tmp_path):
-    folder = shutil.copytree(FORMATS[1] / "curves", tmp_path / "run")
+def test_stored_curves_give_their_best_rounds(reuse, folder, tmp_path):
+    folder = shutil.copytree(folder / "curves", tmp_path / "run")
     (journal,) = folder.iterdir()
     written = journal.read_text()
     search = stored_runs.boosted(folder, reuse=reuse, n_iter=2)

@@ -22,19 +22,35 @@ class NoSpaceError(ValueError):
 def space_of(estimator: Any, data: Data, prefix: str = "", within: str = "") -> Params:
     """Return the space of `estimator`, with `prefix` before each name.
 
-    Of a pipeline's steps, only those count that lie `within` a prefix, or hold it.
+    Only those parts count that lie `within` a prefix, or hold it.
     """
     if isinstance(estimator, Pipeline):
         return _pipeline_space(estimator, data, prefix, within)
-    if wrapper := _listed_class(estimator, WRAPPERS):
-        space = _prefixed(prefix, _own_space(estimator, data))
-        if named := members(estimator):
-            inner_data = WRAPPERS[wrapper.__name__](estimator, data)
-            space |= _members_space(named, inner_data, prefix)
-        return space
-    if _listed_class(estimator, BY_CLASS_NAME) is None:
+    wrapper = _listed_class(estimator, WRAPPERS)
+    is_listed = wrapper or _listed_class(estimator, BY_CLASS_NAME)
+    named = (
+        members(estimator) if wrapper else [] if is_listed else _models_in(estimator)
+    )
+    if wanted := within.removeprefix(prefix) if within.startswith(prefix) else "":
+        name = wanted.partition("__")[0]
+        named = [(name, estimator.get_params(deep=True).get(name))]
+    if not (is_listed or named):
         raise no_space_error(estimator, "has no default space", prefix)
-    return _prefixed(prefix, _own_space(estimator, after_own_sampler(estimator, data)))
+    if not wrapper:
+        data = after_own_sampler(estimator, data)
+    space = {} if wanted else _prefixed(prefix, _own_space(estimator, data))
+    if wrapper and named:
+        data = WRAPPERS[wrapper.__name__](estimator, data)
+    return space | _members_space(named, data, prefix, within)
+
+
+def _models_in(wrapper: Any) -> list[tuple[str, Any]]:
+    """Return the models inside an unlisted wrapper, if it lets them be set."""
+    if not hasattr(wrapper, "get_params") or hasattr(wrapper, "param_grid"):
+        return []
+    params = wrapper.get_params(deep=True)
+    parents = dict.fromkeys(name.partition("__")[0] for name in params if "__" in name)
+    return [(n, params[n]) for n in parents if hasattr(params.get(n), "predict")]
 
 
 def _listed_class(estimator: Any, names: Container[str]) -> type | None:
@@ -57,13 +73,15 @@ def _own_space(estimator: Any, data: Data) -> Params:
     return space
 
 
-def _members_space(named: list[tuple[str, Any]], data: Data, prefix: str) -> Params:
+def _members_space(
+    named: list[tuple[str, Any]], data: Data, prefix: str, within: str
+) -> Params:
     if len(named) == 1:
-        return space_of(named[0][1], data, f"{prefix}{named[0][0]}__")
+        return space_of(named[0][1], data, f"{prefix}{named[0][0]}__", within)
     space: Params = {}
     for name, member in named:
         with suppress(NoSpaceError):  # the others are still worth tuning
-            space |= space_of(member, data, f"{prefix}{name}__")
+            space |= space_of(member, data, f"{prefix}{name}__", within)
     return space
 
 
@@ -73,14 +91,16 @@ def _pipeline_space(pipeline: Pipeline, data: Data, prefix: str, within: str) ->
     for position, (path, step) in enumerate(steps):
         later = [step for _, step in steps[position + 1 :]]
         counts = path.startswith(within) or within.startswith(path)
+        if within.startswith(path) and within != path:  # it names a part of the step
+            return space_of(step, data, path, within)
         if counts and isinstance(step, REDUCERS):
             own = leaving_room(_own_space(step, data), later)
             space |= _prefixed(path, own)
             data = through_reducer(step, own, data)
-        elif later:
+        elif later and not (within == path and _models_in(step)):
             data = data.after(step)
         elif counts:
-            space |= space_of(step, data, path)
+            space |= space_of(step, data, path, within)
     return space
 
 

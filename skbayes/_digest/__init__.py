@@ -8,6 +8,7 @@ Journals are named by digests. A change here therefore needs a new `VERSION`, an
 way to compute the digests of the last one, as `former` has for version 1.
 """
 
+from skbayes._digest.code import Code, CodeReader
 from skbayes._digest.estimators import FreshClone
 from skbayes._digest.former import former_digest
 from skbayes._digest.scalars import is_plain, plain
@@ -17,6 +18,8 @@ VERSION = 2
 
 __all__ = [
     "VERSION",
+    "Code",
+    "CodeReader",
     "Digested",
     "FreshClone",
     "digest",

@@ -41,7 +41,7 @@ def attributes_read(function: FunctionType) -> dict[str, Any]:
     if names:
         steps = dis.get_instructions(code)
         names -= {step.argval for step in steps if step.opname == "STORE_ATTR"}
-    return {name: attributes[name] for name in names}
+    return {name: attributes[name] for name in sorted(names)}
 
 
 def code_parts(code: CodeType) -> Any:

@@ -34,7 +34,7 @@ def estimator_parts(estimator: Any, with_state: bool) -> Any:
 def settings_of(estimator: Any) -> dict[str, Any]:
     """Return what `set_output` and the `set_*_request` methods have stored."""
     attributes = getattr(estimator, "__dict__", {})
-    return {name: attributes[name] for name in SETTINGS & attributes.keys()}
+    return {name: attributes[name] for name in sorted(SETTINGS & attributes.keys())}
 
 
 def has_fitted_name(names: Iterable[str]) -> bool:

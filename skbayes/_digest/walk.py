@@ -34,15 +34,16 @@ class Digested:
     digest: str
 
 
-def digest(value: Any) -> str:
+def digest(value: Any, kinds: list[type] | None = None) -> str:
     """Return 32 hex digits that stand for the type and the content of `value`.
 
-    Raises `TypeError` where the content cannot be read, as for an open file.
+    The classes in it are added to `kinds`. Raises `TypeError` where the content cannot
+    be read, as for an open file.
     """
     if isinstance(value, Digested):
         return value.digest
     try:
-        return Walk().hex(value)
+        return Walk(kinds).hex(value)
     except Exception as error:  # arbitrary objects raise arbitrary errors
         raise TypeError(f"{type(error).__name__}: {error}") from error
 
@@ -57,7 +58,8 @@ def digest_or_none(value: Any) -> str | None:
 class Walk:
     """One walk over an object, which reads each part once and survives cycles."""
 
-    def __init__(self) -> None:
+    def __init__(self, kinds: list[type] | None = None) -> None:
+        self._kinds = [] if kinds is None else kinds
         # Holding the object keeps its id from being used again.
         self._seen: dict[int, tuple[Any, bytes]] = {}
         self._path: dict[int, Any] = {}  # from the root down to what is being read
@@ -131,12 +133,14 @@ class Walk:
                 yield from arrays.without_padding(block)
 
     def _object_chunks(self, value: Any) -> Iterator[bytes]:
+        if isinstance(value, type):
+            self._kinds.append(value)
         if isinstance(value, estimators.FreshClone):
             yield from self._object_chunks(value.estimator)
         elif (pieces := _table_pieces(value)) is not None:
             yield b"table"
             # A walk for each piece, or the copies would pile up in this one.
-            yield from (Walk().of(piece) for piece in pieces)
+            yield from (Walk(self._kinds).of(piece) for piece in pieces)
         elif isinstance(value, type) and classes.is_local(value):
             yield b"local class"
             yield from self._local_class_chunks(value)

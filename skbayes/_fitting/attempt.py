@@ -21,11 +21,9 @@ from skbayes._workers.job import Arrays
 
 
 @dataclass(frozen=True)
-class Material:
-    """What every fit of a search is made of, and how it is scored."""
+class Scoring:
+    """How every fit of a search is scored."""
 
-    X: Any
-    y: Any
     scorer: Any
     score_params: Params
     scores_training_rows: bool
@@ -46,9 +44,16 @@ class Attempt:
     """
 
     def __init__(
-        self, estimator: Any, material: Material, task: FoldTask, ledger: Ledger | None
+        self,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        scoring: Scoring,
+        task: FoldTask,
+        ledger: Ledger | None,
     ) -> None:
-        self.estimator, self._material, self._task = estimator, material, task
+        self._X, self._y = X, y
+        self.estimator, self._scoring, self._task = estimator, scoring, task
         self._plan, self._ledger = ledger and task.plan, ledger
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None
@@ -59,7 +64,7 @@ class Attempt:
     @property
     def X(self) -> Any:
         """What scikit-learn should split. A fit that shares work may need no rows."""
-        X = self._material.X
+        X = self._X
         return np.empty((n_samples(X), 0)) if self._plan else X
 
     def __sklearn_tags__(self) -> Any:
@@ -94,21 +99,21 @@ class Attempt:
         elif self._steps:
             rows = self._steps.scored[side]
         listening: Any = nullcontext()
-        if self._material.keeps_predictions and side == 0 and not self._curve:
+        if self._scoring.keeps_predictions and side == 0 and not self._curve:
             self._predictor = Predictor(
-                model, rows, only_predicts(self._material.scorer)
+                model, rows, only_predicts(self._scoring.scorer)
             )
             listening = self._predictor.listening()
         try:
             with listening:
-                return self._material.scorer(model, rows, *y, **params)
+                return self._scoring.scorer(model, rows, *y, **params)
         finally:
             if self._ledger and side == 0:
                 self._saved = dict(self._ledger.saved)
 
     def predictions(self) -> Arrays | None:
         """Return those for the test rows, if they are kept, off the score's clock."""
-        if not (self._material.keeps_predictions and self._n_scored):
+        if not (self._scoring.keeps_predictions and self._n_scored):
             return None
         if self._curve:
             return self._curve.predictions
@@ -129,11 +134,11 @@ class Attempt:
 
     def _stand_in(self, X: Any, started: float) -> Any:
         """Return what fits the last step in its place, if anything does."""
-        material, plan, watch = self._material, self._plan, self._task.watch
+        scoring, plan, watch = self._scoring, self._plan, self._task.watch
         if watch:
-            scoring = material.scorer, material.scorer_takes_last_step
-            self._curve = Curve(self._model, watch, self._sides(X), *scoring, started)
-            self._curve.readers[0].keeps_predictions = material.keeps_predictions
+            how = scoring.scorer, scoring.scorer_takes_last_step
+            self._curve = Curve(self._model, watch, self._sides(X), *how, started)
+            self._curve.readers[0].keeps_predictions = scoring.keeps_predictions
             return self._curve
         if plan and plan.shortcut and self._ledger:
             step = last_place(self._model).step
@@ -142,23 +147,23 @@ class Attempt:
 
     def _split(self) -> list[Any]:
         """Return the rows to fit, and those of each side that is scored."""
-        X, indices = self._material.X, self._task.rows
+        X, indices = self._X, self._task.rows
         train, test = (side_of(self.estimator, X, one, indices[0]) for one in indices)
-        return [train, test, train][: 2 + self._material.scores_training_rows]
+        return [train, test, train][: 2 + self._scoring.scores_training_rows]
 
     def _sides(self, X: Any) -> list[Side]:
         """Return the sides to score. `X` are the rows to fit, as steps leave them."""
-        material, (train, test) = self._material, self._task.rows
+        scoring, (train, test) = self._scoring, self._task.rows
         if self._steps:
             tables = self._steps.scored
         else:
-            tables = [side_of(self.estimator, material.X, test, train)]
-            tables += [X] * material.scores_training_rows
+            tables = [side_of(self.estimator, self._X, test, train)]
+            tables += [X] * scoring.scores_training_rows
         return [
             Side(
                 rows,
-                side_of(None, material.y, indices, train),
-                check_method_params(self.X, material.score_params, np.asarray(indices)),
+                side_of(None, self._y, indices, train),
+                check_method_params(self.X, scoring.score_params, np.asarray(indices)),
             )
             for rows, indices in zip(tables, (test, train), strict=False)
         ]

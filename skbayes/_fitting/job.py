@@ -21,7 +21,7 @@ from sklearn.base import clone
 
 from skbayes._compat import fit_and_score
 from skbayes._fitting import cache
-from skbayes._fitting.attempt import Attempt, Material
+from skbayes._fitting.attempt import Attempt, Scoring
 from skbayes._fitting.ledger import Ledger, StartOver
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
@@ -62,11 +62,14 @@ class FoldJob:
     """What all fits of a search share. Calling it on a task runs one fit.
 
     `options` go to scikit-learn's `_fit_and_score`. What fits keep for each other is
-    in the caches that each process has for `token`.
+    in the caches that each process has for `token`. A worker unpickles `X` and `y` only
+    once because they are the job's own attributes.
     """
 
     estimator: Any
-    material: Material
+    X: Any
+    y: Any
+    scoring: Scoring
     n_folds: int
     error_score: Any
     options: dict[str, Any]
@@ -80,7 +83,7 @@ class FoldJob:
         started, generators = time.perf_counter(), global_state()
         caches, plan = cache.caches_for(self.token), task.plan
         n_train, n_test = map(count_rows, task.rows)
-        n_scored = n_test + n_train * self.material.scores_training_rows
+        n_scored = n_test + n_train * self.scoring.scores_training_rows
         limit = self.limit.for_each(self.n_workers)
         for_a_matrix, fit = self.limit.for_a_matrix, None
         with caches.lent(task.fold, plan.all_works, limit) as lent:
@@ -100,11 +103,11 @@ class FoldJob:
         cache.release(self.token)
 
     def _attempt(self, task: FoldTask, ledger: Ledger | None) -> Fit:
-        material, options, error_score = self.material, self.options, self.error_score
-        attempt = Attempt(clone(self.estimator), material, task, ledger)
+        scoring, options, error_score = self.scoring, self.options, self.error_score
+        attempt = Attempt(clone(self.estimator), self.X, self.y, scoring, task, ledger)
         if task.callback_context is not None:
             options = {**options, "callback_ctx": _ForEstimator(task.callback_context)}
-        scorer, errors = through_attempt(material.scorer), list[str]()
+        scorer, errors = through_attempt(scoring.scorer), list[str]()
         if error_score != "raise":
             error_score = _ErrorScore(self.error_score)
             error_score.text = str(self.error_score)
@@ -112,13 +115,13 @@ class FoldJob:
         result = fit_and_score(
             attempt,
             attempt.X,
-            material.y,
+            self.y,
             scorer=scorer,
             train=task.rows[0],
             test=task.rows[1],
             parameters=task.params,
-            score_params=material.score_params,
-            return_train_score=material.scores_training_rows,
+            score_params=scoring.score_params,
+            return_train_score=scoring.scores_training_rows,
             split_progress=(task.fold, self.n_folds),
             candidate_progress=task.position,
             return_times=True,

@@ -57,6 +57,7 @@ class Loop:
         self._display = Display(plan, settings, self.standings, self.stopping)
         parts = self.candidates, settings, self.standings, self.stopping, self._display
         self._announcer = Announcer(*parts, self._interrupts)
+        self.interrupted: set[int] = set()  # rows that an error left without a verdict
         self._n_untold = 0  # verdicts that the engine has not heard
         self._is_engine_behind = False  # if only by a better estimate
         self._is_in_step = False  # whether stored fits count only when asked for
@@ -79,6 +80,7 @@ class Loop:
                 for cell, fit in dispatcher.leftovers():
                     with suppress(Exception):  # the first error is the one to see
                         self.standings.count(cell, fit)
+                self._stop_unjudged_rows()
                 raise
             finally:
                 self.standings.tell_engine()
@@ -112,6 +114,18 @@ class Loop:
                 self.standings.stop(row)
         stopping.finish()
         self._announcer.update(is_over=True)
+
+    def _stop_unjudged_rows(self) -> None:
+        """Give a trial to each row that has a fit, where a run has much to lose.
+
+        That is in a whole grid, which goes fold by fold, and before there is a best.
+        """
+        if self._plan.keeps_order and self._table.has_complete_row:
+            return
+        self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
+        for row in sorted(self.interrupted):
+            with suppress(Exception):
+                self.standings.stop(row)
 
     def _replays_in_step(self, n_workers: int) -> bool:
         """Whether the run can go through its stored fits as the one that made them did.
@@ -162,6 +176,8 @@ class Loop:
         self._table.add_row()
         self._display.n_replayed += bool(candidate.fits)
         if not self._is_in_step:
+            if candidate.entry.is_stored and not candidate.fits:  # they must run again
+                self.stopping.n_listed = max(self.stopping.n_listed, row + 1)
             for fold, fit in sorted(candidate.fits.items()):
                 self._count(Cell(row, fold), fit)
 

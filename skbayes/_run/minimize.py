@@ -21,6 +21,7 @@ from skbayes._run.settings import Settings
 from skbayes._run.stopping import MESSAGES
 from skbayes._space.space import Space
 from skbayes._store.checkpoint import opened_journal
+from skbayes._store.code_record import CodeRecord
 from skbayes._store.fingerprint import fingerprint_of
 from skbayes._store.replay import Replay
 from skbayes._typing import Params, Rule
@@ -156,15 +157,20 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
     problem = FunctionProblem(func, space, settings.verbose)
     engine = Engine(space, method, settings.n_planned)
     with ExitStack() as files:
-        journal = None
+        journal, code = None, None
         if settings.checkpoint is not None:
             fingerprint = fingerprint_of({"func": func}, settings.checkpoint)
             opening = opened_journal(
                 settings.checkpoint, fingerprint, space, settings.verbose
             )
             journal = files.enter_context(opening)
-        replay = Replay(space, journal, problem.accepts, settings.fit_timeout)
+            code = CodeRecord([func], space, journal.links)
+            files.callback(lambda: journal.add_links(code.links()))
+        replay = Replay(space, journal, code, problem.accepts, settings.fit_timeout)
         plan = RunPlan.of(problem, engine, replay, settings, engine.queued)
+        if journal:
+            name = getattr(func, "__name__", type(func).__name__)
+            journal.run |= plan.description(name, direction)
         loop = Loop(problem, engine, replay, settings, plan)
         try:
             loop.run()

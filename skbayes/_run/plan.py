@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.strategy import Strategy
@@ -78,6 +79,11 @@ class RunPlan:
             keeps_order,
             is_repeatable=keeps_order and is_seeded and not reads_clock,
         )
+
+    def description(self, searched: str, direction: str) -> dict[str, Any]:
+        """Return what a journal says of every run."""
+        total = int(self.total) if self.total < math.inf else None
+        return {"searched": searched, "direction": direction, "n_candidates": total}
 
     def is_wide(self, n_workers: int) -> bool:
         """Whether a race has workers to spare, and may choose its fits accordingly."""

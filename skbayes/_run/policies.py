@@ -22,7 +22,7 @@ UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
 class Outlook(Protocol):
     """What a policy may know besides the table."""
 
-    n_listed: int  # the first rows, which the user has asked for
+    n_listed: int  # the first rows, which run even if the search has converged
     has_converged: bool  # whether no other point is likely to be clearly better
     has_deadline: bool
 
@@ -80,12 +80,15 @@ class Policy(ABC):
     def _first_free(self, rows: Iterable[int], under_way: UnderWay) -> Cell | None:
         """Return the next fold of the first of `rows` that has one to start."""
         for row in map(int, rows):
-            if self._has_room(row, under_way) and self.outlook.has_time_for(row):
+            if self._may_start(row, under_way):
                 taken = under_way.get(row, frozenset())
                 folds = (f for f in self._table.missing(row).tolist() if f not in taken)
                 if (fold := next(folds, None)) is not None:
                     return Cell(row, fold)
         return None
+
+    def _may_start(self, row: int, under_way: UnderWay) -> bool:
+        return self._has_room(row, under_way) and self.outlook.has_time_for(row)
 
     def _has_room(self, row: int, under_way: UnderWay) -> bool:
         return row in under_way or len(under_way) < self.outlook.most_candidates

@@ -4,7 +4,7 @@ A new candidate gets a first stage of folds, and then waits. The next fit goes t
 first of these that there is:
 
 1. the first candidate, until there is a complete one to compare with;
-2. a new candidate's first stage;
+2. a new candidate's first stage, and then any fold on which nothing has scored;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may beat the best by a gain that matters;
@@ -18,6 +18,7 @@ good: a row that still waits at the end is what the user sees as "pruned".
 """
 
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Race(Policy):
         opening = self._opening()
         short = self._short_of_a_stage(opening, under_way)
         rows = chain(self._to_complete(), short, self._hopefuls())
-        cell = self._first_free(rows, under_way)
+        cell = self._first_free(rows, under_way) or self._on_broken_fold(under_way)
         if cell is None and len(opening) < self.outlook.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
@@ -49,12 +50,20 @@ class Race(Policy):
         return self._first_free(rows, under_way)
 
     def needed_rows(self) -> Array:
-        is_needed = np.zeros(len(self._table), dtype=bool)
+        is_needed: Any = self._table.untried_broken_folds().any(axis=1)
         for rows in (self._to_complete(), self._opening(), self._hopefuls()):
             is_needed[rows] = True
         if self._completes_contenders:
             is_needed[self._contenders()] = True
         return is_needed
+
+    def _on_broken_fold(self, under_way: UnderWay) -> Cell | None:
+        """Return a fit that may show that a broken fold is sound after all."""
+        for row, fold in np.argwhere(self._table.untried_broken_folds()).tolist():
+            is_free = fold not in under_way.get(row, ())
+            if is_free and self._may_start(row, under_way):
+                return Cell(row, fold)
+        return None
 
     @property
     def _completes_contenders(self) -> bool:

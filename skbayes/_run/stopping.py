@@ -10,6 +10,7 @@ from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
 from skbayes._run.settings import DEFAULT_N_ITER, Settings
 from skbayes._run.standings import Standings
+from skbayes._run.table import State
 
 MESSAGES = {
     "n_iter": "The budget of evaluations (n_iter) is used up.",
@@ -108,10 +109,19 @@ class Stopping:
         return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
 
     def has_time_for(self, row: int) -> bool:
-        if self._settings.max_time is None or row == 0:
+        if self._settings.max_time is None or row in (0, self._last_hope()):
             return True
         needed = self.seconds_to_complete(row) if self._foresees else 0.0
         return self._settings.seconds_left > needed
+
+    def _last_hope(self) -> int | None:
+        """Return the row to complete at any cost, if the first one has failed."""
+        table = self._table
+        if table.has_complete_row or not len(table) or table.states[0] != State.FAILED:
+            return None
+        has_score = np.isfinite(table.scores).any(axis=1)
+        rows = np.flatnonzero(has_score & (table.states <= State.WAITING))
+        return int(rows[0]) if len(rows) else None
 
     def seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])

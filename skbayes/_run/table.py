@@ -144,6 +144,10 @@ class ScoreTable:
         has_failed = self.has_run[row] & np.isnan(self.scores[row])
         return np.flatnonzero(has_failed & ~self.is_broken)
 
+    def untried_broken_folds(self) -> Array:
+        """Return which cells are those of a waiting row on a broken fold, and empty."""
+        return (self.states == State.WAITING)[:, None] & self.is_broken & ~self.has_run
+
     def missing(self, row: int) -> Array:
         """Return the folds that a row lacks, in the order in which they should run."""
         folds = self.stages.order[~self.has_run[row, self.stages.order]]

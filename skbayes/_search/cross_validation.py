@@ -49,12 +49,12 @@ class CrossValidation(Problem):
         ]
         self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
         named = search.refit if isinstance(search.refit, str) else None
-        self._followed = search.objective or named
+        self.followed = search.objective or named
         self.goal = search.objective, named, search.metric_constraints, search.prune
         self._allowance = None
-        if job.material.keeps_predictions:
+        if job.scoring.keeps_predictions:
             self.goal += ("an ensemble",)
-            self._allowance = Allowance(job.estimator, rounds.space, job.material.y)
+            self._allowance = Allowance(job.estimator, rounds.space, job.y)
 
     def follow(self, plan: RunPlan, companions: Companions) -> None:
         """Take note of the run that will ask for the fits."""
@@ -95,7 +95,7 @@ class CrossValidation(Problem):
         best = best_rounds(known, self._metrics) or 0
         # The first row of a race is asked for on all folds at once.
         margin = MARGIN_IN_A_RACE if self._races and number else MARGIN
-        return Watch(checkpoints, found[1].patience, margin, self._followed, best)
+        return Watch(checkpoints, found[1].patience, margin, self.followed, best)
 
     def settled(
         self, point: Point, fits: dict[int, Fit]
@@ -137,9 +137,9 @@ class CrossValidation(Problem):
     def accepts(self, fit: Fit) -> bool:
         if self.job.error_score == "raise" and _has_error(fit):
             return False
-        material = self.job.material
-        lacks_train = material.scores_training_rows and "train" not in fit.data
-        lacks_predictions = material.keeps_predictions and fit.predictions is None
+        scoring = self.job.scoring
+        lacks_train = scoring.scores_training_rows and "train" not in fit.data
+        lacks_predictions = scoring.keeps_predictions and fit.predictions is None
         return fit.status != "ok" or not (lacks_train or lacks_predictions)
 
 

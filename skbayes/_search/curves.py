@@ -13,7 +13,7 @@ import numpy as np
 
 from skbayes._search.metrics import Metrics
 from skbayes._space.read_off import read_off_in
-from skbayes._store.journal import Record
+from skbayes._store.lines import Record
 from skbayes._workers.job import Fit
 
 

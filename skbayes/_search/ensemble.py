@@ -8,18 +8,20 @@ path is taken that keeps to the search's own metric and limits.
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 
-from skbayes._compat import metric_of
 from skbayes._fitting.pipelines import last_place
 from skbayes._search.outcome import Outcome
+from skbayes._search.plain_voting import changes_nothing
 from skbayes._search.predictions import Kept
 from skbayes._search.rescoring import Rescoring
 from skbayes._search.votes import Ballot, has_one_target
+from skbayes._search.voting import EnsembleClassifier, EnsembleRegressor
 from skbayes._typing import Array
 from skbayes._warnings import warn
 
@@ -27,9 +29,7 @@ N_PICKS = 20
 MAX_CANDIDATES = 30  # to pick from: with more, the choice overfits
 MAX_ROWS = 100_000  # on which the picks are made
 MIN_GAIN = 2e-4  # of the winner's loss, under which more members are not worth a fit
-# Parameters that are dicts by class, and those that are a class.
-BY_CLASS = "class_weight", "class_weights", "sampling_strategy"
-ONE_CLASS = "pos_label", "constant", "outlier_label"
+MAX_SLOW_CHECKS = 3  # ensembles that are scored in a metric that is slow
 
 Picks = Counter[int]  # by row
 
@@ -38,38 +38,50 @@ def ensemble_of(search: Any, kept: Kept, max_size: int) -> Any:
     """Return the unfitted ensemble of a fitted search."""
     outcome = Outcome(search)
     winner = _checked_winner(outcome, kept)
-    predictions = kept["by_row"]
-    folds = [fold for fold in outcome.folds if fold in predictions[winner]]
-    ballot = Ballot(kept, folds, predictions[winner][folds[0]])
-    rescoring = Rescoring(outcome, kept, ballot)
-    picks, voting = Counter([winner]), ballot.voting
-    if voting == "hard" and rescoring.needs_more_than_labels:
-        warn(
-            "The winner has no probabilities, so the ensemble votes by label, which is "
-            "not enough for the search's metric. Use best_estimator_, or search models "
-            "that have predict_proba."
-        )
-    if unknown := rescoring.unknown_bounds:
-        warn(
-            f"ensemble() cannot tell from predictions whether it would meet "
-            f"metric_constraints on {unknown}, and so holds only the winner. Use "
-            "limits on test scores of scikit-learn's scorers, or on mean times."
-        )
-    elif (alone := ballot.votes(predictions[winner])) is not None:
-        for picks in _best_first(outcome, kept, ballot, rescoring, max_size):
-            votes: Any = [ballot.votes(predictions[row]) for row in picks]
-            blend = np.average(votes, axis=0, weights=list(picks.values()))
-            if rescoring.accepts(blend, list(picks)):
-                break
-        else:
-            # Its labels need not follow its probabilities, as with a tuned threshold.
-            picks = Counter([winner])
-            voting = voting if rescoring.accepts(alone, [winner]) else voting and "hard"
-    members = [_member(outcome, row, ballot.classes) for row in picks]
-    weights = [n / picks.total() for n in picks.values()]
+    classifies, own = is_classifier(_candidate(outcome, winner)), kept["by_row"][winner]
+    picks, voting = Counter([winner]), "hard" if classifies else None
+    if classifies and all("predict_proba" in one for one in own.values()):
+        voting = "soft"
+    ballot = _ballot(outcome, kept, voting)
+    rescoring = Rescoring(outcome, kept, ballot) if ballot else None
+    obstacle = _obstacle(rescoring)
+    if obstacle and max_size > 1:
+        warn(f"ensemble() holds only the winner, because {obstacle}")
+    elif ballot and rescoring and max_size > 1:
+        picks = _best_picks(outcome, kept, ballot, rescoring, max_size)
+    members = {row: _candidate(outcome, row) for row in picks}
+    named = [(_name(model, row), model) for row, model in members.items()]
+    # ONNX's converter needs the weights as an array, and `flatten_transform` off.
+    weights = np.array(list(picks.values())) / picks.total()
+    is_plain = not obstacle and changes_nothing(kept, members, voting)
     if voting is None:
-        return VotingRegressor(members, weights=weights)
-    return VotingClassifier(members, voting=voting, weights=weights)
+        kind = VotingRegressor if is_plain else EnsembleRegressor
+        return kind(named, weights=weights)
+    kind = VotingClassifier if is_plain else EnsembleClassifier
+    return kind(named, voting=voting, weights=weights, flatten_transform=False)
+
+
+def _ballot(outcome: Outcome, kept: Kept, voting: str | None) -> Ballot | None:
+    """Return the ballot of the winner's folds, if the winner can vote in it."""
+    own = kept["by_row"][outcome.winner]
+    with suppress(LookupError, TypeError, ValueError):  # predictions of its own kind
+        ballot = Ballot(kept, outcome.folds, own)
+        if ballot.voting == voting and ballot.votes(own) is not None:
+            return ballot
+    return None
+
+
+def _obstacle(rescoring: Rescoring | None) -> str | None:
+    """Say why nothing could show an ensemble to be as good as the winner."""
+    if rescoring is None:
+        return "its predictions are not labels, probabilities or numbers to average."
+    if unknown := rescoring.unknown:
+        return (
+            f"votes cannot show what an ensemble would have for {', '.join(unknown)}. "
+            "That takes a test score, from a scorer that uses nothing but y, "
+            "sample_weight and what the winner's predict or predict_proba gives."
+        )
+    return None
 
 
 def _checked_winner(outcome: Outcome, kept: Kept) -> int:
@@ -95,16 +107,22 @@ def _checked_winner(outcome: Outcome, kept: Kept) -> int:
     return outcome.winner
 
 
-def _best_first(
+def _best_picks(
     outcome: Outcome, kept: Kept, ballot: Ballot, rescoring: Rescoring, max_size: int
-) -> list[Picks]:
-    """Return the ensembles on the greedy path that beat the winner, the best first."""
-    sample = np.random.default_rng(0).permutation(len(ballot.y))[:MAX_ROWS]
+) -> Picks:
+    """Return the best ensemble on the greedy path that is accepted, or the winner."""
+    sample = np.random.default_rng(0).permutation(len(ballot.rows))[:MAX_ROWS]
     found = ((row, ballot.votes(kept["by_row"][row])) for row in _shortlist(outcome))
     votes = {row: one[sample].astype(float) for row, one in found if one is not None}
-    (alone, _), *path = _greedy_path(votes, rescoring.loss_on(sample), max_size)
-    better = (step for step in path if step[0] < alone - MIN_GAIN * abs(alone))
-    return [picks for _, picks in sorted(better, key=lambda step: step[0])]
+    (alone, winner), *path = _greedy_path(votes, rescoring.loss_on(sample), max_size)
+    better = [step for step in path if step[0] < alone - MIN_GAIN * abs(alone)]
+    better.sort(key=lambda step: step[0])
+    for _, picks in better[: MAX_SLOW_CHECKS if rescoring.is_slow else None]:
+        whole: Any = [ballot.votes(kept["by_row"][row]) for row in picks]
+        blend = np.average(whole, axis=0, weights=list(picks.values()))
+        if rescoring.accepts(blend, list(picks)):
+            return picks
+    return winner
 
 
 def _shortlist(outcome: Outcome) -> list[int]:
@@ -133,26 +151,6 @@ def _candidate(outcome: Outcome, row: int) -> Any:
     return clone(outcome.search.estimator).set_params(**params)
 
 
-def _member(outcome: Outcome, row: int, classes: Array | None) -> tuple[str, Any]:
-    model = _candidate(outcome, row)
-    if classes is not None and classes.tolist() != list(range(len(classes))):
-        _number_classes(model, {c: n for n, c in enumerate(classes.tolist())})
+def _name(model: Any, row: int) -> str:
     name = type(last_place(model).step).__name__.lower()
-    return f"{re.sub('_+', '', name)}_{row}", model
-
-
-def _number_classes(model: Any, numbers: dict[Any, int]) -> None:
-    """Rewrite the settings that name a class, which `VotingClassifier` renumbers."""
-    for name, value in model.get_params(deep=True).items():
-        leaf = name.rpartition("__")[2]
-        if leaf in BY_CLASS and isinstance(value, dict):
-            renamed = {numbers[c]: value[c] for c in value if c in numbers}
-            model.set_params(**{name: renamed})
-        elif leaf in ONE_CLASS and np.isscalar(value) and value in numbers:
-            model.set_params(**{name: numbers[value]})
-        elif {"pos_label", "labels"} & metric_of(value)[1].keys():
-            warn(
-                f"{name} names a class, but a VotingClassifier numbers the classes "
-                "from 0 before its members see them. Encode y with LabelEncoder, and "
-                "search again."
-            )
+    return f"{re.sub('_+', '', name)}_{row}"

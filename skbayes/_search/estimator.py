@@ -25,6 +25,7 @@ from skbayes._compat import (
 )
 from skbayes._optimizer.method import METHOD_CONSTRAINTS
 from skbayes._optimizer.optimizer import Optimizer
+from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
 from skbayes._optimizer.strategy import Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
@@ -42,7 +43,6 @@ from skbayes._search.summary.notes import notes_on
 from skbayes._search.summary.page import Summary
 from skbayes._search.wildcards import check_spelling
 from skbayes._search.winner import (
-    best_without_broken_folds,
     eligible_rows,
     ranges_to_extend,
     warn_of_bounds,
@@ -296,8 +296,8 @@ class BayesSearchCV(GridSearchCV):
     def fit(self, X: Any, y: Any = None, **params: Any) -> "BayesSearchCV":
         """Run the search, and refit the winner.
 
-        If Ctrl-C or an error ends the search, the finished candidates stay readable
-        in `cv_results_`, `trials_` and `best_params_`, and nothing is refitted.
+        If Ctrl-C or an error ends the search, every finished fit stays readable in
+        `cv_results_`, the best so far is in `best_params_`, and nothing is refitted.
 
         Parameters
         ----------
@@ -331,15 +331,15 @@ class BayesSearchCV(GridSearchCV):
             except BaseException:
                 if run.loop.standings.judged:
                     with suppress(Exception):  # the first error is the one to see
-                        self._choose_winner(run, self._keep_results(run))
+                        self._choose_best_so_far(run, self._keep_results(run))
                 raise
-        table = self._keep_results(run)  # first, as a warning may be set to raise
-        candidates = run.loop.standings.rows()
-        report_failures(candidates, self.error_score, run.plan.is_whole_grid)
-        table.warn_about_scores()
-        self._choose_winner(run, table)
-        if self.refit:
-            self._refit(X, y, routed.estimator.fit, hooks)
+            table = self._keep_results(run)  # first, as a warning may be set to raise
+            candidates = run.loop.standings.rows()
+            report_failures(candidates, self.error_score, run.plan.is_whole_grid)
+            table.warn_about_scores()
+            self._choose_winner(run, table)
+            if self.refit:
+                self._refit(X, y, routed.estimator.fit, hooks)
         if hasattr(self, "best_index_"):
             ends = ranges_to_extend(
                 candidates[self.best_index_], run.engine, run.metrics, self
@@ -405,8 +405,9 @@ class BayesSearchCV(GridSearchCV):
 
         It needs `return_predictions=True`. Members are picked greedily, with
         replacement, on their out-of-fold predictions: by the search's metric if that
-        is smooth, and else by log loss or squared error. Where nothing helps, it holds
-        the winner alone. It keeps to `metric_constraints`, or warns that it cannot.
+        is smooth, and else by log loss or squared error. On those predictions it is no
+        worse than the winner by the search's metric, and meets `metric_constraints`.
+        Where they cannot show that, it warns and holds the winner alone.
 
         Parameters
         ----------
@@ -416,8 +417,9 @@ class BayesSearchCV(GridSearchCV):
         Returns
         -------
         ensemble : VotingClassifier or VotingRegressor
-            It holds nothing of skbayes. Classifiers vote softly if the winner has
-            probabilities, and otherwise by label.
+            Classifiers vote softly if the winner has probabilities, and otherwise by
+            label. Where scikit-learn's class could fit a member otherwise than the
+            search did, it is the subclass `EnsembleClassifier` or `EnsembleRegressor`.
         """
         if not (isinstance(max_size, Integral) and max_size >= 1):
             raise ValueError(
@@ -459,28 +461,41 @@ class BayesSearchCV(GridSearchCV):
         }
         return table
 
+    def _choose_best_so_far(self, run: SearchRun, table: Table) -> None:
+        """Choose the winner of a run that was cut off: a partial row, if need be."""
+        trials = self.trials_
+        leaders = [
+            row
+            for row, trial in enumerate(trials)
+            if trial.status in PARTIAL
+            and all(excess <= 0 for excess in trial.constraints.values())
+        ]
+        if not leaders or any(trial.status == "ok" for trial in trials):
+            return self._choose_winner(run, table)
+        table.rank_by_plain_means()
+        metric = self.refit if isinstance(self.refit, str) else run.metrics.objective
+        self._crown(leaders, metric)
+
     def _choose_winner(self, run: SearchRun, table: Table) -> None:
         candidates = run.loop.standings.rows()
         # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
         failed_may_win = run.plan.is_whole_grid or callable(self.refit)
         rows = eligible_rows(candidates, run.metrics, failed_may_win)
+        if not callable(self.refit):
+            return self._crown(rows, self.refit)
+        if len(rows) < len(candidates):
+            table = Table(self, table.names, [candidates[row] for row in rows])
+        self.best_index_ = rows[row_chosen_by_refit(self, table.results)]
+        self.best_params_ = self.cv_results_["params"][self.best_index_]
+
+    def _crown(self, rows: list[int], metric: Any) -> None:
+        """Make the best of `rows` the winner, by `metric` if there are several."""
         if self.multimetric_ and not self.refit:
             return
-        eligible = [candidates[row] for row in rows]
-        metric = self.refit if self.multimetric_ else "score"
-        if callable(self.refit):
-            if len(rows) < len(candidates):
-                table = Table(self, table.names, eligible)
-            best = row_chosen_by_refit(self, table.results)
-        else:
-            best = self.cv_results_[f"rank_test_{metric}"][rows].argmin()
-            has_means = np.isfinite(self.cv_results_[f"mean_test_{metric}"][rows]).any()
-            if eligible[best].trial.feasible and not (failed_may_win or has_means):
-                best = best_without_broken_folds(eligible, metric)
-        self.best_index_ = rows[best]
-        self.best_params_ = self.cv_results_["params"][self.best_index_]
-        if not callable(self.refit):
-            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+        results, metric = self.cv_results_, metric if self.multimetric_ else "score"
+        self.best_index_ = rows[results[f"rank_test_{metric}"][rows].argmin()]
+        self.best_params_ = results["params"][self.best_index_]
+        self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
     def _refit(self, X: Any, y: Any, fit_params: Params, hooks: Hooks) -> None:
         # The parameters are cloned too, since some may be estimators.

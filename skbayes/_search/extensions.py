@@ -1,5 +1,6 @@
 """Whether a range could usefully go on past one of its ends."""
 
+import re
 from numbers import Integral
 from typing import Any
 
@@ -10,14 +11,18 @@ from skbayes._defaults.reducers import COUNTS
 from skbayes._typing import Params
 
 SEEDS = ("random_state", "seed", "random_seed")
+# No share goes over 1, though its estimator may not declare that.
+SHARE = re.compile(
+    r"sample|fraction|frac$|ratio|share|rate$|drop|prob|quantile|momentum|^(rsm|eta)$"
+    r"|^max_(features|df)$"
+)
 
 
 def may_extend(search: Any, params: Params, name: str, is_low: bool) -> bool:
     """Whether the estimator is likely to take a value beyond the winner's `name`."""
     prefix, _, leaf = name.rpartition("__")
     value, is_whole = params[name], isinstance(params[name], Integral)
-    # No weight goes under 0, no count under 1, and no share over 1.
-    if leaf in SEEDS or (value == 0 if is_low else value == 1):
+    if leaf in SEEDS or (is_low and value == 0):  # no weight goes under 0
         return False
     if is_whole and is_low and value <= 1:  # -1 is often a word for "no limit"
         return False
@@ -27,6 +32,8 @@ def may_extend(search: Any, params: Params, name: str, is_low: bool) -> bool:
     owner = winner.get_params(deep=True).get(prefix) if prefix else winner
     step = 1 if is_whole else abs(value) / 100
     is_refused = breaks_constraints(owner, leaf, value + (-step if is_low else step))
+    if not is_low and value == 1 and not is_refused:
+        return not SHARE.search(leaf)
     if is_whole and is_low and is_refused is None:  # as with LightGBM's `num_leaves`
         return bool(value > 2)
     if is_whole and not is_low and leaf in (*COUNTS, "n_neighbors"):

@@ -26,10 +26,13 @@ class Outcome:
         columns = (name for name in self.results if name.startswith("mean_test_"))
         self.metrics = [name.removeprefix("mean_test_") for name in columns]
         named = search.refit, self.notes.get("objective"), search.objective
-        self.metric = next((n for n in named if n in self.metrics), self.metrics[0])
+        self.metric: Any = next(
+            (n for n in named if n in self.metrics), self.metrics[0]
+        )
 
         kinds = Kinds(self.space, search.estimator.get_params(deep=True))
         self.kinds = [kinds.of(trial.params) for trial in self.trials]
+        self.listed_kinds = kinds.listed
         broken = self.notes.get("broken_folds", ())
         self.folds = [fold for fold in range(search.n_splits_) if fold not in broken]
         self.scores = self.by_fold(f"test_{self.metric}")

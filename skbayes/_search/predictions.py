@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch
 
-from skbayes._fitting.attempt import Material
+from skbayes._fitting.job import FoldJob
 from skbayes._fitting.limit import machine_memory
 from skbayes._fitting.pipelines import last_place
 from skbayes._fitting.predictions import METHODS
@@ -76,13 +76,15 @@ def _bytes_a_row(steps: list[Any], y: Any) -> int:
     return n_outputs * (label_size + 8 * max(columns, default=0))
 
 
-def kept_for(folds: Folds, material: Material) -> Kept:
+def kept_for(folds: Folds, job: FoldJob) -> Kept:
     """Return what predictions are read against. The run will fill "by_row"."""
-    y, weights = material.y, material.score_params.get("sample_weight")
+    y, weights = job.y, job.scoring.score_params.get("sample_weight")
     y = None if y is None else y.tocsr() if sparse.issparse(y) else np.array(y)
     tests = (np.asarray(test) for _, test in folds)
     return {
         "y": y,
+        "y_is_array": isinstance(job.y, np.ndarray),
+        "fit_params": sorted(job.options["fit_params"]),
         "classes": _classes_of(y),
         "sample_weight": None if weights is None else np.array(weights),
         "test_rows": [np.flatnonzero(t) if t.dtype == bool else t for t in tests],
@@ -116,32 +118,39 @@ def out_of_fold(kept: Kept, row: int) -> Bunch:
     )
     for name in next(iter(folds.values())):
         method, is_output, _ = name.partition(".")
-        array = joined(kept, list(folds.values()), name) if method in METHODS else None
-        if array is not None and len(array) == len(order):
+        array = joined(kept["classes"], list(folds.values()), name)
+        if method in METHODS and array is not None and len(array) == len(order):
             ordered = array[order]
             found[method] = [*found.get(method, []), ordered] if is_output else ordered
     return found
 
 
-def joined(kept: Kept, folds: list[Arrays], name: str) -> Array | None:
-    """Return one kind of prediction, fold after fold, if all have it in one shape."""
+def joined(classes: list[Array], folds: list[Arrays], name: str) -> Array | None:
+    """Return one kind of prediction, fold after fold, if all have it in one shape.
+
+    The columns are the sorted `classes` of its output.
+    """
     if not all(name in one and one[name].ndim for one in folds):
         return None
-    parts = [_with_all_classes(kept, one, name) for one in folds]
+    parts = [_by_class(classes, one, name) for one in folds]
     is_alike = len({part.shape[1:] for part in parts}) == 1
     return np.concatenate(parts) if is_alike else None
 
 
-def _with_all_classes(kept: Kept, arrays: Arrays, name: str) -> Array:
-    """Add a column for each class that a fold lacked, as `cross_val_predict` does."""
+def _by_class(outputs: list[Array], arrays: Arrays, name: str) -> Array:
+    """Sort the columns, and add any that a fold lacked, as `cross_val_predict` does."""
     (method, dot, output), array = name.partition("."), arrays[name]
-    classes, outputs = arrays.get(f"classes{dot}{output}"), kept["classes"]
-    if method == "predict" or classes is None or array.shape[1:] != classes.shape:
+    own = arrays.get(f"classes{dot}{output}")
+    every: Any = (
+        outputs[int(output or 0)] if outputs and (output or not outputs[1:]) else []
+    )
+    if method == "predict" or own is None or not np.isin(own, every).all():
         return array
-    every = outputs[int(output or 0)] if outputs and (output or not outputs[1:]) else []
-    if len(classes) >= len(every) or not np.isin(classes, every).all():
+    if method == "decision_function" and array.ndim == 1 and len(own) == 2:
+        return array if own[0] < own[1] else -array
+    if array.shape[1:] != own.shape or np.array_equal(own, every):
         return array
     absent = 0.0 if method == "predict_proba" else np.finfo(array.dtype).min
     whole = np.full((len(array), len(every)), absent, array.dtype)
-    whole[:, np.searchsorted(every, classes)] = array
+    whole[:, np.searchsorted(every, own)] = array
     return whole

@@ -1,15 +1,18 @@
-"""`cv_results_` and its warning, as `GridSearchCV`'s, and a line on shared work."""
+"""`cv_results_` and its warning, as `GridSearchCV`'s."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from skbayes._compat import format_results, noted_warnings
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
+from skbayes._run.table import FAILURES_TO_BREAK
 from skbayes._search.metrics import TIMES
+from skbayes._typing import Array
 from skbayes._warnings import warn
 from skbayes._workers.job import Fit
 
@@ -38,6 +41,13 @@ class Table:
         params = [dict(sorted(one.trial.params.items())) for one in candidates]
         with noted_warnings([], shown=False) as self._warnings:
             self.results = format_results(search, params, n_folds, rows)
+        self._plain_means = {
+            name: means.copy()
+            for name, means in self.results.items()
+            if name.startswith(("mean_test_", "mean_train_"))
+        }
+        for metric in names or ["score"]:
+            self._leave_out_broken_folds(metric)
         # If no mean is finite, scikit-learn ranks all rows first.
         is_partial = np.array([one.trial.status in PARTIAL for one in candidates])
         for ranks in (v for k, v in self.results.items() if k.startswith("rank_")):
@@ -49,6 +59,42 @@ class Table:
                     self.results[f"mean_{name}"][row] = np.mean(times)
                     self.results[f"std_{name}"][row] = np.std(times)
 
+    def rank_by_plain_means(self) -> None:
+        """Give each partial row the mean of its scores, as none is complete."""
+        rows = np.array([one.trial.status in PARTIAL for one in self._candidates])
+        for metric in self.names or ["score"]:
+            self._average(metric, rows, np.isfinite(self._splits(f"test_{metric}")))
+
+    def _leave_out_broken_folds(self, metric: str) -> None:
+        """Take the means over the folds on which any row has a score."""
+        has_score = np.isfinite(self._splits(f"test_{metric}"))
+        is_sound = has_score.any(axis=0)
+        if is_sound.all() or not is_sound.any():
+            return
+        has_tried = np.zeros_like(has_score)
+        for row, one in enumerate(self._candidates):
+            folds = [fold for fold, f in one.fits.items() if not f.has_lost_its_worker]
+            has_tried[row, folds] = True
+        if (has_tried.sum(axis=0)[~is_sound] >= FAILURES_TO_BREAK).all():
+            rows: Any = has_tried.all(axis=1) & has_score[:, is_sound].all(axis=1)
+            self._average(metric, rows, has_score)
+
+    def _average(self, metric: str, rows: Array, counts: Array) -> None:
+        """Set some rows' means to those over the cells that count, and rank anew."""
+        if not (rows := rows & counts.any(axis=1)).any():
+            return
+        for name in (f"test_{metric}", f"train_{metric}"):
+            if f"mean_{name}" in self.results:
+                scores, where = self._splits(name)[rows], counts[rows]
+                self.results[f"mean_{name}"][rows] = scores.mean(axis=1, where=where)
+                self.results[f"std_{name}"][rows] = scores.std(axis=1, where=where)
+        means = np.where(rows, self.results[f"mean_test_{metric}"], -np.inf)
+        self.results[f"rank_test_{metric}"][:] = rankdata(-means, method="min")
+
+    def _splits(self, name: str) -> Array:
+        folds = range(self._n_folds)
+        return np.transpose([self.results[f"split{fold}_{name}"] for fold in folds])
+
     def warn_about_scores(self) -> None:
         """Warn of scores that are not finite. Folds that never ran are no fault."""
         counts = [self._counts(one) for one in self._candidates]
@@ -56,9 +102,8 @@ class Table:
             for caught in self._warnings:
                 warn(str(caught.message), caught.category)
             return
-        for name, means in self.results.items():
-            is_score = name.startswith(("mean_test_", "mean_train_"))
-            if is_score and not np.isfinite(means[counts]).all():
+        for name, means in self._plain_means.items():
+            if not np.isfinite(means[counts]).all():
                 side = name.split("_")[1]
                 warn(
                     f"One or more of the {side} scores are non-finite: {means[counts]}"

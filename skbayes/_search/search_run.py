@@ -10,10 +10,11 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
 from skbayes._compat import scorer_of
-from skbayes._fitting.attempt import Material
+from skbayes._fitting.attempt import Scoring
 from skbayes._fitting.cache import new_caches
 from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.limit import MemoryLimit
+from skbayes._fitting.pipelines import places_in
 from skbayes._fitting.planner import Planner
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.method import Method
@@ -36,7 +37,8 @@ from skbayes._search.start import check_space, first_guess
 from skbayes._space.kinds import Kinds
 from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Space
-from skbayes._store.warm_start import LastFit, last_fit_of
+from skbayes._store.lines import Record
+from skbayes._store.warm_start import LastFit
 from skbayes._typing import Params
 from skbayes._workers.job import Fit
 
@@ -78,13 +80,13 @@ class SearchRun:
         kept, metrics = rounds.placeholders, self.metrics
         restated = partial(as_plain_records, kept=kept, metrics=metrics)
         replay = self._past.replay(self.folds, space, problem.accepts, restated)
-        first, self._replay = first_rows.points(self.engine, replay), replay
+        first = first_rows.points(self.engine, replay)
         self.plan = RunPlan.of(problem, self.engine, replay, self.settings, first)
+        self._past.describe(self._description())
         self.untuned = first_rows.untuned
         self.initial = next(iter(first_rows.initial(self.engine)), None)
-        material = problem.job.material
         self.kept = (
-            kept_for(self.folds, material) if material.keeps_predictions else None
+            kept_for(self.folds, problem.job) if search.return_predictions else None
         )
         kinds = Kinds(space, search.estimator.get_params(deep=True))
         wanted = self.initial, self.untuned, self.kept
@@ -120,11 +122,20 @@ class SearchRun:
             entries[row] = replace(
                 entry, fits=self._with_fewer_predictions(row, entry.fits)
             )
-        rows, fingerprint = sorted(self.loop.standings.judged), self._past.fingerprint
-        keeps_folds = self._search.warm_start
-        return last_fit_of(
-            self._replay, entries, rows, fingerprint, self.folds, keeps_folds
-        )
+        rows = sorted(self.loop.standings.judged.keys() - self.loop.interrupted)
+        has_ended = self.loop.stopping.reason != "interrupted"
+        return self._past.last_fit(entries, rows, self.folds, has_ended)
+
+    def _description(self) -> Record:
+        """Return what a reader of the journal needs, to make a table of the fits."""
+        search, scoring = self._search, self._search.scoring
+        steps = (type(one.step).__name__ for one in places_in(search.estimator))
+        is_named = isinstance(scoring, str)
+        return self.plan.description(", ".join(steps), "maximize") | {
+            "scoring": scoring if is_named else getattr(scoring, "__name__", None),
+            "objective": self._problem.followed,
+            "bounds": {one.column: [one.low, one.high] for one in self.metrics.bounds},
+        }
 
     def _with_fewer_predictions(self, row: int, fits: dict[int, Fit]) -> dict[int, Fit]:
         """Return a row's fits with the predictions at its own rounds, and no others."""
@@ -184,9 +195,9 @@ class SearchRun:
         limit = MemoryLimit.from_environment() if search.reuse else MemoryLimit(0)
         estimator = clone(search.estimator)
         wishes = bool(search.return_train_score), bool(search.return_predictions)
-        material = Material(X, y, self.scorer, routed.scorer.score, *wishes)
+        scoring = Scoring(self.scorer, routed.scorer.score, *wishes)
         job = FoldJob(
-            estimator, material, len(folds), search.error_score, options, limit
+            estimator, X, y, scoring, len(folds), search.error_score, options, limit
         )
         if not sharing.why_nothing_is_shared(job):
             facts = sharing.search_facts(job, folds, self.metrics, self.settings)

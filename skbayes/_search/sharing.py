@@ -21,7 +21,7 @@ SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matri
 def why_nothing_is_shared(job: FoldJob) -> str | None:
     if "caller" in job.options:
         return "callbacks are set"
-    if not only_predicts(job.material.scorer):
+    if not only_predicts(job.scoring.scorer):
         return "a scorer of your own gets the estimator"
     return "the memory limit is 0" if job.limit.given == 0 else None
 
@@ -29,12 +29,12 @@ def why_nothing_is_shared(job: FoldJob) -> str | None:
 def search_facts(
     job: FoldJob, folds: Folds, metrics: Metrics, settings: Settings
 ) -> SearchFacts:
-    scorer = job.material.scorer
+    scorer = job.scoring.scorer
     scorers = named_scorers(scorer) or {"score": scorer}
     functions = filter(None, (metric_of(one)[0] for one in scorers.values()))
     modules = (getattr(function, "__module__", None) or "" for function in functions)
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
-    names = frozenset([*job.options["fit_params"], *job.material.score_params])
+    names = frozenset([*job.options["fit_params"], *job.scoring.score_params])
     return SearchFacts(
         n_rows=max(count_rows(train) for train, _ in folds),
         n_candidates=settings.max_candidates,

@@ -5,6 +5,7 @@ votes  (n_rows,) for a regressor, or (n_rows, n_classes): probabilities if the v
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,30 +19,42 @@ TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
 class Ballot:
     """The test rows of some `folds`, and the way to vote that suits the `winner`.
 
-    `y` are their targets, and `voting` is "soft", "hard", or None for regressors.
+    `parts` has a slice of the rows for each fold, and `targets` are their part of `y`.
+    `voting` is "soft", "hard", or None for regressors, which predict `shape` for a row.
     """
 
-    def __init__(self, kept: Kept, folds: Sequence[int], winner: Arrays) -> None:
-        self._kept, self.folds = kept, folds
+    def __init__(self, kept: Kept, folds: Sequence[int], winner: ByFold) -> None:
+        self.folds, first = folds, winner[folds[0]]
         tests = [kept["test_rows"][fold] for fold in folds]
-        self.rows, self.ends = np.concatenate(tests), np.cumsum(list(map(len, tests)))
-        self.y, self.voting, self.classes = kept["y"][self.rows].ravel(), None, None
-        if "classes" in winner:
-            self.voting = "soft" if "predict_proba" in winner else "hard"
-            self.classes = kept["classes"][0]
-        self.ideal = self._as_votes(self.y)
+        ends = np.cumsum(list(map(len, tests))).tolist()
+        self.rows, self.parts = (
+            np.concatenate(tests),
+            list(map(slice, [0, *ends], ends)),
+        )
+        self.targets, self.shape = kept["y"][self.rows], first["predict"].shape[1:]
+        self.voting: str | None = None
+        self.classes: Any = None
+        if _has_classes(first):
+            self.voting = "soft" if "predict_proba" in first else "hard"
+            # Not those of `y`, in which -1 may mark a row without a label.
+            self.classes = np.unique(np.hstack([winner[k]["classes"] for k in folds]))
+        self.ideal = self._as_votes(self.targets.ravel())
+
+    def joined(self, by_fold: ByFold, method: str) -> Array | None:
+        """Return one kind of a candidate's predictions for the rows, if it has them."""
+        classes = [] if self.classes is None else [self.classes]
+        return joined(classes, [by_fold.get(fold, {}) for fold in self.folds], method)
 
     def votes(self, by_fold: ByFold) -> Array | None:
         """Return a candidate's votes, or None if it cannot take part."""
-        if not all(fold in by_fold for fold in self.folds):
+        is_soft = self.voting == "soft"
+        votes = self.joined(by_fold, "predict_proba" if is_soft else "predict")
+        if votes is None or _has_classes(by_fold[self.folds[0]]) != bool(self.voting):
             return None
-        name = "predict_proba" if self.voting == "soft" else "predict"
-        votes = joined(self._kept, [by_fold[fold] for fold in self.folds], name)
-        if votes is None or ("classes" in by_fold[self.folds[0]]) != bool(self.voting):
+        found = (by_fold[fold]["classes"] for fold in self.folds if self.voting)
+        if not all(np.isin(classes, self.classes).all() for classes in found):
             return None
-        if self.voting == "hard" and votes.ndim > 1:  # scikit-learn cannot stack them
-            return None
-        votes = votes if self.voting == "soft" else self._as_votes(votes.ravel())
+        votes = votes if is_soft else self._as_votes(votes.ravel())
         is_sound = votes.shape == self.ideal.shape and np.isfinite(votes).all()
         return votes if is_sound else None
 
@@ -55,6 +68,11 @@ class Ballot:
         if self.voting == "soft":
             return -np.log(np.maximum(votes[ideal], 1e-15)).mean()
         return np.square(np.subtract(votes, ideal, dtype=float)).mean()
+
+
+def _has_classes(arrays: Arrays) -> bool:
+    """Whether predictions come with classes. CatBoost's regressor lists none."""
+    return np.size(arrays.get("classes", ())) > 0
 
 
 def has_one_target(kept: Kept) -> bool:
@@ -94,9 +112,9 @@ def _on_common_folds(
     if not (folds and has_one_target(kept)):
         return None, {}
     try:
-        ballot = Ballot(kept, folds, first[folds[0]])
+        ballot = Ballot(kept, folds, first)
         found = enumerate(map(ballot.votes, candidates))
         votes = {place: one for place, one in found if one is not None}
-    except (TypeError, ValueError):  # labels, but no classifier
+    except (LookupError, TypeError, ValueError):  # no classifier, and no regressor
         return None, {}
     return (ballot, votes) if 0 in votes else (None, {})

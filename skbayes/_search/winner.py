@@ -10,7 +10,7 @@ from skbayes._optimizer.prediction import predict
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
 from skbayes._search.extensions import may_extend
-from skbayes._search.metrics import Metrics, scores_of
+from skbayes._search.metrics import Metrics
 from skbayes._space.axes import RealAxis
 from skbayes._warnings import warn
 
@@ -46,15 +46,6 @@ def eligible_rows(
             f"first ended with: {trials[0].error} Allow more time, or change the space."
         )
     return rows
-
-
-def best_without_broken_folds(candidates: Sequence[Row], metric: str) -> int:
-    """Return the best candidate's position, by the folds on which any has a score."""
-    scores = np.array(
-        [scores_of(one.fits.values(), "test", metric) for one in candidates]
-    )
-    totals = scores[:, np.isfinite(scores).any(axis=0)].sum(axis=1)
-    return int(np.where(np.isnan(totals), -np.inf, totals).argmax())
 
 
 def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:

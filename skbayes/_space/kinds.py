@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from itertools import islice, product
 from typing import Any
 
 from skbayes._digest import digest_or_none
@@ -12,6 +13,7 @@ from skbayes._text import shortened, value_text
 from skbayes._typing import Params
 
 MAX_LENGTH = 40  # of a name
+MAX_LISTED = 1_000
 
 
 class Kinds:
@@ -32,7 +34,20 @@ class Kinds:
             for name in self.parameters
             if any(name not in one for one in space.alternatives)
         ]
-        self._names = _names_of(models)
+        self._names, self._space = _names_of(models), space
+
+    def listed(self) -> list[str]:
+        """Return the names of the kinds in the space, up to a limit."""
+        choices = (
+            [
+                [(n, one) for one in axes[n].listed()]
+                for n in self.parameters
+                if n in axes
+            ]
+            for axes in self._space.alternatives
+        )
+        kinds = (self.of(dict(one)) for lists in choices for one in product(*lists))
+        return list(dict.fromkeys(islice(kinds, MAX_LISTED)))
 
     def of(self, params: Params) -> str:
         """Return the name of a candidate's kind, which is empty without any choice."""

@@ -24,8 +24,12 @@ def opened_journal(
     verbose: int,
     folds: Any = None,
     former_name: Callable[[Any], str | None] = former_digest,
+    splitter: str | None = None,
 ) -> Iterator[Journal]:
-    """Yield the journal of this fingerprint, locked. A new one records `folds`."""
+    """Yield the journal of this fingerprint, locked.
+
+    A new one records the `folds`, and the digest of the code of the user's `splitter`.
+    """
     for name, column in space.columns.items():
         choices = [label for axis in column.axes for label in axis.labels]
         required_digest(f"a choice of {name!r}", choices)
@@ -37,7 +41,8 @@ def opened_journal(
             news = f"Resuming with {n_fits} fits from" if n_fits else "Starting anew in"
             print(news, journal.path, file=sys.stderr)
         is_new = journal.header is None
-        journal.begin({"folds": encoded_folds(folds) if folds and is_new else None})
+        header = {"folds": encoded_folds(folds) if folds and is_new else None}
+        journal.begin(header | ({"splitter": splitter} if splitter else {}))
         if journal.is_former:
             journal.records = with_current_digests(journal.records, space, former_name)
         yield journal

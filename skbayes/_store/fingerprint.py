@@ -7,7 +7,8 @@ from typing import Any
 
 from skbayes._digest import digest, digest_or_none, former_digest
 from skbayes._space.space import Space
-from skbayes._store.journal import Folder, Record, may_have_former_digests, path_of
+from skbayes._store.journal import Folder, may_have_former_digests, path_of
+from skbayes._store.lines import Record
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,13 @@ class Fingerprint:
     """The digest of what decides a fit's result.
 
     `former` is that of version 1, which is slow. It is None unless something may be
-    stored under it, and also where other things had the same.
+    stored under it, and also where other things had the same. `kinds` are the classes
+    of the objects in the data.
     """
 
     current: str
     former: str | None = None
+    kinds: tuple[type, ...] = ()
 
     def name_in(self, folder: Folder) -> str:
         """Return the name of the journal to resume, or to start, in `folder`."""
@@ -34,12 +37,18 @@ def fingerprint_of(
     parts: dict[str, Any], folder: Folder | None, needs_former: bool = False
 ) -> Fingerprint:
     """Return the fingerprint of `parts`, or say which of them cannot be read."""
-    current = digest({name: required_digest(name, one) for name, one in parts.items()})
+    kinds: list[type] = []
+    current = digest(
+        {
+            name: required_digest(name, part, kinds if name in ("X", "y") else None)
+            for name, part in parts.items()
+        }
+    )
+    former = None
     if needs_former or (folder is not None and _may_hold_former(folder, current)):
         digests = {name: former_digest(part) for name, part in parts.items()}
-        if None not in digests.values():
-            return Fingerprint(current, digest(digests))
-    return Fingerprint(current)
+        former = None if None in digests.values() else digest(digests)
+    return Fingerprint(current, former, tuple(dict.fromkeys(kinds)))
 
 
 def _may_hold_former(folder: Folder, current: str) -> bool:
@@ -48,10 +57,10 @@ def _may_hold_former(folder: Folder, current: str) -> bool:
     return not os.path.exists(path) and any(map(may_have_former_digests, others))
 
 
-def required_digest(name: str, value: Any) -> str:
+def required_digest(name: str, value: Any, kinds: list[type] | None = None) -> str:
     """Return the digest of `value`, or raise an error that calls it `name`."""
     try:
-        return digest(value)
+        return digest(value, kinds)
     except TypeError as error:
         raise TypeError(
             f"checkpoint cannot tell whether {name} has changed, because it cannot "

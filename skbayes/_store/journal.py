@@ -7,25 +7,25 @@ format number and a reader for every older one.
 import codecs
 import errno
 import json
-import math
 import os
 import re
 import sys
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 from weakref import WeakSet
 
 from skbayes._digest import VERSION
+from skbayes._store.lines import Record, line_of, records_of
 from skbayes._store.predictions import PredictionFiles
 from skbayes._warnings import warn
 
-FORMAT = 2
+FORMAT = 3
 OPENING = b'{"format":'
 
 Folder = str | os.PathLike[str]
-Record = dict[str, Any]
+Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 
 def path_of(folder: Folder, fingerprint: str) -> Path:
@@ -67,7 +67,16 @@ class Journal:
             self.close()
             raise
         self.header: Record | None = records[0] if records else None
-        self.records = records[1:]
+        self.records = records_of(one for one in records[1:] if "links" not in one)
+        self.links: Links = {
+            (name, state): first
+            for record in records[1:]
+            for name, state, first in record.get("links", ())
+        }
+        codes = (record.get("code", {}) for record in self.records)
+        self._spelled_codes = {code["digest"] for code in codes if "parts" in code}
+        self.run: Record = {}  # what the first new line says of this run
+        self._has_new_fits = False
         self.is_former = "digests" not in records[0] if records else is_former
 
     def _check_folder(self) -> None:
@@ -188,7 +197,7 @@ class Journal:
             raise self._damaged(number, "it does not match its checksum")
         if not is_header and "format" in record:
             raise self._damaged(number, "it is a second header")
-        return record if is_header else _decoded(record)  # folds may be long lists
+        return record
 
     def _damaged(self, number: int, reason: str) -> ValueError:
         return ValueError(
@@ -220,11 +229,23 @@ class Journal:
                 record["predictions"] = self._predictions.load(name)
 
     def append(self, record: Record) -> None:
+        """Write the line of a fit."""
+        run = {} if self._has_new_fits else {"run": self.run}
+        self._append(line_of(record | run, self._spelled_codes))
+        self._has_new_fits = True
+
+    def add_links(self, links: Links) -> None:
+        """Write the links that the file lacks, unless the run has added no fit."""
+        new = [[*part, first] for part, first in links.items() - self.links.items()]
+        if new and self._has_new_fits:
+            self._append({"links": sorted(new, key=str)})
+
+    def _append(self, line: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""
         if self._is_broken:
             return
         try:
-            self._write(record)
+            self._write(line)
         except OSError as error:
             self._is_broken = True
             with suppress(OSError):
@@ -235,7 +256,6 @@ class Journal:
             )
 
     def _write(self, record: Record) -> None:
-        record = _encoded(record)
         if (arrays := record.pop("predictions", None)) is not None:
             record["predictions"] = self._predictions.save(arrays)
         record["crc"] = self._checksum(record)
@@ -270,21 +290,3 @@ def _disown_journals() -> None:
 # Or a process that a fit has forked would keep the lock of a search that was killed.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_disown_journals)
-
-
-def _encoded(value: Any) -> Any:
-    """Spell out the floats that JSON lacks."""
-    if isinstance(value, dict):
-        return {key: _encoded(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_encoded, value))
-    is_special = isinstance(value, float) and not math.isfinite(value)
-    return ["float", repr(value)] if is_special else value
-
-
-def _decoded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _decoded(item) for key, item in value.items()}
-    if not isinstance(value, list):
-        return value
-    return float(value[1]) if value[:1] == ["float"] else list(map(_decoded, value))

@@ -9,14 +9,22 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from skbayes._digest import Digested, digest_or_none, is_plain, plain
 from skbayes._space.space import Point, Space
-from skbayes._store.journal import Journal, Record
+from skbayes._store.accidents import is_accident
+from skbayes._store.code_record import CodeRecord, stale_message
+from skbayes._store.journal import Journal
+from skbayes._store.lines import Record
+from skbayes._text import shortened, value_text
 from skbayes._typing import Params
+from skbayes._warnings import warn
 from skbayes._workers.job import Fit
 
+MAX_TEXT = 80  # characters that show a choice to a reader of the journal
 FIT_FIELDS = ("status", "seconds", "error", "data")
 
 
@@ -28,13 +36,15 @@ class Entry:
     spelling: Params
     fits: dict[int, Fit]  # by fold
     is_carried: bool  # whether it was a row before a warm start
+    is_stored: bool  # whether an earlier run had it, even if no fit of it can serve
+    notes: Record  # what each of its records says of its code and its choices
 
 
 class Replay:
     """Hands stored candidates over to a run, and stores that run's fits.
 
-    A fit is left out unless the problem `accepts` it. `added` are records besides the
-    journal's, and `carried` the entries that were rows before a warm start.
+    A fit is left out unless it ran today's `code`, and the problem `accepts` it.
+    `added` are records besides the journal's, and `carried` a warm start's rows.
     A space that we wrote may have changed since. So there, a candidate has the
     estimator's `own` setting for a key that it lacks, and may lie outside the space.
     """
@@ -43,6 +53,7 @@ class Replay:
         self,
         space: Space,
         journal: Journal | None,
+        code: CodeRecord | None,
         accepts: Callable[[Fit], bool],
         fit_timeout: float | None,
         added: Iterable[Record] = (),
@@ -50,11 +61,11 @@ class Replay:
         own: Params | None = None,
     ) -> None:
         self._space, self._carried, self._own = space, set(carried), own or {}
-        records = [*(journal.records if journal else ()), *added]
-        self._journal = journal
+        self._journal, self._code = journal, code
+        self._digests: dict[int, tuple[Any, str | None]] = {}
+        records = self._without_stale([*(journal.records if journal else ()), *added])
         self._courses = {record.get("course") for record in records}
         self._signature: Record = {}
-        self._digests: dict[int, tuple[Any, str | None]] = {}
         # A stored candidate is known by its entry and the key of its spelling.
         self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
         self._spellings: dict[str, Params] = {}
@@ -66,7 +77,8 @@ class Replay:
             fields = {name: record[name] for name in FIT_FIELDS}
             fit = Fit(**fields, predictions=record.get("predictions"))
             has_more_time = (fit_timeout or math.inf) > fit.seconds
-            if accepts(fit) and not (fit.status == "timeout" and has_more_time):
+            may_succeed = has_more_time if fit.status == "timeout" else is_accident(fit)
+            if accepts(fit) and not may_succeed:
                 fits[record["fold"]] = fit
         self._waiting = deque(
             sorted(self._fits, key=lambda one: (one[0] not in self._carried, one[0]))
@@ -75,6 +87,34 @@ class Replay:
         for entry, key in self._waiting:
             self._entries[key].append(entry)
         self._used, self._free_entry = {entry for entry, _ in self._waiting}, 0
+
+    def _without_stale(self, records: list[Record]) -> list[Record]:
+        """Return the records whose code is unchanged or unknown, and warn of others."""
+        current, stale, has_run = [], [], set()
+        for record in records:
+            changes: list[str] = []
+            with suppress(LookupError):  # it has no code, or a choice that is gone
+                params = self._values(self._completed(record["params"]))
+                if self._code and not (
+                    changes := self._code.changes(record["code"], params)
+                ):
+                    has_run.add(self._code.of(params)["digest"])
+            if changes:
+                stale.append((record, params, changes))
+            else:
+                current.append(record)
+        if self._journal:
+            digests = {record["code"]["digest"] for record, _, _ in stale}
+            self._journal.run["stale"] = sorted(digests)
+        # The run that first met today's code has given the warning.
+        news = [
+            changes
+            for _, params, changes in stale
+            if self._code and self._code.of(params)["digest"] not in has_run
+        ]
+        if news:
+            warn(stale_message(len(news), chain.from_iterable(news)))
+        return current
 
     def sign(self, course: Any) -> bool:
         """Return whether all stored fits are of this `course`. If so, sign new ones."""
@@ -96,7 +136,7 @@ class Replay:
         fit = {name: getattr(entry.fits[fold], name) for name in FIT_FIELDS}
         if (predictions := entry.fits[fold].predictions) is not None:
             fit["predictions"] = predictions
-        return place | fit | self._signature
+        return place | fit | entry.notes | self._signature
 
     def holds(self, params: Params) -> bool:
         return bool(self._entries.get(_key(self._spelled(params))))
@@ -107,8 +147,7 @@ class Replay:
         for key in dict.fromkeys(key for _, key in self._waiting):
             with suppress(LookupError):
                 if self._find(key) is None:
-                    spelled = self._spellings[key].items()
-                    points.append(Point({n: self._value(n, v) for n, v in spelled}))
+                    points.append(Point(self._values(self._spellings[key])))
         return points
 
     def next_point(self, wanted: Callable[[Params], bool]) -> Point | None:
@@ -140,9 +179,27 @@ class Replay:
         matches = self._entries.get(key)
         entry = matches.popleft() if matches else self._lowest_free_entry()
         self._used.add(entry)
-        is_carried = (entry, key) in self._fits and entry in self._carried
+        is_stored = (entry, key) in self._fits
         fits = self._fits.pop((entry, key), {})
-        return Entry(entry, spelling, fits, is_carried)
+        is_carried = is_stored and entry in self._carried
+        return Entry(entry, spelling, fits, is_carried, is_stored, self._notes(point))
+
+    def _notes(self, point: Point) -> Record:
+        notes: Record = {}
+        if self._code:
+            notes["code"] = self._code.of(self._with_own_settings(point.params))
+        opaque = {n: v for n, v in point.params.items() if not is_plain(plain(v))}
+        if self._journal and opaque:
+            with suppress(Exception):  # a `repr` may raise
+                texts = (
+                    shortened(value_text(one), MAX_TEXT) for one in opaque.values()
+                )
+                notes["texts"] = dict(zip(opaque, texts, strict=True))
+        return notes
+
+    def _with_own_settings(self, params: Params) -> Params:
+        """Return `params` with the keys that their spelling has."""
+        return {n: params.get(n, self._own.get(n)) for n in self._spelled(params)}
 
     def _lowest_free_entry(self) -> int:
         while self._free_entry in self._used:
@@ -156,16 +213,23 @@ class Replay:
         }
         return self._space.find_exactly(params)
 
-    def _value(self, name: str, spelled: Any) -> Any:
-        """Return the value that is spelled so, or raise `LookupError`."""
-        if not isinstance(spelled, list):
-            return spelled
-        axes = (axes[name] for axes in self._space.alternatives if name in axes)
-        known = [
-            self._own.get(name),
-            *(label for axis in axes for label in axis.labels),
-        ]
-        return {repr(self._spell(plain(one))): one for one in known}[repr(spelled)]
+    def _values(self, spelling: Params) -> Params:
+        """Return the parameters that are spelled so, or raise `LookupError`."""
+        return {
+            name: self._choices[name, one[1]] if isinstance(one, list) else one
+            for name, one in spelling.items()
+        }
+
+    @cached_property
+    def _choices(self) -> dict[tuple[str, str], Any]:
+        """The own settings and the choices that are not plain, by name and digest."""
+        axes = {item for axes in self._space.alternatives for item in axes.items()}
+        listed = ((name, label) for name, axis in axes for label in axis.labels)
+        return {
+            (name, self._spell(value)[1]): value
+            for name, value in chain(self._own.items(), listed)
+            if not is_plain(plain(value))
+        }
 
     def _completed(self, spelling: Params) -> Params:
         """Spell out the own settings that the space tunes, and no others."""

@@ -1,7 +1,8 @@
 """What a fitted search keeps of its last `fit`, so that a warm start can go on.
 
 It is plain data, since pickles hold it: the fingerprint, the folds or just their
-digest, the record of every fit, and the journal entries of the table's rows.
+digest, the record of every fit, the journal entries of the table's rows, and the links
+of its code.
 """
 
 from contextlib import suppress
@@ -12,8 +13,8 @@ from sklearn.base import clone
 from skbayes._digest import VERSION, digest, former_digest
 from skbayes._space.space import Space
 from skbayes._store.fingerprint import Fingerprint, with_current_digests
-from skbayes._store.journal import Record
-from skbayes._store.replay import Entry, Replay
+from skbayes._store.lines import Record
+from skbayes._store.replay import FIT_FIELDS, Entry, Replay
 from skbayes._store.stored_folds import Folds, folds_digest
 
 LastFit = dict[str, Any]
@@ -59,18 +60,24 @@ def has_folds(last_fit: LastFit, folds: Folds) -> bool:
     return last_fit["folds_digest"] == folds_digest(folds, digest_of)
 
 
-def new_records(last_fit: LastFit, space: Space, known: list[Record]) -> list[Record]:
-    """Return the records of the last fit that are not among `known`."""
+def records_in(last_fit: LastFit, space: Space) -> list[Record]:
+    """Return the records of the last fit, with today's digests."""
     records = last_fit["records"]
     if is_former(last_fit):
-        records = with_current_digests(records, space, former_name)
-    digests = set(map(_digest_of, known))
+        return with_current_digests(records, space, former_name)
+    return records
+
+
+def unknown(records: list[Record], known: list[Record]) -> list[Record]:
+    """Return the `records` of the fits that are not among `known`."""
+    digests = set(map(_digest_of, known)) if records else ()
     return [one for one in records if not known or _digest_of(one) not in digests]
 
 
 def _digest_of(record: Record) -> str:
     has_predictions = record.get("predictions") is not None
-    return digest(record | {"course": None, "predictions": has_predictions})
+    fields = ("candidate", "fold", "params", *FIT_FIELDS)
+    return digest([has_predictions, *(record[name] for name in fields)])
 
 
 def former_name(choice: Any) -> str | None:

@@ -5,6 +5,7 @@ argument that makes one fit of it.
 """
 
 import multiprocessing
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -77,12 +78,15 @@ def _choose(
     n_jobs = backend.effective_n_jobs(parallel.n_jobs)
     _check_pre_dispatch(pre_dispatch, n_jobs)
     _check_can_kill(backend, n_jobs > 1, timeout)
+    has_own_processes = timeout is not None or _compat.is_plain_loky(backend)
+    if has_own_processes and sys.platform == "win32":
+        n_jobs = min(n_jobs, _compat.MAX_WINDOWS_WORKERS)
     size, options = min(n_jobs, limit(n_jobs)), _compat.backend_options(parallel)
     set_n_workers(job, size)
 
     if timeout is None and n_jobs == 1:
         return InlineWorker(partial(Surroundings().run, job))
-    if timeout is not None or _compat.is_plain_loky(backend):
+    if has_own_processes:
         start = _process_settings(backend, n_jobs, options)
         around = Surroundings(_nested_config(backend, n_jobs))
         packing = local_parcel(job, around, options, _compat.loky_pickler)
@@ -175,5 +179,5 @@ def _check_calls_back(backend: Any) -> None:
     if not _compat.calls_back(backend):
         raise ValueError(
             f"The joblib backend {type(backend).__name__} cannot hand back one result "
-            "at a time, which a search needs. Use loky, threading, dask or ray."
+            "at a time, which a search needs. Use loky, threading, dask, ray or spark."
         )

@@ -1,11 +1,17 @@
-"""Workers that a joblib backend provides: threads, a multiprocessing pool, or Ray."""
+"""Workers that a joblib backend provides: threads, a pool, Ray or Spark."""
 
 import queue
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from skbayes._compat import BatchedCalls, submit_to, with_traceback, without_traceback
+from skbayes._compat import (
+    BatchedCalls,
+    result_from,
+    submit_to,
+    with_traceback,
+    without_traceback,
+)
 from skbayes._workers.base import TICK, Results, Workers, fit_or_error
 from skbayes._workers.job import Job
 
@@ -33,6 +39,7 @@ class BackendWorkers(Workers):
         self._job, self.size, self._backend = job, size, backend
         self._finished: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._free = [f"worker {number}" for number in range(size)]
+        self._futures: dict[str, Any] = {}  # by worker
         backend.start_call()
 
     @property
@@ -43,7 +50,7 @@ class BackendWorkers(Workers):
         worker = worker or self._free[0]
         calls: list[Any] = [(_fit_or_traceback, (self._job, self._pack(task)), {})]
         batch = BatchedCalls(calls, self._backend.get_nested_backend())
-        submit_to(
+        self._futures[worker] = submit_to(
             self._backend, batch, lambda out: self._finished.put((ticket, worker, out))
         )
         self._free.remove(worker)
@@ -55,7 +62,7 @@ class BackendWorkers(Workers):
             while True:
                 ticket, worker, out = self._finished.get(not results, TICK)
                 self._free.append(worker)
-                (result,) = self._backend.retrieve_result_callback(out)
+                (result,) = result_from(self._backend, self._futures.pop(worker), out)
                 results.append((ticket, without_traceback(result)))
         return results
 

@@ -138,8 +138,9 @@ class Process:
         """Await and discard all replies. Return whether the last tells of success."""
         deadline, reply = time.monotonic() + seconds, None
         while self.is_busy and not isinstance(reply, ProcessDied):
-            if not self.replies.poll(max(deadline - time.monotonic(), 0)):
-                return False
+            with suppress(OSError):  # how Windows tells of a pipe without a writer
+                if not self.replies.poll(max(deadline - time.monotonic(), 0)):
+                    return False
             reply = self.receive()
         return reply is None
 

@@ -144,10 +144,12 @@ def test_a_seeded_race_is_the_same_whatever_the_timing_the_workers_or_the_cuts(
     for cut in (rng.randrange(12), rng.randrange(25), None):
         found, workers = race(checkpoint=tmp_path, stop_after=cut)
         assert not set(workers.tasks) & set(finished)
-        finished += workers.finished
+        finished += [t for t in workers.finished if outcome(*t).status != "died"]
     assert found == expected
     found, workers = race(checkpoint=tmp_path)
-    assert found == expected and not workers.tasks
+    assert found == expected
+    assert not set(workers.tasks) & set(finished)
+    assert not workers.tasks or "died" in [outcome(*t).status for t in workers.tasks]
 
 
 @pytest.mark.parametrize("options", [{"random_state": None}, {}])

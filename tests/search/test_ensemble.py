@@ -12,7 +12,6 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
-from sklearn.metrics import f1_score, make_scorer
 from sklearn.model_selection import (
     FixedThresholdClassifier,
     KFold,
@@ -138,8 +137,7 @@ def test_a_lower_log_loss_may_not_cost_the_searchs_own_metric():
     tilted = [FixedThresholdClassifier(model, threshold=0.1) for model in CLASSIFIERS]
     for one, target in ((search, labels), (searched(tilted, scoring="recall"), y)):
         scores = cross_val_score(one.ensemble(), X, target, cv=CV, scoring=one.scoring)
-        error = one.cv_results_["std_test_score"][one.best_index_] / 2**0.5
-        assert scores.mean() >= one.best_score_ - error / 2
+        assert scores.mean() >= one.best_score_
 
 
 @pytest.mark.parametrize(
@@ -147,24 +145,16 @@ def test_a_lower_log_loss_may_not_cost_the_searchs_own_metric():
     [
         LogisticRegression(class_weight={1: 1, 2: 9}),
         FixedThresholdClassifier(LogisticRegression(), threshold=0.15, pos_label=1),
+        TunedThresholdClassifierCV(GaussianNB(), scoring="f1", cv=2, thresholds=9),
         make_pipeline(
             RandomUnderSampler(sampling_strategy={1: 10}, random_state=0), GaussianNB()
         ),
     ],
 )
-def test_settings_follow_the_numbers_that_voting_gives_the_classes(model):
+def test_settings_that_name_a_class_keep_their_meaning(model):
     ensemble = searched([model], X, y + 1, scoring="recall").ensemble()
     expected = cross_val_predict(model, X, y + 1, cv=CV)
     assert cross_val_predict(ensemble, X, y + 1, cv=CV).tolist() == expected.tolist()
-
-
-def test_what_voting_would_spoil_gives_a_warning():
-    inner = make_scorer(f1_score, pos_label=1)
-    tuned = TunedThresholdClassifierCV(GaussianNB(), scoring=inner, cv=2, thresholds=3)
-    with pytest.warns(UserWarning, match="m__scoring names a class"):
-        searched([tuned], X, y + 1).ensemble()
-    with pytest.warns(UserWarning, match="votes by label, which is not enough"):
-        searched([SVC()], scoring="roc_auc").ensemble()
 
 
 def test_it_keeps_to_limits_on_scores():
@@ -183,7 +173,7 @@ def test_it_keeps_to_limits_on_scores():
 def test_it_says_so_where_it_cannot_keep_to_a_limit():
     limits = {"mean_train_score": (0, None)}
     search = searched(CLASSIFIERS, metric_constraints=limits, return_train_score=True)
-    with pytest.warns(UserWarning, match="cannot tell.*mean_train_score"):
+    with pytest.warns(UserWarning, match="only the winner.*mean_train_score"):
         assert shares(search.ensemble()) == {search.best_index_: 1}
 
 

@@ -105,3 +105,33 @@ def test_a_scorer_that_always_raises_is_reported_once(scoring):
     (text,) = (str(one.message) for one in caught if "no score" in str(one.message))
     assert text.startswith("Scoring failed. The score on 36 train-test partitions")
     assert "no score at a=0.5" in search.trials_[0].error
+
+
+@pytest.mark.parametrize("scoring", [None, {"x": Bowl.score, "y": Bowl.score}])
+def test_a_whole_grid_is_won_on_the_folds_that_work(scoring):
+    options = {"scoring": scoring, "refit": "x", "return_train_score": True}
+    search = searcher(Picky(), {"a": [0.1, 0.7, 0.5]}, **options)
+    with pytest.warns(UserWarning, match="scores are non-finite"):
+        results, metric = search.fit(ROWS).cv_results_, "x" if scoring else "score"
+    for name in (f"test_{metric}", f"train_{metric}"):
+        scores = np.array([results[f"split{fold}_{name}"] for fold in (1, 2)])
+        assert results[f"mean_{name}"] == pytest.approx(scores.mean(axis=0))
+        assert results[f"std_{name}"] == pytest.approx(scores.std(axis=0))
+    assert results[f"rank_test_{metric}"].tolist() == [3, 1, 2]
+    assert search.best_score_ == results[f"mean_test_{metric}"][1]
+
+
+class Rescued(Picky):
+    def fit(self, X, y=None):
+        return Bowl.fit(self, X) if self.a == 0.1 else super().fit(X)
+
+
+@pytest.mark.parametrize("needs", [0, 4, 8])
+@pytest.mark.parametrize("options", [{"n_iter": "auto"}, {"max_time": 999}])
+def test_a_pruned_row_tries_a_fold_before_that_is_left_out(needs, options):
+    grid = {"a": [0.5, 0.6, 0.7, 0.8, 0.1]}
+    starts = [{"a": a} for a in grid["a"]]
+    search = searcher(Rescued(needs=needs), grid, initial_params=starts, **options)
+    plain = GridSearchCV(search.estimator, grid, cv=3).fit(ROWS)
+    assert search.fit(ROWS).best_params_ == plain.best_params_ == {"a": 0.1}
+    assert search.best_score_ == plain.best_score_

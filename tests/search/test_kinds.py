@@ -5,19 +5,22 @@ import re
 
 import numpy as np
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.datasets import make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import Lasso, Ridge
+from sklearn.ensemble import AdaBoostRegressor, StackingRegressor
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.model_selection import KFold, ShuffleSplit, cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
+from toys import X_VALUES, Y_VALUES, searcher
 
-from skbayes import BayesSearchCV, Real, default_space
+from skbayes import BayesSearchCV, BoundWarning, Real, default_space
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, y = make_friedman1(160, 6, noise=0.5, random_state=0)
@@ -179,3 +182,72 @@ def test_a_kind_that_failed_and_a_search_of_one_kind():
     assert "Kinds" not in str(
         fitted({"model": [Ridge()], "model__*": "auto"}).summary()
     )
+
+
+class Switch(RegressorMixin, BaseEstimator):
+    """A wrapper that the default spaces do not list."""
+
+    def __init__(self, inner=None):
+        self.inner = inner
+
+    def fit(self, X, y):
+        self.inner_ = clone(self.inner).fit(X, y)
+        return self
+
+    def predict(self, X):
+        return self.inner_.predict(X)
+
+
+@pytest.mark.parametrize(
+    ("model", "key", "name"),
+    [
+        (Switch(Ridge()), "inner__*", "inner__alpha"),
+        (Switch(Switch(Ridge())), "*", "inner__inner__alpha"),
+        (
+            AdaBoostRegressor(Ridge(), n_estimators=2),
+            "estimator__*",
+            "estimator__alpha",
+        ),
+        (
+            StackingRegressor([("a", Ridge())], Ridge()),
+            "final_estimator__*",
+            "final_estimator__alpha",
+        ),
+        (
+            Pipeline([("s", SelectFromModel(Ridge())), ("m", Ridge())]),
+            "s__estimator__*",
+            "s__estimator__alpha",
+        ),
+    ],
+)
+def test_a_wildcard_reaches_into_any_wrapper(model, key, name):
+    search = searcher(model, {key: "auto"}, n_iter=2).fit(X_VALUES, Y_VALUES)
+    assert list(search.best_params_) == [name]
+
+
+def test_the_summary_tells_of_a_kind_that_was_not_tuned_or_not_tried():
+    kinds = [LinearRegression(), Ridge(1e6), DummyRegressor()]
+    space = {"m": kinds, "m__*": "auto"}
+    search = searcher(Pipeline([("m", Ridge())]), space, n_iter=2)
+    text = " ".join(str(search.fit(X_VALUES, Y_VALUES).summary()).split())
+    assert "DummyRegressor not tried" in text and "gained nothing" not in text
+    assert "LinearRegression was tried only with its own settings" in text
+
+
+class Rising(BaseEstimator):
+    def __init__(self, C=0.5, subsample=0.5):
+        self.C, self.subsample = C, subsample
+
+    def fit(self, X, y):
+        return self
+
+    def score(self, X, y):
+        return self.C * self.subsample
+
+
+@pytest.mark.parametrize(("name", "n_warnings"), [("C", 1), ("subsample", 0)])
+def test_a_range_that_ends_at_one_may_go_on_unless_it_is_a_share(
+    name, n_warnings, recwarn
+):
+    searcher(Rising(), {name: Real(0.01, 1, log=True)}).fit(X_VALUES, Y_VALUES)
+    assert [one.category for one in recwarn] == n_warnings * [BoundWarning]

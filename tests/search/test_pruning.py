@@ -75,7 +75,7 @@ def test_several_metrics_prune_only_if_one_is_named():
 
 
 @pytest.mark.filterwarnings("ignore:One or more of the test scores")
-def test_a_pruned_row_ranks_last_even_if_no_mean_is_finite():
+def test_a_pruned_row_ranks_last_beside_a_broken_fold():
     def scorer(model, X):
         return np.nan if 0 in X else model.score(X)
 
@@ -84,7 +84,8 @@ def test_a_pruned_row_ranks_last_even_if_no_mean_is_finite():
         np.array(statuses(search)) == "pruned",
         search.cv_results_["rank_test_score"],
     )
-    assert pruned.any() and ranks[pruned].min() > ranks[~pruned].max() == 1
+    assert pruned.any() and ranks[pruned].min() > ranks[~pruned].max()
+    assert sorted(ranks[~pruned]) == list(range(1, (~pruned).sum() + 1))
 
 
 def test_the_untuned_row_sets_the_bar_though_it_lies_outside_the_space(monkeypatch):

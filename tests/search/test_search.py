@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
+from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -267,11 +268,13 @@ def test_one_slow_candidate_does_not_end_the_search(clock):
     assert statuses(search)[0] == "ok" and len(search.trials_) > 3
 
 
-def test_a_failure_and_a_stop_alone_show_the_cause(clock):
+def test_a_candidate_is_completed_after_the_deadline_if_the_first_has_failed(clock):
     starts = [{"fault": "raise"}, {"fault": None}]
     space = {**SQUARE, "fault": [None, "raise"]}
-    with pytest.raises(ValueError, match=r"(?s)fits failed.*a bad candidate"):
-        searcher(Bowl(delay=2), space, max_time=1, initial_params=starts).fit(ROWS)
+    search = searcher(Bowl(delay=2), space, max_time=1, initial_params=starts)
+    with pytest.warns(UserWarning), pytest.warns(FitFailedWarning, match="a bad cand"):
+        search.fit(ROWS)
+    assert [trial.status for trial in search.trials_] == ["failed", "ok"]
 
 
 @pytest.mark.filterwarnings("error")

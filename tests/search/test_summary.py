@@ -311,7 +311,7 @@ def test_the_reasons_when_no_score_is_finite():
         return np.nan if 0 in X else model.score(X)
 
     text = said(searcher(space={"a": [0, 0.7]}, scoring=scorer).fit(ROWS))
-    assert "won by coming first. Row 1 scores" in text and "refit chose" not in text
+    assert "Winner a=0.7" in text and "fold 0, which is left out" in text
 
 
 @pytest.mark.parametrize(("floor", "is_doubtful"), [(0.03, True), (-0.3, False)])

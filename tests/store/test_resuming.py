@@ -131,8 +131,8 @@ def test_harmless_edits_cost_no_fit(resave, kept, tmp_path, log):
     ("change", "message"),
     [
         (
-            lambda old: old.replace(b'"format":2', b'"format":3'),
-            "line 1.*format 3.*Upgrade",
+            lambda old: old.replace(b'"format":3', b'"format":4'),
+            "line 1.*format 4.*Upgrade",
         ),
         (
             lambda old: old.replace(b'"candidate":1', b'"candidate":2'),

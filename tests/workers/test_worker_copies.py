@@ -5,6 +5,7 @@ import threading
 import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 import joblib
@@ -12,11 +13,13 @@ import numpy as np
 import psutil
 import pytest
 import sklearn
-from sklearn.model_selection import GridSearchCV
+from joblib.parallel import ParallelBackendBase
+from sklearn.dummy import DummyClassifier
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVR
-from toys import ROWS, Bowl
+from toys import ROWS, Bowl, assert_same_table
 from worker_toys import Counter, Scorer, Witness, local_cluster
 
 from skbayes import BayesSearchCV, _compat, default_space
@@ -146,6 +149,46 @@ def test_each_fit_sees_what_it_would_in_a_grid_search(backend):
         ours = seen_by_fits(BayesSearchCV, n_jobs=2)
         assert ours == seen_by_fits(GridSearchCV, n_jobs=2)
     assert ours["split1_test_callback"] == ours["split1_test_scorer"] == [1, 1]
+
+
+class Text(str):
+    """Adds a line to the file of its own name whenever it is unpickled."""
+
+    def __reduce__(self):
+        return eval, (f"print(file=open({str(self)!r}, 'a'), flush=True) or 'text'",)
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_worker_unpickles_the_data_of_a_search_once(column, tmp_path):
+    data = [["text"] * 12, ["a", "text"] * 6]
+    data[column][1] = Text(tmp_path / "loads")
+    grid = {"strategy": ["prior", "most_frequent"]}
+    BayesSearchCV(DummyClassifier(), grid, n_jobs=2, cv=KFold(3)).fit(*data)
+    assert 1 <= len((tmp_path / "loads").read_text()) <= 2
+
+
+class OldStylePool(ParallelBackendBase):
+    """As Spark's backend is, it has a pool and no `retrieve_result_callback`."""
+
+    def effective_n_jobs(self, n_jobs):
+        return 2
+
+    def _get_pool(self):
+        return self.pool
+
+    def submit(self, func, callback=None):
+        return self.pool.apply_async(func, callback=callback, error_callback=callback)
+
+
+def test_a_backend_gives_its_results_and_errors_through_its_futures():
+    backend, grid = OldStylePool(), {"a": [0, 1]}
+    with ThreadPool(2) as backend.pool, joblib.parallel_config(backend, n_jobs=2):
+        ours = BayesSearchCV(Bowl(), grid).fit(ROWS)
+        with pytest.raises(ArithmeticError):
+            BayesSearchCV(Bowl(fault="raise"), grid, error_score="raise").fit(ROWS)
+    assert_same_table(
+        ours.cv_results_, GridSearchCV(Bowl(), grid).fit(ROWS).cv_results_
+    )
 
 
 def test_a_timeout_does_not_change_the_nested_backend():

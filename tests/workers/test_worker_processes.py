@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import pytest
@@ -13,7 +14,9 @@ from sklearn.exceptions import FitFailedWarning
 from toys import ROWS, Bowl, logged, searcher, statuses
 from worker_toys import is_running, time_out_once, wait_until
 
-from skbayes._workers.process import Process
+from skbayes._run.function import FunctionJob
+from skbayes._workers import started_workers
+from skbayes._workers.process import Process, ProcessSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:One or more of the test scores")
 needs_options = pytest.mark.skipif(
@@ -122,3 +125,20 @@ def test_children_end_with_a_fit_without_psutil_or_pgrep(log, monkeypatch):
     assert statuses(search) == ["ok", "failed", "timeout"]
     assert len(logged(log)) == 4
     wait_until(lambda: not any(is_running(int(pid)) for (pid,) in logged(log)))
+
+
+def test_a_pipe_that_raises_as_on_windows_tells_of_a_dead_process():
+    def broken(*arguments):
+        raise BrokenPipeError
+
+    process = Process(ProcessSettings({}, None, (), None), origin=None)
+    process.kill()
+    process.unload()
+    process.replies = SimpleNamespace(poll=broken, recv_bytes=broken)
+    assert process.finish(1) is False
+
+
+def test_windows_gets_no_more_workers_than_one_call_can_await(monkeypatch):
+    monkeypatch.setattr("skbayes._workers.sys", SimpleNamespace(platform="win32"))
+    with started_workers(FunctionJob(abs, 0), 100, "all", None, 1000) as workers:
+        assert workers.size in (60, 61)

@@ -15,7 +15,8 @@ HEADER = ["Best of each", "Score", "Gap", "", "Fit", "Folds"]
 
 def by_kind(outcome: Outcome) -> list[list[str]]:
     """Return the cells of a table, or none if there is one kind or no winner."""
-    if len(set(outcome.kinds)) < 2 or outcome.winner not in outcome.rivals:
+    kinds = dict.fromkeys([*outcome.kinds, *outcome.listed_kinds()])
+    if len(kinds) < 2 or outcome.winner not in outcome.rivals:
         return []
     best = {outcome.kinds[outcome.winner]: outcome.winner}
     for row in _ranked(outcome):
@@ -23,8 +24,12 @@ def by_kind(outcome: Outcome) -> list[list[str]]:
     has_noise = outcome.standard_error is not None
     verdicts = close_and_apart(outcome) if has_noise else [set(), set()]
     lines = [[kind, *_cells(outcome, row, *verdicts)] for kind, row in best.items()]
-    failed = (kind for kind in dict.fromkeys(outcome.kinds) if kind not in best)
-    return [HEADER, *lines, *([kind, "", "", "failed", "", ""] for kind in failed)]
+    lines += [
+        [kind, "", "", "failed" if kind in outcome.kinds else "not tried", "", ""]
+        for kind in kinds
+        if kind not in best
+    ]
+    return [HEADER, *lines]
 
 
 def _ranked(outcome: Outcome) -> list[int]:

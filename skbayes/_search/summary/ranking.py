@@ -116,6 +116,8 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
     )
     if (row := next(rows, None)) is not None:
         name = shortened(kind, 30)
+        if outcome.kinds.count(kind) == 1:
+            return [f"{name} was tried only with its own settings, and not tuned."]
         settings = f"{name or 'The estimator'}'s own settings"
         return _gain_over(row, outcome, settings, f"Tuning {name}".strip())
     if (row := outcome.notes.get("untuned_row")) is None:

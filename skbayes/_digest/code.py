@@ -1,0 +1,234 @@
+"""The code that an object may run, as named parts that each have a state.
+
+An installed package is one part, whose state is its version. The user's own code has a
+part for each member of a class, and for each global that a function names, and so on
+down. The state of such a part is a digest of its value.
+"""
+
+import importlib.util
+import inspect
+import sys
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skbayes._compat import noted_warnings
+from skbayes._digest import callables, classes
+from skbayes._digest.bytecode import Names, names_in
+from skbayes._digest.estimators import FreshClone
+from skbayes._digest.packages import path_of, release_of
+from skbayes._digest.walk import Walk
+
+Parts = dict[str, str]
+
+_CONTAINERS = (dict, list, tuple, set, frozenset, FunctionType, FreshClone)
+_TALLIES = (list, set, deque, int, float)
+
+
+class Code(NamedTuple):
+    """What an object may run, and a digest of the object that heeds a dict's order."""
+
+    parts: Parts
+    has_own_code: bool
+    ordered_digest: str
+
+
+class _Variable(NamedTuple):
+    """A global or a member of a class. `owner` names the module or the class."""
+
+    owner: str
+    name: str
+    value: Any
+
+
+class _Walk(Walk):
+    """A digest that lists the classes, functions and modules that it has `met`.
+
+    Unless it `reads_arrays`, it leaves their numbers to the fingerprint.
+    """
+
+    def __init__(self, reads_arrays: bool) -> None:
+        super().__init__()
+        self._reads_arrays, self.met = reads_arrays, list[Any]()
+
+    def of(self, value: Any) -> bytes:
+        try:
+            return super().of(value)
+        except Exception:
+            # A library's object with a lock in it is a connection or the like, whose
+            # other attributes differ in every process. So all of it is passed over.
+            around = (type(one) for one in self._path.values())
+            if all(kind in _CONTAINERS or _is_own(kind) for kind in around):
+                return super().of(type(value))
+            raise
+
+    def _chunks(self, value: Any) -> Iterator[bytes]:
+        if type(value) is dict:  # whose order the user's code may follow
+            yield self.of([list(value), list(value.values())])
+        elif type(value) is not np.ndarray or value.dtype == "O" or self._reads_arrays:
+            yield from super()._chunks(value)
+
+    def _local_class_chunks(self, kind: type) -> list[bytes]:
+        return [self.of(self._parts(kind))]
+
+    def _parts(self, value: Any) -> Any:
+        is_code = isinstance(value, type | ModuleType) or inspect.isroutine(value)
+        self.met.append(value if is_code else type(value))
+        if isinstance(value, cached_property):
+            return value.func
+        is_cache = classes.package_of(type(value)) in ("joblib", "numba")
+        if is_cache and hasattr(value, "__wrapped__"):
+            return value.__wrapped__
+        if isinstance(value, FunctionType) and not callables.is_library(value):
+            code, *others = callables.function_parts(value)
+            steps, constants, *names = callables.code_parts(code)
+            is_documented = constants and constants[0] is value.__doc__
+            return steps, constants[1:] if is_documented else constants, names, others
+        return super()._parts(value)
+
+
+class CodeReader:
+    """Reads the code of objects. It reads each variable once, when first met."""
+
+    def __init__(self) -> None:
+        self._readings: dict[int, tuple[Any, str, list[Any]]] = {}
+        self._release_of = cache(release_of)
+
+    def code_of(self, value: Any) -> Code:
+        """Return the code that `value` holds or names. It raises nothing."""
+        walk = _Walk(reads_arrays=False)
+        with noted_warnings([], shown=False):
+            ordered_digest = walk.hex(value)
+            return Code(*self._follow(walk.met), ordered_digest)
+
+    def _follow(self, queue: list[Any]) -> tuple[Parts, bool]:
+        states: dict[str, set[str]] = defaultdict(set)  # two classes may have one name
+        seen: dict[Hashable, Any] = {}
+        names, may_be_tallies, has_own_code = Names(), list[_Variable](), False
+        while queue:
+            thing = queue.pop()
+            if seen.setdefault(_identity(thing), mark := [thing]) is not mark:
+                pass
+            elif isinstance(thing, _Variable):
+                state, met = self._read(thing.value)
+                states[f"{thing.owner}.{thing.name}"].add(state)
+                queue += met
+            elif (release := self._release(thing)) is not None:
+                if release:
+                    states[_module_of(thing).partition(".")[0]].add(release)
+                queue += thing.__bases__ if isinstance(thing, type) else ()
+            else:
+                has_own_code = True
+                for one in _named_by(thing, names):
+                    waits = isinstance(one, _Variable) and type(one.value) in _TALLIES
+                    (may_be_tallies if waits else queue).append(one)
+            if not queue:  # a log or a counter that nothing reads changes no score
+                unread = names.tallied - names.read
+                queue = [one for one in may_be_tallies if one.name not in unread]
+                may_be_tallies = [one for one in may_be_tallies if one.name in unread]
+        return {n: " ".join(sorted(one)) for n, one in states.items()}, has_own_code
+
+    def _release(self, thing: Any) -> str | None:
+        is_local = isinstance(thing, type) and classes.is_local(thing)
+        return None if is_local else self._release_of(_module_of(thing))
+
+    def _read(self, value: Any) -> tuple[str, list[Any]]:
+        if id(value) not in self._readings:
+            walk = _Walk(reads_arrays=True)
+            self._readings[id(value)] = value, walk.hex(value)[:16], walk.met
+        return self._readings[id(value)][1:]
+
+
+def _identity(thing: Any) -> Hashable:
+    if isinstance(thing, _Variable):
+        return thing.owner, thing.name, id(thing.value)
+    return thing if isinstance(thing, str) else id(thing)
+
+
+def _module_of(thing: Any) -> str:
+    if isinstance(thing, str | ModuleType):
+        return getattr(thing, "__name__", str(thing))
+    if isinstance(thing, FunctionType):  # `functools.wraps` changes `__module__`
+        return str(thing.__globals__.get("__name__"))
+    return str(getattr(thing, "__module__", None) or "builtins")
+
+
+def _is_own(thing: Any) -> bool:
+    return release_of(_module_of(thing)) is None
+
+
+def _named_by(thing: Any, names: Names) -> Iterator[Any]:
+    """Yield what a piece of the user's own code consists of, and note its `names`.
+
+    Text is the name of a module that is not imported yet.
+    """
+    if isinstance(thing, FunctionType):
+        names.update(names_in(thing.__code__))
+        yield from _named_by_function(thing)
+    elif isinstance(thing, type):
+        owner, members = classes.name_of(thing), classes.members(thing)
+        yield _Variable(owner, "__bases__", thing.__bases__)
+        yield from (_Variable(owner, name, one) for name, one in members.items())
+    elif isinstance(thing, ModuleType):  # held as a value, so any of it may be used
+        yield from _variables(vars(thing), None, set())
+    elif isinstance(thing, str):
+        yield from _sources(thing)
+    elif path := getattr(sys.modules.get(_module_of(thing)), "__file__", None):
+        with suppress(OSError), open(path, "rb") as file:  # a compiled function
+            yield _Variable(_module_of(thing), "__file__", file.read())
+
+
+def _named_by_function(function: FunctionType) -> Iterator[Any]:
+    names, namespace = names_in(function.__code__), function.__globals__
+    used = None if {"getattr", "vars"} & names.globals else names.read | names.tallied
+    own_globals = {n: namespace[n] for n in names.globals & namespace.keys()}
+    if {"globals", "eval"} & names.globals:
+        own_globals |= {n: v for n, v in namespace.items() if inspect.isfunction(v)}
+    yield from _variables(own_globals | {"__name__": _module_of(function)}, used, set())
+    for written in names.imports:
+        with suppress(ImportError):
+            name = importlib.util.resolve_name(written, namespace.get("__package__"))
+            if name in sys.modules and _is_own(name):
+                yield from _variables(_used_part(sys.modules[name], used), used, set())
+            else:  # importing it now would run code that the fits may never run
+                yield name.partition(".")[0]
+
+
+def _variables(
+    namespace: dict[str, Any], used: Iterable[str] | None, modules: set[int]
+) -> Iterator[_Variable]:
+    """Yield a namespace's variables, and those `used` of the user's modules in it."""
+    owner = str(namespace.get("__name__"))
+    for name, value in list(namespace.items()):
+        if name.startswith("__") and name.endswith("__"):
+            continue
+        if not (isinstance(value, ModuleType) and _is_own(value)):
+            yield _Variable(owner, name, value)
+            continue
+        yield _Variable(owner, name, value.__name__)
+        if id(value) not in modules:
+            modules.add(id(value))
+            yield from _variables(_used_part(value, used), used, modules)
+
+
+def _used_part(module: ModuleType, used: Iterable[str] | None) -> dict[str, Any]:
+    whole = vars(module)
+    names = whole if used is None else {"__name__", *used} & whole.keys()
+    return {name: whole[name] for name in names}
+
+
+def _sources(package: str) -> Iterator[Any]:
+    """Yield the source of the user's top-level module, and the modules it imports."""
+    if (path := path_of(package)) is None:
+        return
+    for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
+        with suppress(OSError, SyntaxError, ValueError):
+            source = file.read_bytes()
+            yield _Variable(package, file.relative_to(path.parent).as_posix(), source)
+            imports = names_in(compile(source, file, "exec")).imports
+            yield from filter(None, (name.partition(".")[0] for name in imports))

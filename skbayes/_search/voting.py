@@ -1,0 +1,263 @@
+"""Voting estimators whose members are fitted just as a search has fitted them."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.ensemble import VotingClassifier, VotingRegressor
+from sklearn.utils import Bunch, get_tags
+from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skbayes._compat import check_members
+from skbayes._typing import Array, Params
+
+
+def _fitted(member: Any, X: Any, y: Any, params: Params) -> Any:
+    member.fit(X, y, **params)
+    return member
+
+
+class _PassingOn:
+    """What both ensembles add to scikit-learn's."""
+
+    estimators: list[tuple[str, Any]]
+    weights: Any
+    n_jobs: int | None
+
+    def _fit_members(self, X: Any, y: Any, params: Params) -> None:
+        check_members(self)
+        members = {name: one for name, one in self.estimators if one != "drop"}
+        by_member = dict.fromkeys(members, params)
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "fit", **params)
+            by_member = {name: routed[name]["fit"] for name in members}
+        self.estimators_ = Parallel(self.n_jobs)(
+            delayed(_fitted)(clone(one), X, y, by_member[name])
+            for name, one in members.items()
+        )
+        fitted = dict(zip(members, self.estimators_, strict=True))
+        self.named_estimators_ = Bunch(**dict(self.estimators) | fitted)
+        if hasattr(self.estimators_[0], "feature_names_in_"):
+            self.feature_names_in_ = self.estimators_[0].feature_names_in_
+
+    def _sole_member(self) -> Any:
+        """Return the fitted member if there is just one, or else None."""
+        check_is_fitted(self)
+        return self.estimators_[0] if len(self.estimators_) == 1 else None
+
+    def _average(self, votes: list[Any]) -> Array:
+        kept = [one != "drop" for _, one in self.estimators]
+        weights = None if self.weights is None else np.compress(kept, self.weights)
+        return np.average(votes, axis=0, weights=weights)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy or R², or the score of a sole member.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+        y : array-like of shape (n_samples,)
+            Their targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights.
+
+        Returns
+        -------
+        score : float
+            Higher is better.
+        """
+        member = self._sole_member()
+        scorer: Any = super() if member is None else member
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return scorer.score(X, y, **weights)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        members = (one for _, one in self.estimators if one != "drop")
+        tags.input_tags.pairwise = any(get_tags(m).input_tags.pairwise for m in members)
+        return tags
+
+
+def _is_offered(method: str) -> Any:
+    def check(ensemble: Any) -> bool:
+        members = [one for _, one in ensemble.estimators if one != "drop"]
+        if len(members) == 1:
+            return hasattr(members[0], method)
+        return method == "predict_proba" and ensemble.voting == "soft"
+
+    return available_if(check)
+
+
+class EnsembleClassifier(_PassingOn, VotingClassifier):
+    """A `VotingClassifier` that passes `y` and the fit parameters on as they are.
+
+    `BayesSearchCV.ensemble` returns one where scikit-learn's class could change a
+    member. It takes the same arguments. With a single member, it predicts and scores
+    exactly as that member does.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from skbayes import EnsembleClassifier
+    >>> member = DummyClassifier(strategy="constant", constant=7)
+    >>> EnsembleClassifier([("seven", member)]).fit([[0], [1]], [3, 7]).predict([[0]])
+    array([7])
+    """
+
+    def fit(self, X: Any, y: Any, **params: Any) -> "EnsembleClassifier":
+        """Fit a clone of each member.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the members take.
+        y : array-like of shape (n_samples,) or (n_samples, 1)
+            The labels.
+        **params : dict of str to object
+            For each member's `fit`, under the names that the search took.
+
+        Returns
+        -------
+        self : EnsembleClassifier
+            The fitted ensemble.
+        """
+        self._fit_members(X, y, params)
+        classes = [_classes_of(one, y) for one in self.estimators_]
+        self.classes_ = np.unique(np.hstack(classes)) if classes[1:] else classes[0]
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return the label with the most votes for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            One of `classes_` for each.
+        """
+        if (member := self._sole_member()) is not None:
+            return member.predict(X)
+        if self.voting == "soft":
+            return self.classes_[self.predict_proba(X).argmax(axis=1)]
+        votes = [labels[:, None] == self.classes_ for labels in self._predict(X).T]
+        return self.classes_[self._average(votes).argmax(axis=1)]
+
+    @_is_offered("predict_proba")
+    def predict_proba(self, X: Any) -> Array:
+        """Return the weighted mean of the members' probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            The columns follow `classes_`.
+        """
+        if (member := self._sole_member()) is not None:
+            return member.predict_proba(X)
+        return self._average(list(self._collect_probas(X)))
+
+    @_is_offered("decision_function")
+    def decision_function(self, X: Any) -> Array:
+        """Return the decisions of the sole member. Several members have none.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        decisions : ndarray
+            As the member gives them.
+        """
+        return self._sole_member().decision_function(X)
+
+    def _predict(self, X: Any) -> Array:
+        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])
+
+    def _collect_probas(self, X: Any) -> Array:
+        return np.array(
+            [
+                np.asarray(one.predict_proba(X))
+                @ (_classes_of(one, self.classes_)[:, None] == self.classes_)
+                for one in self.estimators_
+            ]
+        )
+
+
+def _classes_of(member: Any, labels: Any) -> Array:
+    """Return a member's classes in its own order, which need not be sorted."""
+    return np.asarray(
+        member.classes_ if hasattr(member, "classes_") else np.unique(labels)
+    )
+
+
+class EnsembleRegressor(_PassingOn, VotingRegressor):
+    """A `VotingRegressor` that passes `y` and the fit parameters on as they are.
+
+    `BayesSearchCV.ensemble` returns one where scikit-learn's class could change a
+    member. It takes the same arguments. With a single member, it predicts and scores
+    exactly as that member does.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import MultiTaskLasso
+    >>> from skbayes import EnsembleRegressor
+    >>> ensemble = EnsembleRegressor([("lasso", MultiTaskLasso())])
+    >>> ensemble.fit([[0], [1]], [[2], [4]]).predict([[0]])
+    array([[3.]])
+    """
+
+    def fit(self, X: Any, y: Any, **params: Any) -> "EnsembleRegressor":
+        """Fit a clone of each member.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows, in any form that the members take.
+        y : array-like of shape (n_samples,) or (n_samples, 1)
+            The targets.
+        **params : dict of str to object
+            For each member's `fit`, under the names that the search took.
+
+        Returns
+        -------
+        self : EnsembleRegressor
+            The fitted ensemble.
+        """
+        self._fit_members(X, y, params)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return the weighted mean of the members' predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        predictions : ndarray of shape (n_samples,) or (n_samples, 1)
+            In the shape of the first member's.
+        """
+        if (member := self._sole_member()) is not None:
+            return member.predict(X)
+        votes = [one.predict(X) for one in self.estimators_]
+        return self._average(list(map(np.ravel, votes))).reshape(np.shape(votes[0]))
+
+    def _predict(self, X: Any) -> Array:
+        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])

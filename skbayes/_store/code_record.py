@@ -1,0 +1,158 @@
+"""The code that each fit ran, so that a stored score is reused only by the same code.
+
+A fit may itself write to a global, such as a cache. So the code is read again when a
+run ends, and each part that differs gets a link from its new state to its first. A link
+to None says that the part comes and goes, as a module does that a fit imports.
+"""
+
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from sklearn import get_config
+from sklearn.base import clone
+
+from skbayes._digest import Code, CodeReader, FreshClone, digest, is_plain, plain
+from skbayes._space.space import Space
+from skbayes._store.journal import Links
+from skbayes._store.lines import Record
+from skbayes._text import counted, printable
+from skbayes._typing import Params
+
+MAX_READ_AHEAD = 1_000  # choices, which are read before a fit can write to a global
+MAX_NAMED = 5
+ORDER = "the order of a dict's items"
+# Those of `sklearn.set_config` that can change a score, and their defaults.
+SETTINGS = {
+    "array_api_dispatch": False,
+    "assume_finite": False,
+    "enable_metadata_routing": False,
+    "sparse_interface": "spmatrix",
+    "transform_output": "default",
+}
+
+# Searches may share a global, and one that fits nothing stores no link.
+_links_of_process: Links = {}
+
+
+class CodeRecord:
+    """The code of a run's candidates, as it was before the run's first fit.
+
+    All fits run `common`, their choices, and what those leave of the `estimator`.
+    """
+
+    def __init__(
+        self, common: list[Any], space: Space, links: Links, estimator: Any = None
+    ) -> None:
+        self._estimator, self._links = estimator, links | _links_of_process
+        self._reader = CodeReader()
+        self._readings: dict[Hashable, tuple[Any, Code]] = {}
+        self._records: dict[Hashable, Record] = {}
+        own = estimator.get_params(deep=True) if estimator is not None else {}
+        self._replaceable = {n for n in own if not is_plain(plain(own[n]))}
+        self._common = self._read(common)
+        for axes in islice(space.alternatives, MAX_READ_AHEAD):
+            self._read_estimator(axes)
+        axes_in_all = (axis for axes in space.alternatives for axis in axes.values())
+        choices = (label for axis in axes_in_all for label in axis.labels)
+        for choice in islice(_opaque(choices), MAX_READ_AHEAD):
+            self._read(choice)
+
+    def of(self, params: Params) -> Record:
+        """Return the "parts" of a candidate's code, and their "digest"."""
+        choices = _opaque(params[name] for name in sorted(params))
+        codes = [self._common, self._read_estimator(params), *map(self._read, choices)]
+        if (key := tuple(map(id, codes))) not in self._records:
+            parts = {n: state for code in codes for n, state in code.parts.items()}
+            parts = {n: self._links.get((n, s)) or s for n, s in sorted(parts.items())}
+            if any(code.has_own_code for code in codes):
+                orders = (self._order_of(code) for code in codes)
+                parts[ORDER] = digest(list(orders))[:16]
+            for name, value in get_config().items():
+                if SETTINGS.get(name, value) != value:
+                    parts[f"sklearn.set_config({name})"] = str(value)
+            self._records[key] = {"digest": digest(parts), "parts": parts}
+        return self._records[key]
+
+    def changes(self, stored: Record, params: Params) -> list[str]:
+        """Name what differs between a fit's `stored` code and that of `params` now."""
+        current = self.of(params)
+        if stored["digest"] == current["digest"]:
+            return []
+        if "parts" not in stored:  # the line that had them was deleted
+            return ["the code"]
+        before, now = stored["parts"], current["parts"]
+        return [
+            name
+            for name in sorted(before.keys() | now.keys())
+            if not self._agree(name, before.get(name), now.get(name))
+        ]
+
+    def links(self) -> Links:
+        """Read the code again, and return the links of its first and last states."""
+        reader, states = CodeReader(), set[tuple[str, str]]()
+        for value, first in self._readings.values():
+            if not first.has_own_code:
+                continue
+            last = reader.code_of(value)
+            before = first.parts | {ORDER: first.ordered_digest}
+            after = last.parts | {ORDER: last.ordered_digest}
+            states |= before.items() | after.items()
+            for name, state in after.items() - before.items():
+                start = before.get(name)
+                self._link(name, state, self._links.get((name, start)) or start)
+            for name in before.keys() - after.keys():
+                self._link(name, before[name], None)
+        return {part: self._links[part] for part in states if part in self._links}
+
+    def _link(self, name: str, state: str, first: str | None) -> None:
+        if state != first:
+            self._links[name, state] = _links_of_process[name, state] = first
+
+    def _agree(self, name: str, before: str | None, now: str | None) -> bool:
+        if before is None or now is None:
+            return self._links.get((name, before or now), "") is None
+        return (self._links.get((name, before)) or before) == now
+
+    def _order_of(self, code: Code) -> str:
+        return self._links.get((ORDER, code.ordered_digest)) or code.ordered_digest
+
+    def _read(self, value: Any) -> Code:
+        if id(value) not in self._readings:
+            self._readings[id(value)] = value, self._reader.code_of(value)
+        return self._readings[id(value)][1]
+
+    def _read_estimator(self, names: Iterable[str]) -> Code:
+        """Read the estimator without the parts that these parameters replace."""
+        replaced = frozenset(self._replaceable.intersection(names))
+        if replaced not in self._readings:
+            rest, prefixes = self._estimator, tuple(f"{name}__" for name in replaced)
+            if outermost := [n for n in replaced if not n.startswith(prefixes)]:
+                with suppress(Exception):  # an estimator need not take None
+                    rest = clone(rest).set_params(**dict.fromkeys(outermost))
+            rest = rest if rest is None else FreshClone(rest)
+            self._readings[replaced] = rest, self._reader.code_of(rest)
+        return self._readings[replaced][1]
+
+
+def _opaque(values: Iterable[Any]) -> Iterable[Any]:
+    return (value for value in values if not is_plain(plain(value)))
+
+
+def digest_of_own_code(value: Any) -> str | None:
+    """Return a digest of the user's own code in `value`, or None if it has none."""
+    code = CodeReader().code_of(value)
+    own = {name: state for name, state in code.parts.items() if "." in name}
+    return digest(own) if code.has_own_code else None
+
+
+def stale_message(n_fits: int, changes: Iterable[str]) -> str:
+    """Return the warning about stored fits whose code has changed."""
+    names = sorted(set(changes) - {ORDER} or {ORDER}, key=lambda n: ("." in n, n))
+    more = f" and {len(names) - MAX_NAMED} more" if names[MAX_NAMED:] else ""
+    return (
+        f"The search leaves out {counted(n_fits, 'stored fit')}, because this has "
+        f"changed since: {printable(', '.join(names[:MAX_NAMED]))}{more}. What it "
+        "needs is fitted again. A checkpoint keeps the old fits for the old code."
+    )
