@@ -4,6 +4,7 @@ from collections.abc import Container, Iterator
 from contextlib import suppress
 from typing import Any
 
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from skbayes._boosters import CLASS_PREFIXES
@@ -34,6 +35,11 @@ def space_of(estimator: Any, data: Data, prefix: str = "", within: str = "") -> 
     if wanted := within.removeprefix(prefix) if within.startswith(prefix) else "":
         name = wanted.partition("__")[0]
         named = [(name, estimator.get_params(deep=True).get(name))]
+        if isinstance(estimator, ColumnTransformer):
+            own = [
+                (n, "passthrough", c) for n, _, c in estimator.transformers if n == name
+            ]
+            data = data.after(ColumnTransformer(own)) if own else data
     if not (is_listed or named):
         raise no_space_error(estimator, "has no default space", prefix)
     if not wrapper:

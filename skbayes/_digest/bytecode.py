@@ -1,11 +1,13 @@
 """The names that a function's code uses."""
 
 import dis
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import CodeType
 
-_LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"}
+_ATTRIBUTES = {"LOAD_ATTR", "LOAD_METHOD"}
+_LOADS = {"LOAD_GLOBAL", "LOAD_NAME", "IMPORT_FROM", *_ATTRIBUTES}
 
 
 @dataclass
@@ -13,12 +15,14 @@ class Names:
     """The globals, attributes and modules that some code names.
 
     A use is a tally if it only adds to a log or a counter, as `CALLS.append(x)` and
-    `Model.n_fits += 1` do. `imports` has each module's name, after any leading dots.
+    `Model.n_fits += 1` do. A name is `passed` where it is used whole, and not for an
+    attribute. `imports` has each module's name, after any leading dots.
     """
 
     globals: set[str] = field(default_factory=set)
     read: set[str] = field(default_factory=set)
     tallied: set[str] = field(default_factory=set)
+    passed: set[str] = field(default_factory=set)
     imports: set[str] = field(default_factory=set)
 
     def update(self, other: "Names") -> None:
@@ -37,8 +41,16 @@ def names_in(code: CodeType) -> Names:
         if step.opname in _LOADS:
             is_tally = _is_tally(steps[index + 1 : index + 3])
             (names.tallied if is_tally else names.read).add(step.argval)
+            if steps[index + 1].opname not in _ATTRIBUTES:
+                names.passed.add(step.argval)
         elif step.opname == "IMPORT_NAME":
             names.imports.add("." * steps[index - 2].argval + step.argval)
+    texts = [one for one in code.co_consts if isinstance(one, str)]
+    if {"eval", "query"} & names.read:  # as in `frame.query("age < @LIMIT")`
+        words = {word for text in texts for word in re.findall(r"\w+", text)}
+        names.update(Names(globals=words, read=words))
+    if {"import_module", "__import__"} & names.read:
+        names.imports.update(filter(re.compile(r"\w[\w.]*").fullmatch, texts))
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             names.update(names_in(inner))
@@ -47,7 +59,7 @@ def names_in(code: CodeType) -> Names:
 
 def _is_tally(following: list[dis.Instruction]) -> bool:
     first, last = following[0], following[-1]
-    if first.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+    if first.opname in _ATTRIBUTES:
         return first.argval in ("append", "extend", "add")
     adds_in_place = last.opname == "INPLACE_ADD" or last.argrepr == "+="
     return adds_in_place and first.opname in ("LOAD_CONST", "LOAD_SMALL_INT")

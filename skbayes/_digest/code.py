@@ -8,11 +8,22 @@ down. The state of such a part is a digest of its value.
 import importlib.util
 import inspect
 import sys
+import threading
+from argparse import Namespace
 from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    Iterable,
+    Iterator,
+    MappingView,
+    Set,
+)
 from contextlib import suppress
-from functools import cache, cached_property
-from types import FunctionType, ModuleType
+from contextvars import ContextVar
+from functools import cache, cached_property, partial, singledispatchmethod
+from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +37,17 @@ from skbayes._digest.walk import Walk
 
 Parts = dict[str, str]
 
-_CONTAINERS = (dict, list, tuple, set, frozenset, FunctionType, FreshClone)
+_HOLDERS = (Collection, FunctionType, partial, FreshClone, Namespace, SimpleNamespace)
+# What counts of objects that pickle refuses, or writes in another order each time.
+_CONTENTS: dict[Any, Callable[[Any], Any]] = {
+    cached_property: lambda one: one.func,
+    singledispatchmethod: lambda one: one.dispatcher,
+    MappingProxyType: dict,
+    MappingView: list,
+    Set: set,
+    ContextVar: lambda one: one.get(None),
+    threading.local: vars,
+}
 _TALLIES = (list, set, deque, int, float)
 
 
@@ -53,8 +74,8 @@ class _Walk(Walk):
     """
 
     def __init__(self, reads_arrays: bool) -> None:
-        super().__init__()
         self._reads_arrays, self.met = reads_arrays, list[Any]()
+        super().__init__(self.met)
 
     def of(self, value: Any) -> bytes:
         try:
@@ -62,8 +83,8 @@ class _Walk(Walk):
         except Exception:
             # A library's object with a lock in it is a connection or the like, whose
             # other attributes differ in every process. So all of it is passed over.
-            around = (type(one) for one in self._path.values())
-            if all(kind in _CONTAINERS or _is_own(kind) for kind in around):
+            around = self._path.values()
+            if all(isinstance(one, _HOLDERS) or _is_own(type(one)) for one in around):
                 return super().of(type(value))
             raise
 
@@ -79,8 +100,9 @@ class _Walk(Walk):
     def _parts(self, value: Any) -> Any:
         is_code = isinstance(value, type | ModuleType) or inspect.isroutine(value)
         self.met.append(value if is_code else type(value))
-        if isinstance(value, cached_property):
-            return value.func
+        for kind, content in _CONTENTS.items():
+            if isinstance(value, kind):
+                return type(value), content(value)
         is_cache = classes.package_of(type(value)) in ("joblib", "numba")
         if is_cache and hasattr(value, "__wrapped__"):
             return value.__wrapped__
@@ -170,9 +192,11 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
     if isinstance(thing, FunctionType):
         names.update(names_in(thing.__code__))
         yield from _named_by_function(thing)
+        attributes = vars(thing) | {"__name__": classes.name_of(thing)}
+        yield from _variables(attributes, None, set())
     elif isinstance(thing, type):
         owner, members = classes.name_of(thing), classes.members(thing)
-        yield _Variable(owner, "__bases__", thing.__bases__)
+        yield _Variable(owner, "__bases__", (*thing.__bases__, type(thing)))
         yield from (_Variable(owner, name, one) for name, one in members.items())
     elif isinstance(thing, ModuleType):  # held as a value, so any of it may be used
         yield from _variables(vars(thing), None, set())
@@ -185,8 +209,10 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
 
 def _named_by_function(function: FunctionType) -> Iterator[Any]:
     names, namespace = names_in(function.__code__), function.__globals__
-    used = None if {"getattr", "vars"} & names.globals else names.read | names.tallied
     own_globals = {n: namespace[n] for n in names.globals & namespace.keys()}
+    modules = {n for n, one in own_globals.items() if isinstance(one, ModuleType)}
+    is_dynamic = modules & names.passed or {"getattr", "vars"} & names.globals
+    used = None if is_dynamic else names.read | names.tallied
     if {"globals", "eval"} & names.globals:
         own_globals |= {n: v for n, v in namespace.items() if inspect.isfunction(v)}
     yield from _variables(own_globals | {"__name__": _module_of(function)}, used, set())
@@ -205,7 +231,7 @@ def _variables(
     """Yield a namespace's variables, and those `used` of the user's modules in it."""
     owner = str(namespace.get("__name__"))
     for name, value in list(namespace.items()):
-        if name.startswith("__") and name.endswith("__"):
+        if name.startswith("__") and name.endswith("__") and name != "__getattr__":
             continue
         if not (isinstance(value, ModuleType) and _is_own(value)):
             yield _Variable(owner, name, value)
@@ -218,7 +244,7 @@ def _variables(
 
 def _used_part(module: ModuleType, used: Iterable[str] | None) -> dict[str, Any]:
     whole = vars(module)
-    names = whole if used is None else {"__name__", *used} & whole.keys()
+    names = whole if used is None else {"__name__", "__getattr__", *used} & whole.keys()
     return {name: whole[name] for name in names}
 
 

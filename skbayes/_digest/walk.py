@@ -34,11 +34,11 @@ class Digested:
     digest: str
 
 
-def digest(value: Any, kinds: list[type] | None = None) -> str:
+def digest(value: Any, kinds: list[Any] | None = None) -> str:
     """Return 32 hex digits that stand for the type and the content of `value`.
 
-    The classes in it are added to `kinds`. Raises `TypeError` where the content cannot
-    be read, as for an open file.
+    Its classes and functions are added to `kinds`. Raises `TypeError` where the content
+    cannot be read, as for an open file.
     """
     if isinstance(value, Digested):
         return value.digest
@@ -58,7 +58,7 @@ def digest_or_none(value: Any) -> str | None:
 class Walk:
     """One walk over an object, which reads each part once and survives cycles."""
 
-    def __init__(self, kinds: list[type] | None = None) -> None:
+    def __init__(self, kinds: list[Any] | None = None) -> None:
         self._kinds = [] if kinds is None else kinds
         # Holding the object keeps its id from being used again.
         self._seen: dict[int, tuple[Any, bytes]] = {}
@@ -133,7 +133,7 @@ class Walk:
                 yield from arrays.without_padding(block)
 
     def _object_chunks(self, value: Any) -> Iterator[bytes]:
-        if isinstance(value, type):
+        if isinstance(value, type | FunctionType):
             self._kinds.append(value)
         if isinstance(value, estimators.FreshClone):
             yield from self._object_chunks(value.estimator)

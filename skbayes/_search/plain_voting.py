@@ -41,7 +41,7 @@ def changes_nothing(kept: Kept, members: dict[int, Any], voting: str | None) -> 
         fold["predict"] for row in members for fold in kept["by_row"][row].values()
     )
     if (
-        not set(kept.get("fit_params", ["unknown"])) <= {"sample_weight"}
+        not kept.get("has_plain_metadata")  # which an older pickle does not say
         or any(array.ndim != 1 for array in (kept["y"], *predicted))
         or any(get_tags(model).input_tags.pairwise for model in models)
         or (voting == "soft" and not models[1:] and not _is_most_probable(models[0]))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch
 
@@ -80,11 +81,13 @@ def kept_for(folds: Folds, job: FoldJob) -> Kept:
     """Return what predictions are read against. The run will fill "by_row"."""
     y, weights = job.y, job.scoring.score_params.get("sample_weight")
     y = None if y is None else y.tocsr() if sparse.issparse(y) else np.array(y)
+    is_routed = get_config()["enable_metadata_routing"]
+    names = {*job.options["fit_params"], *job.scoring.score_params}
     tests = (np.asarray(test) for _, test in folds)
     return {
         "y": y,
         "y_is_array": isinstance(job.y, np.ndarray),
-        "fit_params": sorted(job.options["fit_params"]),
+        "has_plain_metadata": names <= {"sample_weight"} and not (names and is_routed),
         "classes": _classes_of(y),
         "sample_weight": None if weights is None else np.array(weights),
         "test_rows": [np.flatnonzero(t) if t.dtype == bool else t for t in tests],

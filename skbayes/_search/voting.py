@@ -7,7 +7,7 @@ from sklearn import get_config
 from sklearn.base import clone
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.utils import Bunch, get_tags
-from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.metadata_routing import MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
@@ -54,7 +54,7 @@ class _PassingOn:
         weights = None if self.weights is None else np.compress(kept, self.weights)
         return np.average(votes, axis=0, weights=weights)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
         """Return the accuracy or R², or the score of a sole member.
 
         Parameters
@@ -65,6 +65,8 @@ class _PassingOn:
             Their targets.
         sample_weight : array-like of shape (n_samples,), default=None
             Their weights.
+        **params : dict of str to object
+            Metadata for the first member's `score`, where metadata routing is on.
 
         Returns
         -------
@@ -73,8 +75,23 @@ class _PassingOn:
         """
         member = self._sole_member()
         scorer: Any = super() if member is None else member
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return scorer.score(X, y, **weights)
+        params |= {} if sample_weight is None else {"sample_weight": sample_weight}
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "score", **params)["scored"]["score"]
+        return scorer.score(X, y, **params)
+
+    def get_metadata_routing(self) -> Any:
+        """Return the routing, in which `score` takes what the first member's takes.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            As for any meta-estimator.
+        """
+        first = next(one for _, one in self.estimators if one != "drop")
+        mapping = MethodMapping().add(caller="score", callee="score")
+        router = super().get_metadata_routing()  # type: ignore[misc]
+        return router.add(scored=first, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()  # type: ignore[misc]

@@ -9,8 +9,10 @@ from skbayes._workers.job import Fit
 # A warning is an exception only under the filters of the run that met it.
 CAUSES = (MemoryError, OSError, ImportError, BrokenExecutor, Warning)
 EXCEPTION = re.compile(r"^(?: +\| )?(?:[\w<>]+\.)*(\w+)(?::|$)", re.MULTILINE)
-# Native libraries report a lack of memory as an error of their own.
-NO_MEMORY = re.compile(r"(?i)bad.alloc|out ?of ?memory|(can't|cannot) allocate")
+# Native libraries report a lack of memory or threads as an error of their own.
+NO_MEMORY = re.compile(
+    r"(?i)bad.alloc|out ?of ?memory|(can't|cannot) (allocate|start new)"
+)
 
 
 def is_accident(fit: Fit) -> bool:
@@ -28,6 +30,8 @@ def is_accident(fit: Fit) -> bool:
 
 def _names_from(kind: type[BaseException]) -> Iterator[str]:
     """Yield the name of an exception, and those of all its subclasses."""
-    yield kind.__name__
+    yield kind.__qualname__.rpartition(".")[
+        2
+    ]  # NumPy changes the `__name__` of its own
     for subclass in kind.__subclasses__():
         yield from _names_from(subclass)

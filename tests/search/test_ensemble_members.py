@@ -190,6 +190,15 @@ def test_routed_metadata_reaches_each_member_under_its_own_name():
     assert_allclose(found[:, 0], np.mean([one.predict(NEW) for one in alone], axis=0))
 
 
+def test_routed_weights_reach_the_ensembles_own_score():
+    params = {"sample_weight": WEIGHTS}
+    with config_context(enable_metadata_routing=True):
+        model = LogisticRegression().set_fit_request(sample_weight=True)
+        search = searched([model.set_score_request(sample_weight=True)], CODES, params)
+        scores = cross_val_score(search.ensemble(), X, CODES, cv=3, params=params)
+    assert scores.mean() == pytest.approx(search.best_score_)
+
+
 @pytest.mark.parametrize("method", ["predict_proba", "decision_function"])
 def test_kept_columns_are_the_sorted_classes(method):
     kept = searched([Backwards()], CODES).out_of_fold()

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.compose import ColumnTransformer
 from sklearn.datasets import make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
@@ -223,6 +224,13 @@ class Switch(RegressorMixin, BaseEstimator):
 def test_a_wildcard_reaches_into_any_wrapper(model, key, name):
     search = searcher(model, {key: "auto"}, n_iter=2).fit(X_VALUES, Y_VALUES)
     assert list(search.best_params_) == [name]
+
+
+def test_a_step_in_a_column_transformer_is_tuned_for_its_own_columns():
+    columns = ColumnTransformer([("p", PCA(), [0, 1, 2])], remainder="passthrough")
+    model = Pipeline([("c", columns), ("m", Ridge())])
+    search = searcher(model, {"c__p__*": "auto"}).fit(np.tile(X_VALUES, 5), Y_VALUES)
+    assert {trial.status for trial in search.trials_} == {"ok"}
 
 
 def test_the_summary_tells_of_a_kind_that_was_not_tuned_or_not_tried():

@@ -46,6 +46,20 @@ EDITS = {
     "cached property": USE.format("self.n")
     + "    n = functools.cached_property(lambda _: @)",
     "beside a lock": "C = {'lock': threading.Lock(), 'n': @}\n" + USE.format("C['n']"),
+    "namespace": "import sys, types\nC = types.SimpleNamespace(n=@, log=sys.stderr)\n"
+    + USE.format("C.n"),
+    "read-only": "import types\nC = types.MappingProxyType({0: @})\n"
+    + USE.format("C[0]"),
+    "of a function": "def f(): pass\nf.n = @\n" + USE.format("f.n"),
+    "in a text": "N = @\n" + USE.format("eval('N')"),
+    "in a series": "import pandas\nN = @\nS = pandas.Series([lambda: N])\n"
+    + USE.format("S[0]()"),
+    "passed module": "import helpers\ndef n(module): return module.N\n"
+    + USE.format("n(helpers)")
+    + "---N = @",
+    "module by name": "import importlib\n"
+    + USE.format("importlib.import_module('helpers').N")
+    + "---N = @",
     "object": "class C:\n    def n(self): return @\nc = C()\n" + USE.format("c.n()"),
     "by name": "def n(): return @\n" + USE.format("globals()['n']()"),
     "counter": "N = [@]\ndef n():\n    N.append(0)\n    return N[0]\n"
@@ -321,8 +335,15 @@ class DiskError(OSError):
     pass
 
 
+def numpys_memory_error():
+    with pytest.raises(MemoryError) as caught:
+        np.empty(2**57)
+    return caught.value
+
+
 ERRORS = {
     "memory": (MemoryError(), True),
+    "numpy": (numpys_memory_error(), True),
     "native": (RuntimeError("std::bad_alloc"), True),
     "file": (FileNotFoundError(2, "gone"), True),
     "subclass": (DiskError("full"), True),
