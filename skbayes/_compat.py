@@ -40,11 +40,11 @@ from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer as MultimetricScorer
 from sklearn.metrics._scorer import _PassthroughScorer, _Scorer
 from sklearn.model_selection import GridSearchCV
-from sklearn.model_selection._validation import _fit_and_score as fit_and_score
 from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as warn_or_raise_about_fit_failures,
 )
 from sklearn.utils import _safe_indexing
+from sklearn.utils._array_api import device, get_namespace
 from sklearn.utils._param_validation import (
     Interval,
     InvalidParameterError,
@@ -53,14 +53,12 @@ from sklearn.utils._param_validation import (
 )
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params as check_method_params
-from sklearn.utils.validation import _num_samples as n_samples
 
 __all__ = [
     "BatchedCalls",
     "Interval",
     "InvalidParameterError",
     "LokyBackend",
-    "MultimetricScorer",
     "MultiprocessingBackend",
     "PoolPickler",
     "SequentialBackend",
@@ -68,10 +66,8 @@ __all__ = [
     "check_method_params",
     "dumps",
     "eval_expr",
-    "fit_and_score",
     "fit_context",
     "kill_process_tree",
-    "n_samples",
     "validate_parameter_constraints",
     "warn_or_raise_about_fit_failures",
 ]
@@ -310,9 +306,13 @@ def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
     return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
 
 
+def indices_for(X: Any, rows: Any) -> Any:
+    """Return a side of a fold as an array that can index `X`, on its device."""
+    return get_namespace(X)[0].asarray(rows, device=device(X))
+
+
 def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
     """Return one side of a fold of `X`, or without an `estimator` of a target."""
-    side, train = np.asarray(side), np.asarray(train)
     if estimator is None:
         return None if X is None else _safe_indexing(X, side)
     return _safe_split(estimator, X, None, side, train)[0]

@@ -17,7 +17,7 @@ from skbayes._store.checkpoint import opened_journal
 from skbayes._store.fingerprint import fingerprint_of
 from skbayes._store.replay import Replay
 from skbayes._workers.base import Workers
-from skbayes._workers.job import Fit
+from skbayes._workers.job import Fit, Reading
 
 
 class Toy(Problem):
@@ -29,8 +29,8 @@ class Toy(Problem):
         self.key, self.backward, self.prunes = key, backward, prunes
         self.fold_sizes = [(400, 100)] * n_folds
 
-    def task(self, number, point, fold, known):
-        return point.params["a"], fold
+    def task(self, number, candidate, fold):
+        return candidate.point.params["a"], fold
 
     def value(self, point, fit):
         return fit.data.get("loss", math.nan)
@@ -56,7 +56,7 @@ def rugged(a, fold):
         + 9 * (fold % 3)
         + math.sin(7 * a * (fold + 1))
     )
-    return Fit("ok", 1.0, data={"loss": loss})
+    return Fit("ok", 1.0, readings=[Reading({"loss": loss})])
 
 
 class Simulated(Workers):
@@ -122,7 +122,7 @@ def run(problem, workers, values, **options):
             opening = opened_journal(folder, fingerprint_of({}, folder), space, 0)
             journal = context.enter_context(opening)
         replay = Replay(space, journal, None, problem.accepts, None)
-        plan = RunPlan.of(problem, engine, replay, settings, engine.queued)
+        plan = RunPlan.of(problem, engine, replay, settings)
         loop = Loop(problem, engine, replay, settings, plan)
         started = patch(
             "skbayes._run.loop.started_workers", lambda *_: nullcontext(workers)

@@ -1,15 +1,16 @@
 """What we know of each boosting library. None is imported unless the user has."""
 
 from skbayes._boosters import catboost, lightgbm, scikit_learn, xgboost
-from skbayes._boosters.base import Booster, Ensemble
+from skbayes._boosters.base import Booster, Ensemble, is_count
 
-__all__ = ["BOOSTERS", "CLASS_PREFIXES", "Booster", "Ensemble", "names_of"]
+__all__ = ["BOOSTERS", "CLASS_PREFIXES", "Booster", "Ensemble", "is_count", "names_of"]
 
 _BY_STEM: dict[str, type[Booster]] = {
     "sklearn.GradientBoosting": scikit_learn.GradientBoosting,
     "sklearn.HistGradientBoosting": scikit_learn.HistGradientBoosting,
     "lightgbm.LGBM": lightgbm.LightGBM,
     "xgboost.XGB": xgboost.XGBoost,
+    "catboost.CatBoost": catboost.CatBoost,
 }
 BOOSTERS = {  # by the package and the name of the class
     stem + ending: adapter

@@ -3,13 +3,28 @@
 import copy
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, update_wrapper
 from numbers import Integral
-from typing import Any
+from typing import Any, Protocol
 
-# Gets the rounds so far, and a function that returns the estimator as it now stands.
-OnRound = Callable[[int, Callable[[], Any]], None]
+from skbayes._typing import Params
+
+
+class Observer(Protocol):
+    """Who watches a fit. A `snapshot` returns the estimator after so many `rounds`."""
+
+    def on_round(self, rounds: int, snapshot: Callable[[], Any]) -> None:
+        """Take note of a round that has just ended. This may raise to end the fit."""
+
+    def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
+        """Take note of a round that has `ended` earlier. Return whether it counts."""
+
+    def length_for(self, best: int) -> int:
+        """Return the rounds to fit, if the `best` so far is not beaten."""
+
+    def validation(self) -> tuple[Any, Any] | None:
+        """Return the test rows and their target as the booster gets them, if known."""
 
 
 class Ensemble(ABC):
@@ -17,6 +32,8 @@ class Ensemble(ABC):
 
     Its size is its number of trees or rounds.
     """
+
+    is_shared = True  # whether one fit may serve the candidates of other sizes
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -32,7 +49,7 @@ class Ensemble(ABC):
 
     @property
     def has_valid_size(self) -> bool:
-        return _is_count(self.size)
+        return is_count(self.size)
 
     @property
     def patiences(self) -> dict[str, int]:
@@ -70,35 +87,42 @@ class Ensemble(ABC):
 
 
 class Booster(Ensemble):
-    """The adapter of a boosted model, which can be watched round by round."""
+    """The adapter of a boosted model, which can be watched round by round.
 
-    @property
-    @abstractmethod
-    def mode_names(self) -> list[str]:
-        """The parameters that say how it boosts, and whether it stops early."""
+    `mode_names` are the parameters that say how it boosts, and whether it stops early.
+    If it `needs_validation_set`, its early stopping raises without one.
+    """
+
+    patience_names: Sequence[str] = ()
+    mode_names: Sequence[str] = ()
+    needs_validation_set: bool = False
+
+    def settings(self, low: int, high: int, y: Any) -> Params:
+        """Return what makes a plain fit of these sizes a part of a longer one."""
+        return dict.fromkeys(self.patiences)
 
     def stops_by_itself(self, n_rows: int) -> bool:
         """Whether a fit on so many rows holds some out, to stop early on them."""
         return False
 
     @abstractmethod
-    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
-        """Fit, and call `on_round` after each round. That may raise to end the fit."""
+    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+        """Fit, and show each round to the `observer`, but keep no hold on it."""
 
-    @abstractmethod
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
         """Return an estimator that predicts `X` as `snapshot` does, but sooner.
 
         It needs only the rounds since the last call, of which `earlier` is the second
         result, or None. It is of no use for other rows.
         """
+        return snapshot, None
 
 
-def counts_among(params: dict[str, Any], names: list[str]) -> dict[str, int]:
-    return {name: int(params[name]) for name in names if _is_count(params.get(name))}
+def counts_among(params: dict[str, Any], names: Sequence[str]) -> dict[str, int]:
+    return {name: int(params[name]) for name in names if is_count(params.get(name))}
 
 
-def _is_count(value: Any) -> bool:
+def is_count(value: Any) -> bool:
     return isinstance(value, Integral) and value is not True and int(value) > 0
 
 

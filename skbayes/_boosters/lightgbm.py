@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, softmax
 
-from skbayes._boosters.base import Booster, OnRound, counts_among, predicting_with
+from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
 
 # What the common objectives make of a raw score.
 _LINKS: dict[str, Any] = {
@@ -38,9 +38,11 @@ def names_of(name: str) -> list[str]:
 class LightGBM(Booster):
     """`LGBMClassifier` and `LGBMRegressor`."""
 
-    @property
-    def mode_names(self) -> list[str]:
-        return [*names_of("boosting"), *names_of("early_stopping_round")]
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.patience_names = names_of("early_stopping_round")
+        self.mode_names = [*names_of("boosting"), *self.patience_names]
+        self.needs_validation_set = "dart" not in self._given("boosting").values()
 
     @cached_property
     def size_name(self) -> str:
@@ -48,7 +50,7 @@ class LightGBM(Booster):
 
     @property
     def patiences(self) -> dict[str, int]:
-        return counts_among(self.model.get_params(), names_of("early_stopping_round"))
+        return counts_among(self.model.get_params(), self.patience_names)
 
     def refusal(self) -> str | None:
         if any(one not in ("gbdt", "goss") for one in self._given("boosting").values()):
@@ -78,10 +80,18 @@ class LightGBM(Booster):
     def cut(self, size: int) -> Any:
         return predicting_with(self.model, num_iteration=self._n_kept[size])
 
-    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(state: Any) -> None:
-            on_round(state.iteration + 1, partial(self._snapshot, state))
+            observer.on_round(state.iteration + 1, partial(self._snapshot, state))
+            if is_linear:
+                # A scorer that calls the bare `Booster` lifts the limit on threads, for
+                # which linear trees have sized their buffers. This call restores it.
+                threads = {"num_threads": state.params["num_threads"]}
+                state.model.predict(
+                    np.zeros((1, state.model.num_feature())), num_iteration=1, **threads
+                )
 
+        is_linear = any(self._given("linear_tree").values())
         self.model.fit(X, y, callbacks=[after_round], **params)
 
     def _snapshot(self, state: Any) -> Any:
@@ -104,9 +114,8 @@ class LightGBM(Booster):
             return snapshot, None
         start, raw = earlier or (0, 0.0)
         if (end := booster.current_iteration()) > start:
-            # The estimator's checks take longer than a few trees, so they run once.
-            model = booster if earlier and type(X) is np.ndarray else snapshot
-            raw = raw + model.predict(X, raw_score=True, start_iteration=start)
+            # Only the estimator's own method reads the rows as a plain fit does.
+            raw = raw + snapshot.predict(X, raw_score=True, start_iteration=start)
 
         def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
             return np.copy(raw) if raw_score else link(raw)

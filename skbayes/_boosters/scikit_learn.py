@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._boosters.base import Booster, OnRound
+from skbayes._boosters.base import Booster, Observer
 
 MAX_ROWS_BINNED = 200_000  # histogram boosting takes its bins from a sample of more
 MAX_ROWS_UNSTOPPED = 10_000  # with more, early_stopping="auto" is on
@@ -17,9 +17,7 @@ MAX_ROWS_UNSTOPPED = 10_000  # with more, early_stopping="auto" is on
 class GradientBoosting(Booster):
     """`GradientBoostingClassifier` and `GradientBoostingRegressor`."""
 
-    @property
-    def mode_names(self) -> list[str]:
-        return ["n_iter_no_change"]
+    mode_names = ("n_iter_no_change",)
 
     def stops_by_itself(self, n_rows: int) -> bool:
         return self.model.n_iter_no_change is not None
@@ -43,9 +41,9 @@ class GradientBoosting(Booster):
                 setattr(part, name, getattr(model, name)[:size].copy())
         return part
 
-    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def monitor(index: int, *state: Any) -> None:
-            on_round(index + 1, partial(self.cut, index + 1))
+            observer.on_round(index + 1, partial(self.cut, index + 1))
 
         self.model.fit(X, y, monitor=monitor, **params)
 
@@ -62,9 +60,7 @@ class GradientBoosting(Booster):
 class HistGradientBoosting(Booster):
     """`HistGradientBoostingClassifier` and `HistGradientBoostingRegressor`."""
 
-    @property
-    def mode_names(self) -> list[str]:
-        return ["early_stopping"]
+    mode_names = ("early_stopping",)
 
     @property
     def size_name(self) -> str:
@@ -111,7 +107,7 @@ class HistGradientBoosting(Booster):
         part._feature_subsample_rng = copy.deepcopy(model._feature_subsample_rng)
         return part
 
-    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         # Its one call in each round is the test for early stopping. On the training
         # loss, that changes no tree. A warm start would bin the data again and again.
         model, stops = self.model, self.stops_by_itself(len(y))  # as after a sampler
@@ -124,20 +120,23 @@ class HistGradientBoosting(Booster):
         def snapshot() -> Any:
             part = self.cut(model.n_iter_)
             vars(part).update(own, max_iter=model.n_iter_)
-            del part._in_fit, part._should_stop
+            for name in ("_in_fit", "_should_stop"):
+                vars(part).pop(name, None)
             return part
 
         def should_stop(scores: Any) -> bool:
             if model.n_iter_:
-                on_round(model.n_iter_, snapshot)
+                observer.on_round(model.n_iter_, snapshot)
             return stops and type(model)._should_stop(model, scores)
 
         model._should_stop = should_stop
-        model.fit(X, y, **params)
-        model._in_fit = False
+        try:
+            model.fit(X, y, **params)
+        finally:
+            del model._should_stop
         # Any later rounds would give this same model.
         for n_rounds in range(model.n_iter_ + 1, model.max_iter + 1):
-            on_round(n_rounds, snapshot)
+            observer.on_round(n_rounds, snapshot)
 
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
         stretch = copy.copy(snapshot)

@@ -6,7 +6,7 @@ import time
 from functools import cache, partial
 from typing import Any
 
-from skbayes._boosters.base import Booster, OnRound, counts_among, predicting_with
+from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
 
 _ALIASES = {"learning_rate": ["eta"], "reg_lambda": ["lambda"]}
 
@@ -18,9 +18,9 @@ def names_of(name: str) -> list[str]:
 class XGBoost(Booster):
     """`XGBClassifier` and `XGBRegressor`."""
 
-    @property
-    def mode_names(self) -> list[str]:
-        return ["booster", "callbacks", "early_stopping_rounds"]
+    patience_names = ("early_stopping_rounds",)
+    mode_names = ("booster", "callbacks", *patience_names)
+    needs_validation_set = True
 
     @property
     def size(self) -> Any:
@@ -28,7 +28,7 @@ class XGBoost(Booster):
 
     @property
     def patiences(self) -> dict[str, int]:
-        return counts_among(vars(self.model), ["early_stopping_rounds"])
+        return counts_among(vars(self.model), self.patience_names)
 
     def refusal(self) -> str | None:
         params = self.model.get_params()
@@ -52,12 +52,15 @@ class XGBoost(Booster):
         # A slice of the booster would forget how its categories are coded.
         return predicting_with(self.model, iteration_range=(0, size))
 
-    def fit_watched(self, X: Any, y: Any, on_round: OnRound, **params: Any) -> None:
+    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(booster: Any, n_rounds: int) -> None:
-            on_round(n_rounds, partial(self._snapshot, booster, n_rounds))
+            observer.on_round(n_rounds, partial(self._snapshot, booster, n_rounds))
 
         self.model.callbacks = [_callback_class()(after_round)]
-        self.model.fit(X, y, **params)
+        try:
+            self.model.fit(X, y, **params)
+        finally:
+            self.model.callbacks = None
 
     def _snapshot(self, booster: Any, n_rounds: int) -> Any:
         # Neither `set_params` nor a copy of the booster: both may reseed the fit.

@@ -1,169 +1,153 @@
-"""One fit of a candidate on a fold. scikit-learn routes its metadata and times it."""
+"""Fit and score one candidate on one fold, as `GridSearchCV` does."""
 
 import time
-from contextlib import nullcontext
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-from sklearn import get_config
-from sklearn.utils import get_tags
+from sklearn.base import clone
 
-from skbayes._compat import check_method_params, n_samples, only_predicts, side_of
-from skbayes._fitting.curve import Curve, Side
+from skbayes._compat import check_method_params, indices_for, side_of
+from skbayes._fitting.curve import Curve
 from skbayes._fitting.ledger import Ledger
-from skbayes._fitting.pipelines import last_place, put_last
-from skbayes._fitting.predictions import Predictor
+from skbayes._fitting.pipelines import last_place, put_innermost
+from skbayes._fitting.scoring import Scoring, Side, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
-from skbayes._typing import Params
-from skbayes._workers.job import Arrays
-
-
-@dataclass(frozen=True)
-class Scoring:
-    """How every fit of a search is scored."""
-
-    scorer: Any
-    score_params: Params
-    scores_training_rows: bool
-    keeps_predictions: bool = False
-
-    @property
-    def scorer_takes_last_step(self) -> bool:
-        """Whether the scorer could not tell a pipeline from its last step."""
-        is_routed = self.score_params and get_config()["enable_metadata_routing"]
-        return only_predicts(self.scorer) and not is_routed
+from skbayes._workers.job import Fit, Reading
 
 
 class Attempt:
-    """Stands for the `estimator` in `_fit_and_score`: it splits, fits and scores.
+    """One try at a `job`'s `task`. With a `ledger`, it shares work as planned."""
 
-    It shares work by the task's plan if it has a `ledger`, and watches a booster's
-    curve if the task asks for that. With neither, it only passes each call on.
-    """
-
-    def __init__(
-        self,
-        estimator: Any,
-        X: Any,
-        y: Any,
-        scoring: Scoring,
-        task: FoldTask,
-        ledger: Ledger | None,
-    ) -> None:
-        self._X, self._y = X, y
-        self.estimator, self._scoring, self._task = estimator, scoring, task
-        self._plan, self._ledger = ledger and task.plan, ledger
+    def __init__(self, job: Any, task: FoldTask, ledger: Ledger | None) -> None:
+        self._job, self._task, self._ledger = job, task, ledger
+        self._scoring: Scoring = job.scoring
+        params = clone(task.params, safe=False)  # some may be estimators
+        self._model = self._estimator = clone(job.estimator).set_params(**params)
+        self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None
-        self._predictor: Predictor | None = None
-        self._n_scored = 0
-        self._saved: dict[str, float] = {}  # as the ledger has it for the test rows
 
-    @property
-    def X(self) -> Any:
-        """What scikit-learn should split. A fit that shares work may need no rows."""
-        X = self._X
-        return np.empty((n_samples(X), 0)) if self._plan else X
-
-    def __sklearn_tags__(self) -> Any:
-        return get_tags(self.estimator)
-
-    def set_params(self, /, **params: Any) -> "Attempt":
-        self.estimator = self.estimator.set_params(**params)
-        return self
-
-    def fit(self, X: Any, /, *y: Any, **params: Any) -> None:
-        started, plan, ledger = time.perf_counter(), self._plan, self._ledger
-        to_fit = self._model = self.estimator
-        if plan and ledger:
-            steps = self._steps = FirstSteps(self.estimator, plan.cuts, ledger)
-            steps.fit(self._split, y[0] if y else None, params)
-            X, y, params = steps.X, (steps.y,), steps.unclaimed(params)
-            to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
-        if stand_in := self._stand_in(X, started):
-            put_last(to_fit, stand_in).fit(X, *y, **params)
-            self._model = put_last(self._model, stand_in.step)
-        else:
-            to_fit.fit(X, *y, **params)
-        if self._steps and ledger:
-            with ledger.off_the_clock():
-                self._steps.check(is_scored=False)
-
-    def score(self, rows: Any, /, *y: Any, **params: Any) -> Any:
-        """Call the scorer: on the test rows, and the next time on the training rows."""
-        model, side, self._n_scored = self._model, self._n_scored, self._n_scored + 1
-        if self._curve:
-            model, rows = self._curve.readers[side].subject()
-        elif self._steps:
-            rows = self._steps.scored[side]
-        listening: Any = nullcontext()
-        if self._scoring.keeps_predictions and side == 0 and not self._curve:
-            self._predictor = Predictor(
-                model, rows, only_predicts(self._scoring.scorer)
-            )
-            listening = self._predictor.listening()
+    def run(self) -> Fit:
+        """Return the fit. It raises only what `GridSearchCV` would let through."""
+        job, started = self._job, time.perf_counter()
+        params = check_method_params(job.X, job.fit_params, self._train)
+        # A fit that shares its first steps may need no rows.
+        tables: list[Any] = [None] if self._ledger else self._split()
+        X, self._tables = tables[0], tables[1:]
+        y = side_of(None, job.y, self._train, self._train)
         try:
-            with listening:
-                return self._scoring.scorer(model, rows, *y, **params)
-        finally:
-            if self._ledger and side == 0:
-                self._saved = dict(self._ledger.saved)
-
-    def predictions(self) -> Arrays | None:
-        """Return those for the test rows, if they are kept, off the score's clock."""
-        if not (self._scoring.keeps_predictions and self._n_scored):
-            return None
-        if self._curve:
-            return self._curve.predictions
-        return self._predictor.arrays() if self._predictor else {}
-
-    def finish(self, data: dict[str, Any]) -> None:
-        """Keep what later fits can share, and complete the `data` of this one."""
+            with self._callbacks(X, y, params):
+                self._fit(X, y, params, started)
+        except Exception as error:
+            if self._scoring.error_score == "raise":
+                raise
+            data = {"fit_time": time.perf_counter() - started, "score_time": 0.0}
+            fit = Fit("failed", data["fit_time"], traceback_of(error), [Reading(data)])
+            self._check_steps(is_scored=False)
+        else:
+            fit = self._scored(time.perf_counter() - started)
         if self._steps:
-            if not self._n_scored:  # the fit has failed
-                self._steps.check(is_scored=False)
             self._steps.check(is_scored=True)
             self._steps.keep()
-        if self._curve and self._n_scored:
-            data["curve"] = self._curve.points
-        for point in [data, *data.get("curve", ())]:
-            for column, seconds in self._saved.items():
-                point[column] = max(point[column] + seconds, 0.0)
-
-    def _stand_in(self, X: Any, started: float) -> Any:
-        """Return what fits the last step in its place, if anything does."""
-        scoring, plan, watch = self._scoring, self._plan, self._task.watch
-        if watch:
-            how = scoring.scorer, scoring.scorer_takes_last_step
-            self._curve = Curve(self._model, watch, self._sides(X), *how, started)
-            self._curve.readers[0].keeps_predictions = scoring.keeps_predictions
-            return self._curve
-        if plan and plan.shortcut and self._ledger:
-            step = last_place(self._model).step
-            return plan.shortcut(step, plan.works, self._ledger, plan.largest_size)
-        return None
+        return fit
 
     def _split(self) -> list[Any]:
         """Return the rows to fit, and those of each side that is scored."""
-        X, indices = self._X, self._task.rows
-        train, test = (side_of(self.estimator, X, one, indices[0]) for one in indices)
+        train, test = (
+            side_of(self._estimator, self._job.X, rows, self._train)
+            for rows in (self._train, self._test)
+        )
         return [train, test, train][: 2 + self._scoring.scores_training_rows]
 
-    def _sides(self, X: Any) -> list[Side]:
-        """Return the sides to score. `X` are the rows to fit, as steps leave them."""
-        scoring, (train, test) = self._scoring, self._task.rows
-        if self._steps:
-            tables = self._steps.scored
-        else:
-            tables = [side_of(self.estimator, self._X, test, train)]
-            tables += [X] * scoring.scores_training_rows
-        return [
-            Side(
-                rows,
-                side_of(None, self._y, indices, train),
-                check_method_params(self.X, scoring.score_params, np.asarray(indices)),
+    def _sides(self) -> list[Side]:
+        job, sides = self._job, list[Side]()
+        tables = self._steps.scored if self._steps else self._tables
+        for table, rows in zip(tables, (self._test, self._train), strict=False):
+            params = check_method_params(job.X, self._scoring.score_params, rows)
+            y = side_of(None, job.y, rows, self._train)
+            sides.append(Side(table, y, params, is_test=not sides))
+        return sides
+
+    @contextmanager
+    def _callbacks(self, X: Any, y: Any, params: Any) -> Iterator[None]:
+        """Call scikit-learn's callbacks around a fit, if the search has any."""
+        if (context := self._task.callback_context) is None:
+            yield
+            return
+        weights = params.get("sample_weight")
+        metadata = None if weights is None else {"sample_weight": weights}
+        arguments = {
+            "estimator": self._job.caller,
+            "X": X,
+            "y": y,
+            "metadata": metadata,
+        }
+        try:
+            with context.propagate_callback_context(self._estimator):
+                context.call_on_fit_task_begin(**arguments)
+                yield
+        finally:
+            context.call_on_fit_task_end(**arguments)
+
+    def _fit(self, X: Any, y: Any, params: Any, started: float) -> None:
+        ledger, watch, to_fit = self._ledger, self._task.watch, self._estimator
+        plan = self._task.plan if ledger else None
+        if plan and ledger:
+            steps = self._steps = FirstSteps(self._estimator, plan.cuts, ledger)
+            steps.fit(self._split, y, params)
+            X, y, params = steps.X, steps.y, steps.unclaimed(params)
+            to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
+        stand_in: Any = None
+        if watch:
+            stand_in = Curve(self._model, watch, self._sides(), self._scoring, started)
+            self._curve = stand_in
+        elif plan and plan.shortcut and ledger:
+            step = last_place(self._model).step
+            stand_in = plan.shortcut(step, plan.works, ledger, plan.largest_size)
+        if stand_in:
+            to_fit = put_innermost(to_fit, stand_in)
+        to_fit.fit(*((X,) if y is None and not plan else (X, y)), **params)
+        if stand_in:
+            # Both, or the stand-in and the fold's rows would be left in a cycle.
+            put_innermost(to_fit, stand_in.step)
+            self._model = put_innermost(self._model, stand_in.step)
+        self._check_steps(is_scored=False)
+
+    def _check_steps(self, is_scored: bool) -> None:
+        if self._steps and self._ledger:
+            with self._ledger.off_the_clock():
+                self._steps.check(is_scored)
+
+    def _scored(self, fit_time: float) -> Fit:
+        scoring, curve, started = self._scoring, self._curve, time.perf_counter()
+        subjects = (
+            [reader.subject() for reader in curve.readers]
+            if curve
+            else [(self._model, side) for side in self._sides()]
+        )
+        predictor = None if curve else scoring.predictor(*subjects[0])
+        data: dict[str, Any] = {"fit_time": fit_time}
+        data["test"], errors = scoring.score(*subjects[0], predictor)
+        data["score_time"] = time.perf_counter() - started
+        saved = dict(self._ledger.saved) if self._ledger else {}
+        for subject in subjects[1:]:
+            data["train"], more = scoring.score(*subject, None)
+            errors += more
+        for error in errors if self._task.warns else ():
+            warnings.warn(
+                "Scoring failed. The score on this train-test partition for these "
+                f"parameters will be set to {scoring.error_score}. Details: \n{error}",
+                stacklevel=1,
             )
-            for rows, indices in zip(tables, (test, train), strict=False)
-        ]
+        seconds, predictions = fit_time + data["score_time"], None
+        if predictor:
+            started, predictions = time.perf_counter(), predictor.arrays()
+            seconds += time.perf_counter() - started
+        readings = curve.readings if curve else [Reading(data, predictions)]
+        for reading in readings:
+            for column, change in saved.items():
+                reading.data[column] = max(reading.data[column] + change, 0.0)
+        return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, readings)

@@ -9,41 +9,40 @@ import copy
 import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skbayes._boosters import BOOSTERS, Booster
 from skbayes._compat import noted_warnings
-from skbayes._fitting.pipelines import StandIn, full_name, last_place, put_last
-from skbayes._fitting.predictions import Predictor
+from skbayes._fitting.patience import n_needed
+from skbayes._fitting.pipelines import (
+    StandIn,
+    full_name,
+    innermost_place,
+    last_place,
+    put_innermost,
+)
+from skbayes._fitting.scoring import Scoring, Side
 from skbayes._fitting.steps import reaching_last_step
-from skbayes._workers.job import Arrays
+from skbayes._workers.job import Reading
 
 
 @dataclass(frozen=True)
 class Watch:
-    """How to watch a fit. `metric` is the one to follow, of several, or else the first.
+    """How to watch one fit. `metric` is the one to follow, or else the first.
 
-    It ends after `patience` more rounds than its best, and `margin` times as many. Its
-    best is no sooner than `best_elsewhere`, that of the candidate's earlier folds.
+    It ends when its own patience has run out, with a `margin`, and has `at_least` the
+    rounds that the candidate's other folds call for.
     """
 
-    checkpoints: list[int]
+    sizes: list[int]
     patience: int
     margin: float
     metric: str | None
-    best_elsewhere: int
-
-
-class Side(NamedTuple):
-    """The rows on one side of a fold, with what a scorer gets besides."""
-
-    rows: Any
-    y: Any
-    params: dict[str, Any]
+    at_least: int
 
 
 class _Enough(BaseException):
@@ -51,11 +50,9 @@ class _Enough(BaseException):
 
 
 class Curve(StandIn):
-    """Fits the booster that ends `model`, and scores it on `sides` as it grows.
+    """Fits the booster inside `model`, and has `readings` of the `sides` as it grows.
 
-    `points` has the data of a plain fit for each checkpoint, with its "rounds".
-    `predictions` have names such as "104/predict", if the first reader keeps any. A
-    scorer that `takes_last_step` is given the booster alone, which is much quicker.
+    A classifier's readings also have the log "loss" of the test rows.
     """
 
     def __init__(
@@ -63,93 +60,115 @@ class Curve(StandIn):
         model: Any,
         watch: Watch,
         sides: list[Side],
-        scorer: Any,
-        takes_last_step: bool,
+        scoring: Scoring,
         started: float,
     ) -> None:
-        self.step, self._watch, self._scorer = last_place(model).step, watch, scorer
+        self.step, self._watch, self._model = innermost_place(model).step, watch, model
         self._booster = booster = BOOSTERS[full_name(self.step)](self.step)
-        self.readers = [_Reader(model, booster, one, takes_last_step) for one in sides]
-        self.points: list[dict[str, Any]] = []
-        self.predictions: Arrays = {}
+        self._is_last_step = self.step is last_place(model).step
+        is_quick = self._is_last_step and scoring.takes_last_step
+        self._scoring, self._test = scoring, sides[0]
+        self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
+        self.readings: list[Reading] = []
+        self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
-        self._best_score, self._lowest_loss, self._last_gain = -math.inf, math.inf, 0
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
-        self.step.set_params(**{self._booster.size_name: self._watch.checkpoints[-1]})
+        self.step.set_params(**{self._booster.size_name: self._watch.sizes[-1]})
         with suppress(_Enough):
-            self._booster.fit_watched(X, y, self._on_round, **params)
+            self._booster.fit_watched(X, y, self, **params)
 
-    def _on_round(self, rounds: int, snapshot: Callable[[], Any]) -> None:
-        watch = self._watch
-        if rounds < watch.checkpoints[len(self.points)]:
-            return
-        paused, self.step = time.perf_counter(), snapshot()
-        point = {"rounds": rounds, "fit_time": paused - self._started}
+    def on_round(self, rounds: int, snapshot: Callable[[], Any]) -> None:
+        paused = time.perf_counter()
+        if self.read(rounds, snapshot, paused):
+            self._started += time.perf_counter() - paused
+            if self._has_enough():
+                raise _Enough
+
+    def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
+        if rounds < self._watch.sizes[len(self.readings)]:
+            return False
+        self.step, test = snapshot(), self.readers[0]
+        data: dict[str, Any] = {"fit_time": ended - self._started}
         with noted_warnings([], shown=False):  # those of the last will come again
             for side, reader in zip(("test", "train"), self.readers, strict=False):
-                point[side], seconds = reader.score(self.step, self._scorer)
-                point.setdefault("score_time", seconds)
-            loss = self.readers[0].log_loss()
-        self.points.append(point)
-        for name, array in self.readers[0].predictions.items():
-            self.predictions[f"{rounds}/{name}"] = array
-        self._started += time.perf_counter() - paused
-        # A metric of labels can stay level for long, while the probabilities improve.
-        score = self._followed(point["test"])
-        if score > self._best_score or loss < self._lowest_loss:
-            self._last_gain = rounds
-        self._best_score = max(self._best_score, score)
-        self._lowest_loss = min(self._lowest_loss, loss)
-        best = max(self._last_gain, watch.best_elsewhere)
-        enough = max(best + watch.patience, watch.margin * best)
-        if rounds >= min(enough, watch.checkpoints[-1]):
-            raise _Enough
-
-    def _followed(self, scores: Any) -> float:
+                data[side], seconds = reader.score(self.step, self._scoring)
+                data.setdefault("score_time", seconds)
+            if (loss := test.log_loss()) is not None:
+                data["loss"] = loss
+        self.readings.append(Reading(data, test.predictions, rounds))
+        scores = data["test"]
         if isinstance(scores, dict):
             scores = scores.get(self._watch.metric, next(iter(scores.values()), None))
-        return scores if scores is not None and math.isfinite(scores) else -math.inf
+        self._gains.append((math.nan if scores is None else scores, -(loss or 0)))
+        return True
+
+    def _has_enough(self) -> bool:
+        watch, gains = self._watch, np.transpose(self._gains)
+        sizes = watch.sizes[: len(self.readings)]
+        if sizes[-1] < watch.at_least or sizes == watch.sizes:
+            return sizes == watch.sizes
+        if watch.at_least and len(np.unique(gains[0])) == 1:  # the others have moved
+            return True
+        return n_needed(sizes, gains, watch.patience, watch.margin) is not None
+
+    def length_for(self, best: int) -> int:
+        watch = self._watch
+        best = next((size for size in watch.sizes if size >= best), watch.sizes[-1])
+        wanted = max(best + watch.patience, watch.margin * best, watch.at_least)
+        return next((size for size in watch.sizes if size >= wanted), watch.sizes[-1])
+
+    def validation(self) -> tuple[Any, Any] | None:
+        with suppress(Exception):
+            if self._is_last_step:  # or else it learns another target
+                return reaching_last_step(self._model, self._test.rows), self._test.y
+        return None
 
 
 class _Reader:
-    """Scores snapshot after snapshot of a `model`'s booster on one side of a fold."""
+    """Scores snapshot after snapshot of a `model`'s booster on one side of a fold.
+
+    One that `is_quick` gives the scorer the booster alone, which adds its new rounds.
+    """
 
     def __init__(
-        self, model: Any, booster: Booster, side: Side, takes_last_step: bool
+        self, model: Any, booster: Booster, side: Side, is_quick: bool
     ) -> None:
         self._model, self._booster, self._side = model, booster, side
-        self._is_quick = takes_last_step
+        self._is_quick = is_quick
         self._rows: Any = None  # as they reach the booster
         self._raw: Any = None  # what it has made of them so far
         self._seconds = 0.0  # that both have taken
-        self.keeps_predictions = False
-        self.predictions: Arrays = {}  # of the last snapshot
+        self.predictions: Any = None  # of the last snapshot
 
-    def subject(self) -> tuple[Any, Any]:
+    def subject(self) -> tuple[Any, Side]:
         """Return the model as it was last scored, and the rows to give it."""
         if self._is_quick:
-            return self._step, self._rows
+            return self._step, self._side._replace(rows=self._rows)
         # Steps that work in place must not change the rows of the next checkpoint.
-        return put_last(self._model, self._step), copy.deepcopy(self._side.rows)
+        side = self._side._replace(rows=copy.deepcopy(self._side.rows))
+        return put_innermost(self._model, self._step), side
 
-    def score(self, snapshot: Any, scorer: Any) -> tuple[Any, float]:
+    def score(self, snapshot: Any, scoring: Scoring) -> tuple[Any, float]:
         """Return the scores, with None for any that fails, and a plain fit's time."""
         self._advance(snapshot)
-        started, subject, scores = time.perf_counter(), self.subject(), None
-        predictor = self.keeps_predictions and Predictor(*subject, self._is_quick)
-        with suppress(Exception), predictor.listening() if predictor else nullcontext():
-            scores = scorer(*subject, self._side.y, **self._side.params)
+        started, (model, side), scores = time.perf_counter(), self.subject(), None
+        predictor = scoring.predictor(model, side)
+        with suppress(Exception):
+            scores, _ = scoring.score(model, side, predictor)
         seconds = self._seconds + time.perf_counter() - started
-        self.predictions = predictor.arrays() if predictor else {}
-        return _numbers(scores), seconds
+        self.predictions = predictor and predictor.arrays()
+        return scores, seconds
 
-    def log_loss(self) -> float:
+    def log_loss(self) -> float | None:
         with suppress(Exception):  # it is no classifier, or has no probabilities
-            classes, (model, rows) = self._step.classes_, self.subject()
-            is_true = np.asarray(self._side.y).reshape(-1, 1) == classes
-            return -np.log(model.predict_proba(rows)[is_true] + 1e-15).mean()
-        return math.inf
+            if len(classes := self._step.classes_):
+                model, side = self.subject()
+                is_true = np.asarray(side.y).reshape(-1, 1) == classes
+                return float(
+                    -np.log(model.predict_proba(side.rows)[is_true] + 1e-15).mean()
+                )
+        return None
 
     def _advance(self, snapshot: Any) -> None:
         self._step, started = snapshot, time.perf_counter()
@@ -164,11 +183,3 @@ class _Reader:
         except Exception:  # the scorer meets the same in the whole pipeline
             self._is_quick = False
         self._seconds += time.perf_counter() - started
-
-
-def _numbers(scores: Any) -> Any:
-    if isinstance(scores, dict):
-        return {str(name): _numbers(score) for name, score in scores.items()}
-    with suppress(TypeError, ValueError):
-        return float(scores.item() if hasattr(scores, "item") else scores)
-    return None

@@ -1,15 +1,12 @@
-"""Fit and score one candidate on one fold.
+"""The job of a search: what all its fits have in common, and the line that each prints.
 
-A fit's `data` has "fit_time" and "score_time", and unless the fit raised, "test" and
-perhaps "train". Those are a score or a dict of scores, with None where the scorer
-raised, so that `error_score` is no part of what is learned or stored. The times
-are what the fit would take alone. "reused" lists the shortcuts that it took, if any,
-and "refused" says why it could not take one that was planned. Where rounds are read
-off, "curve" lists the scores and times at each checkpoint, with its "rounds".
+A reading's `data` has "fit_time" and "score_time", and unless the fit raised, "test"
+and perhaps "train". Those are a score or a dict of scores, with None where the scorer
+raised, so that `error_score` is no part of what is learned or stored. The times are
+what the fit would take alone. "reused" lists the shortcuts that it took, if any, and
+"refused" says why it could not take one that was planned.
 """
 
-import os
-import re
 import time
 import uuid
 from contextlib import suppress
@@ -17,71 +14,56 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from joblib.logger import short_format_time
 
-from skbayes._compat import fit_and_score
+from skbayes._compat import named_scorers
 from skbayes._fitting import cache
-from skbayes._fitting.attempt import Attempt, Scoring
+from skbayes._fitting.attempt import Attempt
 from skbayes._fitting.ledger import Ledger, StartOver
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
-from skbayes._fitting.scoring import through_attempt, watched
-from skbayes._fitting.task import FoldTask
+from skbayes._fitting.scoring import Scoring
+from skbayes._fitting.task import FoldTask, Plan
+from skbayes._typing import Params
 from skbayes._workers.job import Fit
 
-# Without these, the traceback of a fit is `GridSearchCV`'s.
-_OUR_FRAMES = re.compile(
-    rf'  File "{re.escape(os.path.dirname(__file__))}.*\n(    .*\n)*'
-)
-
-
-class _ErrorScore(float):
-    """`error_score`, in a form that no scorer could have returned."""
-
-    text: str
-
-    def __format__(self, spec: str) -> str:
-        return super().__format__(spec) if spec else self.text
-
-
-class _ForEstimator:
-    """A context of scikit-learn's callbacks, which must reach past an `Attempt`."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def propagate_callback_context(self, attempt: Attempt) -> Any:
-        return self._context.propagate_callback_context(attempt.estimator)
+LINE_WIDTH = 80
 
 
 @dataclass
 class FoldJob:
     """What all fits of a search share. Calling it on a task runs one fit.
 
-    `options` go to scikit-learn's `_fit_and_score`. What fits keep for each other is
-    in the caches that each process has for `token`. A worker unpickles `X` and `y` only
-    once because they are the job's own attributes.
+    `caller` is the search, if it has scikit-learn's callbacks. What fits keep for each
+    other is in the caches that each process has for `token`. A worker unpickles `X` and
+    `y` only once because they are the job's own attributes.
     """
 
     estimator: Any
     X: Any
     y: Any
+    fit_params: Params
     scoring: Scoring
     n_folds: int
-    error_score: Any
-    options: dict[str, Any]
-    limit: MemoryLimit = field(default_factory=lambda: MemoryLimit(None))
+    verbose: int
+    caller: Any
+    limit: MemoryLimit
     n_workers: int = 1
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def __call__(self, task: FoldTask) -> Fit:
-        if task.plan is None:
-            return self._attempt(task, None)
+        if self.verbose > 9:
+            line = f"{self._label(task)} START {_settings(task.params)}"
+            print(line.ljust(LINE_WIDTH, "."))
+        plan = task.plan
+        fit = self._sharing(task, plan) if plan else Attempt(self, task, None).run()
+        if not task.watch:  # or else its scores are known only with the other folds'
+            self.print_end(task, fit)
+        return fit
+
+    def _sharing(self, task: FoldTask, plan: Plan) -> Fit:
         started, generators = time.perf_counter(), global_state()
-        caches, plan = cache.caches_for(self.token), task.plan
+        caches = cache.caches_for(self.token)
         n_train, n_test = map(count_rows, task.rows)
         n_scored = n_test + n_train * self.scoring.scores_training_rows
         limit = self.limit.for_each(self.n_workers)
@@ -89,11 +71,11 @@ class FoldJob:
         with caches.lent(task.fold, plan.all_works, limit) as lent:
             ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
             with suppress(StartOver):
-                fit = self._attempt(task, ledger)
+                fit = Attempt(self, task, ledger).run()
         if fit is None:
             set_global_state(generators)
             ledger.taken.clear()
-            fit = self._attempt(task, None)
+            fit = Attempt(self, task, None).run()
         notes = {"reused": sorted(ledger.taken), "refused": ledger.refusal}
         fit.data.update({name: note for name, note in notes.items() if note})
         return replace(fit, seconds=time.perf_counter() - started)
@@ -102,60 +84,43 @@ class FoldJob:
         """Drop all that this process has kept for the search."""
         cache.release(self.token)
 
-    def _attempt(self, task: FoldTask, ledger: Ledger | None) -> Fit:
-        scoring, options, error_score = self.scoring, self.options, self.error_score
-        attempt = Attempt(clone(self.estimator), self.X, self.y, scoring, task, ledger)
-        if task.callback_context is not None:
-            options = {**options, "callback_ctx": _ForEstimator(task.callback_context)}
-        scorer, errors = through_attempt(scoring.scorer), list[str]()
-        if error_score != "raise":
-            error_score = _ErrorScore(self.error_score)
-            error_score.text = str(self.error_score)
-            scorer = watched(scorer, errors, None if task.warns else error_score)
-        result = fit_and_score(
-            attempt,
-            attempt.X,
-            self.y,
-            scorer=scorer,
-            train=task.rows[0],
-            test=task.rows[1],
-            parameters=task.params,
-            score_params=scoring.score_params,
-            return_train_score=scoring.scores_training_rows,
-            split_progress=(task.fold, self.n_folds),
-            candidate_progress=task.position,
-            return_times=True,
-            error_score=error_score,
-            **options,
-        )
-        fit = _fit_of(result, "".join(dict.fromkeys(errors)) or None)
-        started, predictions = time.perf_counter(), attempt.predictions()
-        if predictions is not None:
-            seconds = fit.seconds + time.perf_counter() - started
-            fit = replace(fit, seconds=seconds, predictions=predictions)
-        attempt.finish(fit.data)
-        return fit
+    def print_end(self, task: FoldTask, fit: Fit) -> None:
+        """Print `GridSearchCV`'s line for a fit, if `verbose` asks for it."""
+        if self.verbose < 2 or not fit.data:
+            return
+        text = _settings(task.params) + ";" * bool(task.params)
+        text += self._scores(fit) if self.verbose > 2 else ""
+        seconds = fit.data["fit_time"] + fit.data["score_time"]
+        text += f" total time={short_format_time(seconds)}"
+        print(f"{self._label(task)} END ".ljust(LINE_WIDTH - len(text), ".") + text)
+
+    def _label(self, task: FoldTask) -> str:
+        label = f" {task.fold + 1}/{self.n_folds}" * (self.verbose > 2)
+        number, total = task.position
+        return f"[CV{label}{f'; {number + 1}/{total}' * (self.verbose > 9)}]"
+
+    def _scores(self, fit: Fit) -> str:
+        scoring, test = self.scoring, fit.data.get("test")
+
+        def text(side: str, name: str | None = None) -> str:
+            score = fit.data.get(side)
+            score = score.get(name) if isinstance(score, dict) else score
+            return f"{scoring.error_score if score is None else score:.3f}"
+
+        def sides(name: str | None = None) -> str:
+            train = f"train={text('train', name)}, " * scoring.scores_training_rows
+            return f"({train}test={text('test', name)})"
+
+        if names := test if isinstance(test, dict) else named_scorers(scoring.scorer):
+            return "".join(f" {name}: {sides(name)}" for name in sorted(names))
+        return f", score={sides() if scoring.scores_training_rows else text('test')}"
+
+
+def _settings(params: Params) -> str:
+    return ", ".join(f"{name}={params[name]}" for name in sorted(params))
 
 
 def count_rows(side: Any) -> int:
     """Return the size of one side of a fold, which is indices or a mask."""
     rows = np.asarray(side)
     return int(rows.sum()) if rows.dtype == bool else rows.size
-
-
-def _fit_of(result: dict[str, Any], scoring_error: str | None) -> Fit:
-    data = {name: result[name] for name in ("fit_time", "score_time")}
-    seconds = sum(data.values())
-    if result["fit_error"] is not None:
-        return Fit("failed", seconds, _OUR_FRAMES.sub("", result["fit_error"]), data)
-    for side in ("test", "train"):
-        if f"{side}_scores" in result:
-            data[side] = _stored(result[f"{side}_scores"])
-    error = scoring_error and _OUR_FRAMES.sub("", scoring_error)
-    return Fit("ok", seconds, error, data)
-
-
-def _stored(scores: Any) -> Any:
-    if isinstance(scores, dict):
-        return {str(name): _stored(score) for name, score in scores.items()}
-    return None if isinstance(scores, _ErrorScore) else float(scores)

@@ -12,6 +12,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from skbayes._typing import Params
 
 _PIPELINES = ("sklearn.Pipeline", "imblearn.Pipeline")
+_TARGET_WRAPPER = "sklearn.TransformedTargetRegressor"
 _METHODS = [
     "fit",
     "predict",
@@ -28,6 +29,7 @@ class Place:
 
     step: Any
     prefix: str = ""
+    prefix_in_fit: str = ""  # which a transform of the target adds nothing to
 
     @property
     def is_skipped(self) -> bool:
@@ -42,6 +44,9 @@ class StandIn:
     """Takes the place of a last `step` while it is fitted. Then `step` predicts."""
 
     step: Any
+
+    def __sklearn_clone__(self) -> "StandIn":
+        return self  # a transform of the target clones its regressor
 
     def __getattr__(self, name: str) -> Any:
         """Answer for the step when a pipeline asks for its tags or its metadata."""
@@ -86,12 +91,26 @@ def last_place(estimator: Any, prefix: str = "") -> Place:
     return last_place(step, f"{prefix}{name}__")
 
 
-def put_last(estimator: Any, step: Any) -> Any:
-    """Put `step` in the `last_place` of `estimator`, and return the whole."""
+def innermost_place(estimator: Any) -> Place:
+    """Return the step that learns, inside pipelines and a transform of the target."""
+    last = last_place(estimator)
+    if full_name(last.step) != _TARGET_WRAPPER:
+        return Place(last.step, last.prefix, last.prefix)
+    inner = innermost_place(last.step.regressor)
+    prefix = f"{last.prefix}regressor__{inner.prefix}"
+    return Place(inner.step, prefix, last.prefix + inner.prefix_in_fit)
+
+
+def put_innermost(estimator: Any, step: Any) -> Any:
+    """Put `step` in the `innermost_place` of `estimator`, and return the whole."""
+    if full_name(estimator) == _TARGET_WRAPPER:
+        name = "regressor_" if hasattr(estimator, "regressor_") else "regressor"
+        setattr(estimator, name, put_innermost(getattr(estimator, name), step))
+        return estimator
     if full_name(estimator) not in _PIPELINES:
         return step
     *first, (name, last) = estimator.steps
-    estimator.steps = [*first, (name, put_last(last, step))]
+    estimator.steps = [*first, (name, put_innermost(last, step))]
     return estimator
 
 
@@ -109,8 +128,8 @@ def fit_arguments(place: Place, params: Params) -> set[str]:
     """Return the arguments of a step's `fit` for which `params` have a value."""
     given = [name for name, value in params.items() if value is not None]
     if not get_config()["enable_metadata_routing"]:
-        own = (name for name in given if name.startswith(place.prefix))
-        return {name.removeprefix(place.prefix) for name in own}
+        prefix = place.prefix_in_fit
+        return {name.removeprefix(prefix) for name in given if name.startswith(prefix)}
     aliases = get_routing_for_object(place.step).fit.requests
     return {n for n, one in aliases.items() if (n if one is True else one) in given}
 

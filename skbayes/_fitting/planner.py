@@ -5,7 +5,7 @@ This runs in the calling process, where a choice is known by its identity.
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -20,7 +20,6 @@ from skbayes._fitting.pipelines import Place, places_in
 from skbayes._fitting.randomness import depends_on_order
 from skbayes._fitting.shortcuts import SHORTCUTS, Shortcut
 from skbayes._fitting.task import Plan
-from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
@@ -43,7 +42,14 @@ class _Outline:
 class Planner:
     """Plans the candidates of one search. `refusals` says what it had to rule out."""
 
-    def __init__(self, estimator: Any, space: Space, facts: SearchFacts) -> None:
+    def __init__(
+        self,
+        estimator: Any,
+        space: Space,
+        facts: SearchFacts,
+        is_watched: Callable[[Point], Any],
+    ) -> None:
+        self._is_watched = is_watched
         self._estimator, self._space, self._facts = estimator, space, facts
         self.refusals: Counter[str] = Counter()
         self._outlines: dict[Hashable, _Outline] = {}
@@ -174,7 +180,7 @@ class Planner:
     def _read_last(self, outline: _Outline, place: Place, repeats: bool) -> None:
         step, params = place.step, outline.point.params
         kind = next((kind for kind in SHORTCUTS if kind.is_for(step)), None)
-        if read_off_in(params):  # one fit serves every size already
+        if self._is_watched(outline.point):  # one fit serves every size already
             kind = None
         if kind is None or self._is_refused(
             refusals.of_last_step(kind, step, self._facts)

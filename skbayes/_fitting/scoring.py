@@ -1,67 +1,87 @@
-"""Wrapped scorers, which scikit-learn still knows to be of one metric or several."""
+"""Call a search's scorer on one side of a fold, with `GridSearchCV`'s checks."""
 
-from collections.abc import Callable
-from traceback import format_exc
-from typing import Any
+import os
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from numbers import Number
+from traceback import TracebackException
+from typing import Any, NamedTuple
 
-from skbayes._compat import MultimetricScorer
+from sklearn import get_config
+
+from skbayes._compat import named_scorers, only_predicts
+from skbayes._fitting.predictions import Predictor
+from skbayes._typing import Params
 
 
-def watched(scorer: Any, errors: list[str], substitute: float | None) -> Any:
-    """Return `scorer` in a form that adds the traceback of each failure to `errors`.
+class Side(NamedTuple):
+    """The rows on one side of a fold, with what a scorer gets besides."""
 
-    A failed score becomes `substitute`, silently. If that is None, the failure reaches
-    scikit-learn, which warns of it.
-    """
+    rows: Any
+    y: Any
+    params: Params
+    is_test: bool
 
-    def single(*arguments: Any, **params: Any) -> Any:
+
+@dataclass(frozen=True)
+class Scoring:
+    """How every fit of a search is scored."""
+
+    scorer: Any
+    score_params: Params
+    error_score: Any
+    scores_training_rows: bool
+    keeps_predictions: bool
+
+    @property
+    def takes_last_step(self) -> bool:
+        """Whether the scorer could not tell a pipeline from its last step."""
+        is_routed = self.score_params and get_config()["enable_metadata_routing"]
+        return only_predicts(self.scorer) and not is_routed
+
+    def predictor(self, model: Any, side: Side) -> Predictor | None:
+        """Return what notes the predictions for a side, if those are kept."""
+        is_kept = self.keeps_predictions and side.is_test
+        return (
+            Predictor(model, side.rows, only_predicts(self.scorer)) if is_kept else None
+        )
+
+    def score(
+        self, model: Any, side: Side, predictor: Predictor | None
+    ) -> tuple[Any, list[str]]:
+        """Return a score or a dict of them, and a traceback for each that is None."""
+        y, has_several = () if side.y is None else (side.y,), named_scorers(self.scorer)
         try:
-            return scorer(*arguments, **params)
-        except Exception:
-            errors.append(format_exc())
-            if substitute is None:
+            with predictor.listening() if predictor else nullcontext():
+                scores = self.scorer(model, side.rows, *y, **side.params)
+        except Exception as error:
+            if has_several or self.error_score == "raise":
                 raise
-            return substitute
-
-    def several(*arguments: Any, **params: Any) -> dict[str, Any]:
-        scores = scorer(*arguments, **params)
-        for name, score in scores.items():
-            if isinstance(score, str):  # its traceback
-                errors.append(score)
-                scores[name] = score if substitute is None else substitute
-        return scores
-
-    return _wrapped(
-        scorer, several if isinstance(scorer, MultimetricScorer) else single
-    )
+            return None, [traceback_of(error)]
+        if not isinstance(scores, dict):
+            return _number(scores, self.scorer), []
+        # A scorer of several metrics gives the traceback in place of a failed score.
+        errors = {n: s for n, s in scores.items() if has_several and isinstance(s, str)}
+        return {
+            str(name): None if name in errors else _number(score, name)
+            for name, score in scores.items()
+        }, list(errors.values())
 
 
-def through_attempt(scorer: Any) -> Any:
-    """Return a scorer for which an `Attempt` supplies the model and the rows."""
-
-    def score(attempt: Any, /, *arguments: Any, **params: Any) -> Any:
-        return attempt.score(*arguments, **params)
-
-    return _wrapped(scorer, score)
-
-
-def _wrapped(scorer: Any, call: Callable[..., Any]) -> Any:
-    return (_Several if isinstance(scorer, MultimetricScorer) else _Single)(
-        scorer, call
-    )
+def traceback_of(error: Exception) -> str:
+    """Return a traceback without our frames, so that sharing work does not show."""
+    report = TracebackException.from_exception(error)
+    ours = os.path.dirname(__file__)
+    report.stack[:] = [one for one in report.stack if not one.filename.startswith(ours)]
+    return "".join(report.format())
 
 
-class _Single:
-    def __init__(self, scorer: Any, call: Callable[..., Any]) -> None:
-        self._scorer, self._call = scorer, call
-
-    def __call__(self, *arguments: Any, **params: Any) -> Any:
-        return self._call(*arguments, **params)
-
-    def __repr__(self) -> str:
-        return repr(self._scorer)
-
-
-class _Several(_Single, MultimetricScorer):
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._scorer, name)
+def _number(score: Any, scorer: Any) -> float:
+    with suppress(AttributeError, ValueError):
+        score = score.item()
+    if not isinstance(score, Number):
+        raise ValueError(
+            f"scoring must return a number, got {score} ({type(score)}) instead. "
+            f"(scorer={scorer})"
+        )
+    return float(score)  # type: ignore[arg-type]

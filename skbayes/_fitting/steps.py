@@ -24,7 +24,7 @@ from skbayes._fitting.pipelines import (
     params_for,
     part_of,
     places_in,
-    put_last,
+    put_innermost,
 )
 from skbayes._fitting.randomness import global_state
 from skbayes._typing import Params
@@ -83,9 +83,9 @@ def reaching_last_step(model: Any, rows: Any) -> Any:
     rows = copy.deepcopy(rows)
     checksum = _checksum(rows)
     try:
-        transformed = put_last(model, Tap()).predict(rows)
+        transformed = put_innermost(model, Tap()).predict(rows)
     finally:
-        put_last(model, last)
+        put_innermost(model, last)
     if _checksum(rows) != checksum:
         raise ValueError("A step has changed the rows in place.")
     return transformed

@@ -15,7 +15,6 @@ from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.axes import Axis
-from skbayes._space.read_off import has_read_off
 from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
 
 # The limit on the chance that the most promising untold point brings the gain. It grows
@@ -58,15 +57,15 @@ def has_converged(
 
 def _fewest_trials(space: Space) -> float:
     """Return how many trials the widest alternative of a space needs."""
-    widths = map(_width, space.alternatives[:MAX_ALTERNATIVES_SAMPLED])
+    widths = map(_width, space.alternatives[:MAX_ALTERNATIVES_SAMPLED], space.read_offs)
     return TRIALS_PER_PARAMETER * (max(widths) or space.n_dims / 2)
 
 
-def _width(axes: dict[str, Axis]) -> float:
+def _width(axes: dict[str, Axis], read_off: object) -> float:
     sizes = (min(axis.size, MANY_VALUES) for axis in axes.values())
     width = sum(math.log(size, MANY_VALUES) for size in sizes)
     # At its best rounds, a booster's score has no narrow peak to miss.
-    return width / 2 if has_read_off(axes) else width
+    return width / 2 if read_off else width
 
 
 def _gain_that_matters(engine: Engine, standard_error: float) -> float:

@@ -20,10 +20,10 @@ class Engine(PlainEngine):
         self._families = families_of(space)
         opening = method.n_initial_points or default_size(space, self._families, n_iter)
         super().__init__(space, method, opening)
-        self._check_rule()
 
-    def _check_rule(self) -> None:
-        if self.queued or self.allows(self.first_guess):
+    def check_rule(self) -> None:
+        """Raise an error if `param_constraint` seems to allow no point."""
+        if self.listed or any(self.allows(one.point.params) for one in self.openings):
             return
         if Design(self.space, self.seed).next(self.allows) is None:
             raise ValueError(

@@ -7,9 +7,7 @@ then nearly always gains, but the model of the score has seen too few to know it
 import numpy as np
 
 from skbayes._optimizer.history import History
-from skbayes._optimizer.timing import repetitions_power
 from skbayes._space.axes import is_number
-from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Space
 from skbayes._typing import Params
 
@@ -23,14 +21,20 @@ def leader_at_lower_rate(space: Space, history: History) -> Params | None:
     if history.leader is None or len(history) < TRIALS_PER_PARAMETER * space.n_dims:
         return None
     point = history.points[history.leader]
-    if point.unit is None or (found := read_off_in(point.params)) is None:
+    read_off = space.read_offs[point.alternative]
+    if not (read_off and read_off.rate) or read_off.name in point.params:
         return None
-    rounds = history.observations[history.leader].trial.params[found[0]]
-    for name, axis in space.alternatives[int(point.unit[0])].items():
-        own = point.params[name]
-        if is_number(own) and repetitions_power(name, axis, reads_off=True) < 0:
-            lowest = own * rounds / found[1].high
-            rates = filter(is_number, map(axis.value, np.linspace(LOWEST_UNIT, 1, 9)))
-            if lower := [one for one in rates if lowest <= one <= own / MIN_LOWERING]:
-                return point.params | {name: min(lower)}
-    return None
+    own, axis = (
+        point.params[read_off.rate],
+        space.alternatives[point.alternative][read_off.rate],
+    )
+    if not is_number(own):
+        return None
+    lowest = (
+        own
+        * history.observations[history.leader].trial.params[read_off.name]
+        / read_off.high
+    )
+    rates = filter(is_number, map(axis.value, np.linspace(LOWEST_UNIT, 1, 9)))
+    lower = [one for one in rates if lowest <= one <= own / MIN_LOWERING]
+    return point.params | {read_off.rate: min(lower)} if lower else None

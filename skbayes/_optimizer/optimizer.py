@@ -74,6 +74,7 @@ class Optimizer:
     ) -> None:
         method = Method.checked(locals(), "Optimizer")
         self._engine = Engine(Space(space), method)
+        self._engine.check_rule()
         check_lists(self._engine.space)
 
     @classmethod

@@ -19,6 +19,7 @@ from skbayes._optimizer.design import Design
 from skbayes._optimizer.history import History, Observation
 from skbayes._optimizer.maximiser import N_STARTS
 from skbayes._optimizer.method import Method
+from skbayes._optimizer.openings import Opening
 from skbayes._optimizer.proposal import Proposer
 from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime, Strategy, TimeLeft
@@ -42,8 +43,13 @@ class PlainEngine:
         self.history = History(1.0 if method.direction == "minimize" else -1.0)
         self.started: list[Point] = []
         self.pending: list[Point] = []  # those that the history lacks
-        self.queued = self._read_initial_params(method.initial_params)
-        self.first_guess: Params = space.decode(np.r_[0, [0.5] * len(space.names)])
+        given = method.initial_params
+        listed = [given] if isinstance(given, Mapping) else given or ()
+        centre = np.r_[0, [0.5] * len(space.names)]
+        self.openings = [  # a listed one stays only until it has started
+            *(Opening(self.filled_in(params), "initial") for params in listed),
+            Opening(Point(space.decode(centre), centre), "opening"),
+        ]
         self._taken: Counter[Hashable] = Counter()
         self._features: dict[Hashable, Array] = {}  # by key
         self._design = Design(space, self.seed)
@@ -51,13 +57,15 @@ class PlainEngine:
         self._hyperparameters = Hyperparameters(method.kernel, space)
         self._surrogates: Surrogates | None = None
 
-    def _read_initial_params(self, written: Any) -> list[Point]:
-        listed = [written] if isinstance(written, Mapping) else written or ()
-        points = [self._filled_in(params) for params in listed]
-        distinct = {point.key: point for point in points}
-        return points if self.method.noisy else list(distinct.values())
+    @property
+    def listed(self) -> list[Point]:
+        """The openings that must run before any other point, and have not started."""
+        points = [one.point for one in self.openings if one.is_listed]
+        return (
+            points if self.method.noisy else list({p.key: p for p in points}.values())
+        )
 
-    def _filled_in(self, given: Mapping[str, Any]) -> Point:
+    def filled_in(self, given: Mapping[str, Any]) -> Point:
         """Complete `given` with the centre, or with draws if the rule forbids that."""
         point = self.space.require(given, "initial_params", fill=True)
         assert point.unit is not None
@@ -76,7 +84,7 @@ class PlainEngine:
     def allows(self, params: Params) -> bool:
         """Whether `params` meet the user's rule."""
         rule = self.method.param_constraint
-        return rule is None or bool(rule(dict(params)))
+        return rule is None or any(map(rule, self.space.as_written(params)))
 
     def is_new(self, params: Params) -> bool:
         return not self._taken[key_of(params)] and self.allows(params)
@@ -84,7 +92,7 @@ class PlainEngine:
     @property
     def is_guided(self) -> bool:
         """Whether the model chooses the next point."""
-        return not self.queued and self.history.n_succeeded >= self.n_initial_points
+        return not self.listed and self.history.n_succeeded >= self.n_initial_points
 
     @property
     def surrogates(self) -> Surrogates:
@@ -97,17 +105,17 @@ class PlainEngine:
     ) -> Point:
         """Return the next point to try. It is not in flight until `start`.
 
-        A frugal search favours few trees, rounds or epochs, without reading the clock.
+        A frugal search favours few trees or epochs, without reading the clock.
         """
-        if self.queued:
-            return self.queued[0]
+        if listed := self.listed:
+            return listed[0]
         return self.propose_by(
             Strategy.of(self.method.acquisition, time_left, is_frugal)
         )
 
     def propose_by(self, strategy: Strategy) -> Point:
         with one_blas_thread():
-            for source in [self._from_first_guess, *self._sources()]:
+            for source in [self._from_openings, *self._sources()]:
                 if (params := source(strategy)) is not None:
                     return self.space.require(params, "A proposal")
         if self.method.noisy:
@@ -127,13 +135,13 @@ class PlainEngine:
     def _n_tries(self, point: Point) -> int:
         return self._taken[point.key]
 
-    def _from_first_guess(self, strategy: Strategy) -> Params | None:
-        guess = self.first_guess
-        if strategy.deadline and not self._taken:
-            guess = with_fewest_repetitions(self.space, guess)
-        is_due = not self.is_guided and self.is_new(guess)
-        if is_due and self._made_affordable(guess, strategy) is guess:
-            return guess
+    def _from_openings(self, strategy: Strategy) -> Params | None:
+        for opening in () if self.is_guided else self.openings:
+            guess = opening.point.params
+            if strategy.deadline and not self._taken:
+                guess = with_fewest_repetitions(self.space, guess)
+            if self.is_new(guess) and self._made_affordable(guess, strategy) is guess:
+                return guess
         return None
 
     def _from_design(self, strategy: Strategy) -> Params | None:
@@ -234,12 +242,18 @@ class PlainEngine:
         return sum(terms, np.zeros(len(X)))
 
     def start(self, point: Point) -> None:
-        """Record that `point` is in flight."""
+        """Record that `point` is in flight, unless it lies outside the space."""
+        same = [
+            one for one in self.openings if one.is_listed and one.point.key == point.key
+        ]
+        for opening in same[: 1 if self.method.noisy else None]:
+            self.openings.remove(opening)
+        if not point.is_in_space:
+            return
         self.started.append(point)
         self.pending.append(point)
         self._taken[point.key] += 1
         self._features[point.key] = self.features_of([point])[0]
-        _remove_first(self.queued, point.key)
 
     def tell(self, point: Point, observation: Observation) -> None:
         """Record what came of `point`, whether or not it was in flight."""

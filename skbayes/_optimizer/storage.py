@@ -6,6 +6,8 @@ from typing import Any
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import Observation
 from skbayes._optimizer.method import Method
+from skbayes._optimizer.openings import Opening
+from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
 
 FORMAT = 1
@@ -25,14 +27,16 @@ def to_state(engine: Engine) -> dict[str, Any]:
         engine.method,
         random_state=engine.seed,
         n_initial_points=engine.n_initial_points,
-        initial_params=[point.params for point in engine.queued],
+        initial_params=[point.params for point in engine.listed if point.is_in_space],
     )
     return {
         "format": FORMAT,
         "space": engine.space.written,
+        "read_offs": [one and vars(one) for one in engine.space.read_offs],
         "ignored": sorted(engine.space.ignored),
         "method": vars(method),
-        "first_guess": engine.first_guess,
+        "openings": [one.point.params for one in engine.openings if not one.is_listed],
+        "asked": [point.params for point in engine.history.points],
         "findings": [
             (f.trial, f.value, f.seconds) for f in engine.history.observations
         ],
@@ -43,16 +47,22 @@ def to_state(engine: Engine) -> dict[str, Any]:
 
 def from_state(state: dict[str, Any]) -> Engine:
     check_format(state["format"], "Optimizer")
-    space = Space(state["space"], state.get("ignored", ()))
-    engine = Engine(space, Method(**state["method"]))
+    read_offs = [one and ReadOff(**one) for one in state.get("read_offs", ())]
+    space = Space(state["space"], read_offs, state.get("ignored", ()))
+    engine, findings = Engine(space, Method(**state["method"])), state["findings"]
     # Set aside, or a repeat that is still to come would be taken for a past one.
-    queued, engine.queued = engine.queued, []
-    errors = state.get("errors") or [0.0] * len(state["findings"])  # older ones lack it
-    for (trial, value, seconds), error in zip(state["findings"], errors, strict=True):
-        point = space.require(trial.params, "The pickle")
-        engine.tell(point, Observation(trial, value, seconds, error))
+    listed, engine.openings = [one for one in engine.openings if one.is_listed], []
+    # Older pickles lack these three.
+    errors = state.get("errors") or [0.0] * len(findings)
+    asked = state.get("asked") or [trial.params for trial, _, _ in findings]
+    guesses = state["openings"] if "openings" in state else [state["first_guess"]]
+    for params, (trial, value, seconds), error in zip(
+        asked, findings, errors, strict=True
+    ):
+        observation = Observation(trial, value, seconds, error)
+        engine.tell(space.require(params, "The pickle"), observation)
     for params in state["pending"]:
         engine.start(space.require(params, "The pickle"))
-    engine.queued = queued
-    engine.first_guess = space.require(state["first_guess"], "The pickle").params
+    points = (space.require(params, "The pickle") for params in guesses)
+    engine.openings = [*listed, *(Opening(point, "opening") for point in points)]
     return engine

@@ -21,12 +21,10 @@ from skbayes._gp.likelihood import TrainingSet
 from skbayes._gp.model import Model
 from skbayes._space.axes import Axis, is_number
 from skbayes._space.columns import Column
-from skbayes._space.read_off import has_read_off
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s?)")
-LEARNING_RATE = re.compile(r"(.*__)?(learning_rate|shrinkage_rate|eta)")
 # The mean and the standard deviation of the power, before any time is known.
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
 # A frugal search divides the acquisition by this power of the trees, rounds or epochs.
@@ -42,46 +40,51 @@ OPENING_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
 
 
-def repetitions_power(name: str, axis: Axis, reads_off: bool) -> int:
-    """Return the power of a parameter to which the trees, rounds or epochs are tied.
-
-    Rounds that a search `reads_off` double when the learning rate is halved.
-    """
-    if not axis.numbers(np.zeros(1))[0] > 0:
-        return 0
-    if reads_off and LEARNING_RATE.fullmatch(name):
-        return -1
-    return int(bool(REPETITIONS.fullmatch(name)))
+def counts_repetitions(name: str, axis: Axis) -> bool:
+    """Whether a parameter is a number of trees, rounds or epochs."""
+    return bool(REPETITIONS.fullmatch(name) and axis.numbers(np.zeros(1))[0] > 0)
 
 
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
     """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
-    unit = space.require(params, "A proposal").unit
-    assert unit is not None
-    axes, fewest, saving = space.alternatives[int(unit[0])], {}, 1.0
-    reads_off = has_read_off(axes)
-    for name, axis in axes.items():
-        if power := repetitions_power(name, axis, reads_off):
-            own, fewest[name] = params[name], axis.value(0 if power > 0 else 1)
-            is_known = is_number(own) and is_number(fewest[name])
-            saving *= (own / fewest[name]) ** power if is_known else math.inf
+    number, fewest, saving = space.require(params, "A proposal").alternative, {}, 1.0
+    read_off = space.read_offs[number]
+    for name, axis in space.alternatives[number].items():
+        is_rate = read_off is not None and name == read_off.rate
+        if is_rate or counts_repetitions(name, axis):
+            own, fewest[name] = params[name], axis.value(is_rate)
+            is_known = is_number(own) and is_number(fewest[name]) and own > 0
+            ratio = own / fewest[name] if is_known else math.inf
+            saving *= max(ratio, 1 / ratio)
     return params | fewest if saving >= MIN_SAVING else params
 
 
 class PowerLaw:
-    """The prior over how time grows with each parameter of a space."""
+    """The prior over how time grows with each parameter of a space.
+
+    A learning rate counts apart in the alternatives whose rounds are read off, as those
+    double when it is halved. Another kind of model may have a parameter of that name.
+    """
 
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
-        reads_off = any(map(has_read_off, space.alternatives))
-        powers = [_power(n, c.axes[0], reads_off) for n, c in space.columns.items()]
+        rates = np.array([one and one.rate for one in space.read_offs])
+        self._rates = {  # by column, the alternatives in which it is such a rate
+            j: rates == name for j, name in enumerate(space.columns) if name in rates
+        }
+        powers = [_power(name, c.axes[0]) for name, c in space.columns.items()]
+        powers += [(-1, REPETITIONS_SD)] * len(self._rates)
         self.mean, self.sd = np.array([*powers, (0.0, LEVEL_SD)]).T
 
     def inputs(self, X: Array) -> Array:
-        """Return `Z`, and a column of ones for the level."""
-        Z = np.ones((len(X), len(self._knots) + 1))
+        """Return `Z`, a column for each rate, and a column of ones for the level."""
+        Z = np.ones((len(X), len(self.mean)))
         for j, knots in enumerate(self._knots):
             Z[:, j] = np.where(X[:, j] < 0, 0.0, np.interp(X[:, j], *knots))
+        for apart, (j, is_rate) in enumerate(self._rates.items(), len(self._knots)):
+            numbers = np.rint(-X[:, -1] * len(is_rate)) - 1 if len(is_rate) > 1 else 0
+            Z[:, apart] = Z[:, j] * is_rate[np.asarray(numbers, dtype=int)]
+            Z[:, j] -= Z[:, apart]
         return Z
 
     def log_price(self, X: Array) -> Array:
@@ -150,9 +153,9 @@ def cheaper_steps(
     return list(compress(steps, bounds <= max(limit, bounds.min() + 1e-3)))
 
 
-def _power(name: str, axis: Axis, reads_off: bool) -> tuple[float, float]:
-    if power := repetitions_power(name, axis, reads_off):
-        return power, REPETITIONS_SD
+def _power(name: str, axis: Axis) -> tuple[float, float]:
+    if counts_repetitions(name, axis):
+        return 1, REPETITIONS_SD
     return INTEGER_POWER if isinstance(axis.value(0), Integral) else OTHER_POWER
 
 

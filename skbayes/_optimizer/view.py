@@ -12,7 +12,6 @@ from skbayes._gp.warp import typical_gap
 from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.prediction import predict
-from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 UNEXPLORED_SHARE = 0.5  # of the prior's variance, that the trials have left
@@ -39,7 +38,7 @@ class ModelView:
 
     def within(self, grids: list[Params]) -> "ModelView":
         """Return the view of new models, which know only the trials in some dicts."""
-        space, whole = Space(grids, self.space.ignored), self._engine
+        space, whole = self.space.part(grids), self._engine
         method = replace(whole.method, random_state=whole.seed, initial_params=None)
         engine = PlainEngine(space, method, 1)
         for observation in whole.history.observations:

@@ -1,27 +1,13 @@
 """Where the next candidate comes from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.strategy import TimeLeft
 from skbayes._run.plan import RunPlan
+from skbayes._run.problem import Candidate, Problem
 from skbayes._space.space import Point
-from skbayes._store.replay import Entry, Replay
-from skbayes._workers.job import Fit
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A point that has been proposed. Its position is its row in the score table."""
-
-    point: Point
-    is_guided: bool  # whether the model was choosing when its turn came
-    entry: Entry
-
-    @property
-    def fits(self) -> dict[int, Fit]:
-        """All that have run, now or in an earlier run, whether or not they count."""
-        return self.entry.fits
+from skbayes._store.replay import Replay
 
 
 class CandidateSource:
@@ -32,10 +18,15 @@ class CandidateSource:
     """
 
     def __init__(
-        self, plan: RunPlan, engine: Engine, replay: Replay, is_frugal: bool
+        self,
+        problem: Problem,
+        plan: RunPlan,
+        engine: Engine,
+        replay: Replay,
+        is_frugal: bool,
     ) -> None:
         self._plan, self._engine, self._replay = plan, engine, replay
-        self._is_frugal = is_frugal
+        self._problem, self._is_frugal = problem, is_frugal
         self.started: list[Candidate] = []
 
     def has_stored_next(self) -> bool:
@@ -59,9 +50,10 @@ class CandidateSource:
         point = (
             listed[row] if row < len(listed) else self._unlisted(time_left, fills_gaps)
         )
-        if point.is_in_space:
-            engine.start(point)
-        self.started.append(Candidate(point, is_guided, self._replay.entry_for(point)))
+        engine.start(point)
+        traits = self._problem.traits(point)
+        entry = self._replay.entry_for(point, traits.watch)
+        self.started.append(Candidate(point, traits, is_guided, entry))
         return self.started[-1]
 
     def _unlisted(self, time_left: TimeLeft | None, fills_gaps: bool) -> Point:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from skbayes._optimizer.reports import fault_in, read_constraints, read_number
-from skbayes._run.problem import Problem
+from skbayes._run.problem import Candidate, Problem
 from skbayes._space.mistakes import check_lists
 from skbayes._space.space import Point, Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
-from skbayes._workers.job import Fit
+from skbayes._workers.job import Fit, Reading
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class FunctionJob:
             "value": read_number(value, "What func returned"),
             "constraints": read_constraints(constraints),
         }
-        return Fit("ok", seconds, data=data)
+        return Fit("ok", seconds, readings=[Reading(data)])
 
 
 class FunctionProblem(Problem):
@@ -56,8 +56,8 @@ class FunctionProblem(Problem):
         check_lists(space)
         self.job = FunctionJob(func, verbose)
 
-    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> Params:
-        return point.params
+    def task(self, number: int, candidate: Candidate, fold: int) -> Params:
+        return candidate.point.params
 
     def value(self, point: Point, fit: Fit) -> float:
         is_sound = fit.status == "ok" and not any(

@@ -49,7 +49,9 @@ class Loop:
             else Stages.single(plan.n_folds)
         )
         self._table = ScoreTable(stages)
-        self._source = CandidateSource(plan, engine, replay, settings.stops_by_itself)
+        self._source = CandidateSource(
+            problem, plan, engine, replay, settings.stops_by_itself
+        )
         self.candidates = self._source.started
         self.standings = Standings(problem, engine, self.candidates, self._table)
         foresees = engine.method.acquisition == "auto"
@@ -72,7 +74,7 @@ class Loop:
             self._is_in_step = self._replays_in_step(workers.size)
             parts = problem, self.candidates, workers, plan, settings, self._interrupts
             dispatcher = Dispatcher(
-                *parts, self._replay.store, self.standings.first_stage
+                *parts, self._replay.store, self.standings.short_folds
             )
             try:
                 self._search(self._policy(workers), dispatcher, workers)
@@ -83,6 +85,7 @@ class Loop:
                 self._stop_unjudged_rows()
                 raise
             finally:
+                self.standings.report_all()
                 self.standings.tell_engine()
                 self._engine.abandon_pending()
 
@@ -176,9 +179,12 @@ class Loop:
         self._table.add_row()
         self._display.n_replayed += bool(candidate.fits)
         if not self._is_in_step:
-            if candidate.entry.is_stored and not candidate.fits:  # they must run again
+            fits = candidate.fits
+            if fits and self._problem.settled(candidate, fits).short_folds:
+                fits = {}  # each counts when the policy asks for it
+            if candidate.entry.is_stored and not fits:
                 self.stopping.n_listed = max(self.stopping.n_listed, row + 1)
-            for fold, fit in sorted(candidate.fits.items()):
+            for fold, fit in sorted(fits.items()):
                 self._count(Cell(row, fold), fit)
 
     def _count(self, cell: Cell, result: Fit | BaseException | None) -> None:

@@ -156,6 +156,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
     func, space = arguments["func"], Space(arguments["space"])
     problem = FunctionProblem(func, space, settings.verbose)
     engine = Engine(space, method, settings.n_planned)
+    engine.check_rule()
     with ExitStack() as files:
         journal, code = None, None
         if settings.checkpoint is not None:
@@ -167,7 +168,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
             code = CodeRecord([func], space, journal.links)
             files.callback(lambda: journal.add_links(code.links()))
         replay = Replay(space, journal, code, problem.accepts, settings.fit_timeout)
-        plan = RunPlan.of(problem, engine, replay, settings, engine.queued)
+        plan = RunPlan.of(problem, engine, replay, settings)
         if journal:
             name = getattr(func, "__name__", type(func).__name__)
             journal.run |= plan.description(name, direction)

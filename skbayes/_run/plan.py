@@ -45,9 +45,9 @@ class RunPlan:
         engine: Engine,
         replay: Replay,
         settings: Settings,
-        first: list[Point],
     ) -> "RunPlan":
-        """Return the plan of a run that starts with the points of `first`."""
+        """Return the plan of a run that starts with the engine's listed openings."""
+        first = engine.listed
         # A warm start never drops a row for the sake of the budget.
         if n_kept := replay.n_carried(engine.allows):
             n_kept += sum(not (p.is_in_space and replay.holds(p.params)) for p in first)

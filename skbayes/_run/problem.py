@@ -2,11 +2,51 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+from skbayes._optimizer.openings import Role
 from skbayes._space.space import Point
+from skbayes._store.replay import Entry
 from skbayes._typing import Params
 from skbayes._workers.job import Fit, Job
+
+
+class Traits(NamedTuple):
+    """What is decided of a candidate when it starts, besides its point.
+
+    `kind` names its model. With a `watch`, each of its fits has several readings.
+    """
+
+    role: Role = "proposed"
+    kind: str = ""
+    watch: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point that has been proposed. Its position is its row in the score table."""
+
+    point: Point
+    traits: Traits
+    is_guided: bool  # whether the model was choosing when its turn came
+    entry: Entry
+
+    @property
+    def fits(self) -> dict[int, Fit]:
+        """All that have run, now or in an earlier run, whether or not they count."""
+        return self.entry.fits
+
+
+class Settled(NamedTuple):
+    """What a candidate's fits come to: its row's parameters, and a plain fit by fold.
+
+    The row is not right until its `short_folds` have been fitted again, further.
+    """
+
+    params: Params
+    fits: dict[int, Fit]
+    short_folds: Sequence[int] = ()
 
 
 class Problem(ABC):
@@ -28,11 +68,8 @@ class Problem(ABC):
         return False
 
     @abstractmethod
-    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> Any:
-        """Return the argument with which `job` fits a candidate on one fold.
-
-        `known` are the fits of its first stage, if that has been judged.
-        """
+    def task(self, number: int, candidate: Candidate, fold: int) -> Any:
+        """Return the argument with which `job` fits a candidate on one fold."""
 
     @abstractmethod
     def value(self, point: Point, fit: Fit) -> float:
@@ -46,13 +83,19 @@ class Problem(ABC):
     def why_no_value(self, fold: int, fit: Fit) -> str:
         """Say what is wrong with a fit that has neither a value nor an error."""
 
-    def settled(
-        self, point: Point, fits: dict[int, Fit]
-    ) -> tuple[Params, dict[int, Fit]]:
-        """Return a point's parameters and fits, with any read-off rounds filled in."""
-        return point.params, fits
+    def traits(self, point: Point) -> Traits:
+        return Traits()
 
-    def companions(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
+    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        """Return what some fits of a candidate come to. It changes nothing."""
+        return Settled(candidate.point.params, fits)
+
+    def report(self, number: int, settled: Settled) -> None:  # noqa: B027
+        """Take note of what a candidate has come to, once that will not change."""
+
+    def companions(
+        self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]
+    ) -> list[int]:
         """Return which rows a race should complete, though they cannot win.
 
         They are positions in `ranked`: the best row, and then the next best.

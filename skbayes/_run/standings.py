@@ -1,8 +1,8 @@
 """What the score table means: each row's trial, the best, and the engine's history."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import Observation
 from skbayes._optimizer.records import Trial
 from skbayes._optimizer.reports import failure_of, observation_of
-from skbayes._run.candidates import Candidate
-from skbayes._run.problem import Problem
+from skbayes._run.problem import Candidate, Problem, Settled
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
 from skbayes._typing import Params
@@ -23,12 +22,16 @@ from skbayes._workers.job import Fit
 class Row:
     """A candidate as the run reports it, with the fits that count, by fold.
 
-    `point` is as it was proposed. The trial's parameters are as the fits settled them.
+    The trial's parameters and the fits are as they have been settled.
     """
 
-    point: Point
+    candidate: Candidate
     fits: dict[int, Fit]
     observation: Observation
+
+    @property
+    def point(self) -> Point:
+        return self.candidate.point
 
     @property
     def trial(self) -> Trial:
@@ -49,22 +52,41 @@ class Standings:
         self.table, self.judged = table, dict[int, None]()  # in order
         self.stopped: set[int] = set()  # rows that wait only because time is short
         self._fits: dict[int, dict[int, Fit]] = {}
+        self._settled: dict[int, Settled] = {}
         self._rows: dict[int, Row] = {}
         self._companions: list[int] | None = None
         self._sign = -engine.history.sign  # turns a value into a score
 
+    def short_folds(self, cell: Cell) -> Sequence[int]:
+        """Return the folds of a row that must go further, before a new fit counts."""
+        candidate, counted = self._candidates[cell.row], self._fits.get(cell.row, {})
+        if candidate.traits.watch is None or len(counted) + 1 < self.table.stages.size:
+            return ()
+        fits = {fold: candidate.fits[fold] for fold in (*counted, cell.fold)}
+        return self._problem.settled(candidate, fits).short_folds
+
     def count(self, cell: Cell, fit: Fit) -> bool:
         """Let a fit count. Return whether its row has been judged, or judged anew."""
-        row, table = cell.row, self.table
-        value = self._problem.value(self._candidates[row].point, fit)
-        self._fits.setdefault(row, {})[cell.fold] = fit
+        row, table, candidate = cell.row, self.table, self._candidates[cell.row]
+        counted = self._fits.setdefault(row, {})
+        # Any earlier fold of a watched row may have gone further, or settle elsewhere.
+        folds = [*(counted if candidate.traits.watch else ()), cell.fold]
+        counted.update({fold: candidate.fits.get(fold, fit) for fold in folds})
+        self._settled[row] = self._problem.settled(candidate, counted)
         table.changed.add(row)
-        self._companions = None
-        if not table.enter(cell, self._sign * value, fit.has_lost_its_worker):
+        self._companions, is_due = None, False
+        for fold in folds:
+            plain = self._settled[row].fits[fold]
+            score = self._sign * self._problem.value(candidate.point, plain)
+            if fold == cell.fold or np.isfinite([score, table.scores[row, fold]]).any():
+                is_last = table.enter(Cell(row, fold), score, plain.has_lost_its_worker)
+                is_due |= is_last and (fold == cell.fold or not math.isfinite(score))
+        if not is_due:
             return False
         self._judge(row)
         if table.states[row] > State.WAITING:
             self.stopped.discard(row)
+            self._problem.report(row, self._settled[row])
         if table.states[row] != State.OPENING:
             self.judged[row] = None
         return row in self.judged
@@ -76,19 +98,14 @@ class Standings:
             self.stopped.add(row)
             self.judged[row] = None
 
-    def _judge(self, row: int) -> None:
-        problem, point = self._problem, self._candidates[row].point
-        _, fits = problem.settled(point, self._fits[row])
-        if fits is not self._fits[row]:
-            values = {fold: problem.value(point, fit) for fold, fit in fits.items()}
-            self.table.revise(row, {f: self._sign * v for f, v in values.items()})
-        excesses = problem.excesses([fits[fold] for fold in sorted(fits)])
-        self.table.judge(row, all(excess <= 0 for excess in excesses.values()))
+    def report_all(self) -> None:
+        for row, settled in self._settled.items():
+            self._problem.report(row, settled)
 
-    def first_stage(self, row: int) -> list[Fit]:
-        """Return the first fits of a judged row, which no later timing changes."""
-        fits = self._fits[row].values() if row in self.judged else ()
-        return list(islice(fits, self.table.stages.size))
+    def _judge(self, row: int) -> None:
+        fits = self._settled[row].fits
+        excesses = self._problem.excesses([fits[fold] for fold in sorted(fits)])
+        self.table.judge(row, all(excess <= 0 for excess in excesses.values()))
 
     def seconds_a_fit(self, row: int) -> float:
         fits = self._fits.get(row, {}).values()
@@ -102,9 +119,10 @@ class Standings:
         while self.table.changed:
             self._rows.pop(self.table.changed.pop(), None)
         if row not in self._rows:
-            point, fits = self._candidates[row].point, self._fits[row]
-            params, fits = self._problem.settled(point, dict(sorted(fits.items())))
-            self._rows[row] = Row(point, fits, self._observation(row, params, fits))
+            params, fits, _ = self._settled[row]
+            fits = dict(sorted(fits.items()))
+            observation = self._observation(row, params, fits)
+            self._rows[row] = Row(self._candidates[row], fits, observation)
         return self._rows[row]
 
     def rows(self) -> list[Row]:
@@ -121,7 +139,7 @@ class Standings:
             order = np.lexsort((-sure, ~table.is_feasible)).tolist()
             judged = (r for r in order if r in self.judged and r != table.best)
             rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
-            ranked = [(one.point, one.fits) for one in map(self.row, rows)]
+            ranked = [(one.candidate, one.fits) for one in map(self.row, rows)]
             self._companions = [rows[n] for n in self._problem.companions(ranked)]
         return [row for row in self._companions if table.states[row] == State.WAITING]
 

@@ -133,10 +133,10 @@ class Stopping:
             return None
         seconds, n_folds = max(self._settings.seconds_left, 0.0), self._plan.n_folds
         # In a race, the first stage comes before the other folds.
-        n_rounds = math.ceil(n_folds / self.n_workers) + (
+        n_waves = math.ceil(n_folds / self.n_workers) + (
             self._plan.races and self.n_workers > 1
         )
-        return TimeLeft(seconds / max_time, seconds * n_folds / n_rounds)
+        return TimeLeft(seconds / max_time, seconds * n_folds / n_waves)
 
     def note_no_proposal(self, cause: Exception) -> None:
         self._no_proposal = "max_time" if isinstance(cause, OutOfTime) else "exhausted"

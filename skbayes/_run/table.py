@@ -115,11 +115,6 @@ class ScoreTable:
             not has_score or n_scores % self.stages.size == 0 or self.has_run[row].all()
         )
 
-    def revise(self, row: int, scores: dict[int, float]) -> None:
-        """Put other scores, by fold, in a row's filled cells. `judge` must follow."""
-        for fold, score in scores.items():
-            self.scores[row, fold] = score if np.isfinite(score) else np.nan
-
     def judge(self, row: int, is_feasible: bool) -> None:
         """Bring a row up to date. It `is_feasible` if it meets the bounds so far."""
         self.is_feasible[row] = is_feasible

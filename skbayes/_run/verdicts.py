@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from skbayes._optimizer.records import Trial
-from skbayes._run.candidates import Candidate
 from skbayes._run.display import Display
 from skbayes._run.interrupts import Interrupts
+from skbayes._run.problem import Candidate
 from skbayes._run.settings import Settings
 from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping

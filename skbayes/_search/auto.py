@@ -1,11 +1,10 @@
-"""What "auto" adds to a search: default spaces, and first rows from outside them.
+"""What "auto" adds to a search: the default spaces, and each one's untuned settings.
 
 It stands for the whole space, or under a key such as "model__*" for one step's.
 """
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -17,13 +16,10 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skbayes._defaults import default_space, space_of_step
 from skbayes._defaults.walk import no_space_error
-from skbayes._optimizer.engine import Engine
-from skbayes._search.rounds import Rounds
 from skbayes._search.start import check_candidate, own_settings, values_near
 from skbayes._search.wildcards import wildcards_in
 from skbayes._space.axes import Axis
-from skbayes._space.space import Point, Space, key_of
-from skbayes._store.replay import Replay
+from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Params
 from skbayes._validation import suggestion
@@ -116,72 +112,6 @@ class DefaultSpaces:
     def _configured(self, params: Params) -> Any:
         check_candidate(self._estimator, params)
         return clone(self._estimator).set_params(**clone(params, safe=False))
-
-
-class FirstRows:
-    """The rows that come before the engine's: the `untuned`, then `initial_params`.
-
-    They may lie outside the automatic `parts`, and so may an earlier release's stored
-    rows. A key that they lack has the estimator's own setting.
-    """
-
-    def __init__(self, search: Any, parts: list[Part], rounds: Rounds) -> None:
-        self._parts, self._space, self._rounds = parts, rounds.space, rounds
-        self.untuned = [self._point(part.untuned) for part in parts]
-        self.initial_params_inside: list[Any] = []
-        self._outside: dict[int, Point] = {}  # by position
-        given = search.initial_params
-        for position, params in enumerate(
-            [given] if isinstance(given, Mapping) else given or ()
-        ):
-            if part := isinstance(params, Mapping) and self._part_if_outside(params):
-                check_candidate(search.estimator, params := {**part.untuned, **params})
-                self._outside[position] = Point(rounds.completed(params))
-            else:
-                self.initial_params_inside.append(params)
-
-    def _point(self, params: Params) -> Point:
-        params = self._rounds.completed(params)
-        return self._space.find_exactly(params) or Point(params)
-
-    def _part_if_outside(self, params: Mapping[str, Any]) -> Part | None:
-        part = next((one for one in self._parts if one.holds(params, fill=True)), None)
-        # A range would read the untuned `max_features=1` as 1.0: all features.
-        same = next((p for p in self.untuned if p.key == key_of(params)), None)
-        found = same or (part and self._space.find(params, fill=True))
-        return None if found and found.is_in_space else part
-
-    def initial(self, engine: Engine) -> list[Point]:
-        """Return the points of `initial_params`."""
-        points = list(engine.queued)
-        for position, point in self._outside.items():
-            points.insert(position, point)
-        return [p for p in points if p.is_in_space or engine.allows(p.params)]
-
-    def points(self, engine: Engine, replay: Replay) -> list[Point]:
-        if not self._parts:
-            return engine.queued
-        untuned = [
-            point
-            for point, part in zip(self.untuned, self._parts, strict=True)
-            if not (part.written and _is_ruled_out(point, engine))
-        ]
-        # Those that an earlier release let stop early have all failed.
-        stored = [
-            point
-            for point in replay.points_outside()
-            if key_of(self._rounds.completed(point.params)) == point.key
-            and any(part.holds(point.params, fill=False) for part in self._parts)
-            and engine.allows(point.params)
-        ]
-        points = [*untuned, *self.initial(engine), *stored]
-        return list({point.key: point for point in points}.values())
-
-
-def _is_ruled_out(point: Point, engine: Engine) -> bool:
-    with suppress(Exception):  # a rule need not know an own setting such as None
-        return not engine.allows(point.params)
-    return False
 
 
 def _estimators_in(

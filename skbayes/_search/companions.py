@@ -5,17 +5,17 @@ The summary compares the winner with two of them, and an ensemble may use the ot
 
 from collections.abc import Sequence
 
+from skbayes._optimizer.openings import Opening
+from skbayes._run.problem import Candidate
 from skbayes._search.predictions import Kept, by_fold
 from skbayes._search.votes import best_partners, could_help
-from skbayes._space.kinds import Kinds
-from skbayes._space.space import Point
 from skbayes._workers.job import Fit
 
 N_PARTNERS = 3
 
 
 class Companions:
-    """Finds the `initial` row, and the `untuned` one of the best row's kind.
+    """Finds the first initial row, and the untuned one of the best row's kind.
 
     Where predictions are `kept`, it adds those that could help an ensemble: the best of
     each other kind, and the best row's partners. Partners change too often for a search
@@ -24,27 +24,27 @@ class Companions:
 
     def __init__(
         self,
-        kinds: Kinds,
-        initial: Point | None,
-        untuned: list[Point],
+        openings: list[Opening],
+        has_kinds: bool,
         kept: Kept | None,
         has_deadline: bool,
     ) -> None:
-        self._wants_partners = bool(kinds.parameters) and not has_deadline
-        self._kinds, self._initial, self._kept = kinds, initial, kept
-        self._untuned = {kinds.of(p.params): p.key for p in reversed(untuned)}
+        self._wants_partners, self._kept = has_kinds and not has_deadline, kept
+        self._untuned = {one.point.key for one in openings if one.role == "untuned"}
+        self.initial = next(
+            (one.point.key for one in openings if one.role == "initial"), None
+        )
+        # The first row is no companion, as it is always completed.
+        several = has_kinds and (kept or self._untuned)
+        self.may_exist = bool(several or (self.initial is not None and self._untuned))
 
-    @property
-    def may_exist(self) -> bool:
-        """Whether there are any but the first row, which is always completed."""
-        several = self._kinds.parameters and (self._kept or self._untuned)
-        return bool(several or (self._initial and self._untuned))
-
-    def __call__(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
+    def __call__(self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]) -> list[int]:
         """Return their positions among rows that are `ranked` from the best on."""
-        kinds = [self._kinds.of(point.params) for point, _ in ranked]
-        keys = self._initial and self._initial.key, self._untuned.get(kinds[0])
-        found = [place for place, (point, _) in enumerate(ranked) if point.key in keys]
+        kinds = [candidate.traits.kind for candidate, _ in ranked]
+        keys = [candidate.point.key for candidate, _ in ranked]
+        untuned = (n for n, key in enumerate(keys) if key in self._untuned)
+        found = [n for n in untuned if kinds[n] == kinds[0]][:1]
+        found += [n for n, key in enumerate(keys) if key == self.initial]
         if not (kept := self._kept):
             return found
         predicted = [by_fold(fits) for _, fits in ranked]

@@ -1,29 +1,23 @@
 """Cross-validation as a problem for the loop."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from skbayes._fitting.curve import Watch
 from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
+from skbayes._optimizer.engine import Engine
 from skbayes._run.plan import RunPlan
-from skbayes._run.problem import Problem
+from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._search.companions import Companions
-from skbayes._search.curves import at_rounds, best_rounds, with_predictions
+from skbayes._search.curves import MeanCurve
 from skbayes._search.hooks import Hooks
-from skbayes._search.metrics import Metrics
+from skbayes._search.metrics import Metrics, lacks_a_score
 from skbayes._search.predictions import Allowance
-from skbayes._search.rounds import Rounds
-from skbayes._space.read_off import read_off_in
 from skbayes._space.space import Point
 from skbayes._store.stored_folds import Folds
-from skbayes._typing import Params
 from skbayes._workers.job import Fit
-
-# The mean curve ends with its shortest fold, so each runs to this multiple of its best
-# round. In a race, later folds know the first one's best, and most rows get no more.
-MARGIN, MARGIN_IN_A_RACE = 1.5, 1.25
 
 
 class CrossValidation(Problem):
@@ -39,9 +33,11 @@ class CrossValidation(Problem):
         metrics: Metrics,
         hooks: Hooks,
         planner: Planner | None,
-        rounds: Rounds,
+        traits: Callable[[Point], Traits],
+        engine: Engine,
     ) -> None:
-        self._rounds = rounds
+        self._traits, self._allows = traits, engine.allows
+        self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
         self._search, self.job, self._folds = search, job, folds
         self._metrics, self._hooks, self.planner = metrics, hooks, planner
         self.fold_sizes = [
@@ -54,7 +50,7 @@ class CrossValidation(Problem):
         self._allowance = None
         if job.scoring.keeps_predictions:
             self.goal += ("an ensemble",)
-            self._allowance = Allowance(job.estimator, rounds.space, job.y)
+            self._allowance = Allowance(job.estimator, engine.space, job.y)
 
     def follow(self, plan: RunPlan, companions: Companions) -> None:
         """Take note of the run that will ask for the fits."""
@@ -72,13 +68,21 @@ class CrossValidation(Problem):
     def prunes(self) -> bool:
         return prunes(self._search, self._metrics, len(self._folds))
 
-    def task(self, number: int, point: Point, fold: int, known: list[Fit]) -> FoldTask:
-        watch = self._watch(number, point, known)
-        if self._allowance:
-            n_times = len(watch.checkpoints) if watch else 1
-            self._allowance.spend(n_times * self.fold_sizes[fold][1])
-        return FoldTask(
-            point.params,
+    def traits(self, point: Point) -> Traits:
+        return self._traits(point)
+
+    def task(self, number: int, candidate: Candidate, fold: int) -> FoldTask:
+        point, watch = candidate.point, None
+        if candidate.traits.watch:
+            # The first row of a race is asked for on all folds at once.
+            may_be_last = self._races and number > 0
+            curve = self._mean_curve(candidate, candidate.fits)
+            watch = curve.watch(fold, self.followed, may_be_last)
+        if self._allowance and fold not in candidate.fits:
+            n_readings = len(watch.sizes) if watch else 1
+            self._allowance.spend(n_readings * self.fold_sizes[fold][1])
+        task = FoldTask(
+            point.params | (candidate.traits.watch.settings if watch else {}),
             fold,
             self._folds[fold],
             (number, self._n_candidates),
@@ -87,31 +91,33 @@ class CrossValidation(Problem):
             self.planner.plan(point) if self.planner else None,
             watch,
         )
+        if watch and self.job.verbose > 1:
+            self._unreported.setdefault(number, {})[fold] = task
+        return task
 
-    def _watch(self, number: int, point: Point, known: list[Fit]) -> Watch | None:
-        if (found := read_off_in(point.params)) is None:
-            return None
-        checkpoints = self._rounds.checkpoints(point.params)
-        best = best_rounds(known, self._metrics) or 0
-        # The first row of a race is asked for on all folds at once.
-        margin = MARGIN_IN_A_RACE if self._races and number else MARGIN
-        return Watch(checkpoints, found[1].patience, margin, self.followed, best)
+    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        if candidate.traits.watch is None:
+            return super().settled(candidate, fits)
+        is_whole = self.job.scoring.keeps_predictions and len(fits) == len(self._folds)
+        return self._mean_curve(candidate, fits).settled(
+            candidate.point.params, is_whole
+        )
 
-    def settled(
-        self, point: Point, fits: dict[int, Fit]
-    ) -> tuple[Params, dict[int, Fit]]:
-        if (found := read_off_in(point.params)) is None:
-            return point.params, fits
-        allowed = self._rounds.checkpoints(point.params)
-        in_order = [fits[fold] for fold in sorted(fits)]
-        for fit in in_order:
-            allowed = with_predictions(fit, allowed) or allowed
-        rounds = best_rounds(in_order, self._metrics, allowed) or allowed[-1]
-        plain = {fold: at_rounds(fit, rounds) for fold, fit in fits.items()}
-        return point.params | {found[0]: rounds}, plain
+    def _mean_curve(self, candidate: Candidate, fits: dict[int, Fit]) -> MeanCurve:
+        params, watch = candidate.point.params, candidate.traits.watch
+        return MeanCurve(
+            watch, fits, self._metrics, lambda n: self._allows(params | {watch.name: n})
+        )
+
+    def report(self, number: int, settled: Settled) -> None:
+        for fold, task in self._unreported.pop(number, {}).items():
+            if fold in settled.fits:
+                self.job.print_end(
+                    replace(task, params=settled.params), settled.fits[fold]
+                )
 
     def value(self, point: Point, fit: Fit) -> float:
-        if fit.has_lost_its_worker and self.job.error_score == "raise":
+        if fit.has_lost_its_worker and self.job.scoring.error_score == "raise":
             kind = TimeoutError if fit.status == "timeout" else RuntimeError
             raise kind(f"{fit.error} Its parameters were {point.params}.")
         return self._metrics.objective_scores([fit])[0]
@@ -122,7 +128,9 @@ class CrossValidation(Problem):
     def why_no_value(self, fold: int, fit: Fit) -> str:
         return f"Fold {fold} gave no finite score."
 
-    def companions(self, ranked: Sequence[tuple[Point, dict[int, Fit]]]) -> list[int]:
+    def companions(
+        self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]
+    ) -> list[int]:
         return self._companions(ranked)
 
     def shared_work(self, point: Point) -> Hashable | None:
@@ -135,11 +143,13 @@ class CrossValidation(Problem):
         return self.planner.order(grid, is_sequential)
 
     def accepts(self, fit: Fit) -> bool:
-        if self.job.error_score == "raise" and _has_error(fit):
+        if self.job.scoring.error_score == "raise" and lacks_a_score(fit):
             return False
         scoring = self.job.scoring
         lacks_train = scoring.scores_training_rows and "train" not in fit.data
-        lacks_predictions = scoring.keeps_predictions and fit.predictions is None
+        lacks_predictions = scoring.keeps_predictions and all(
+            one.predictions is None for one in fit.readings
+        )
         return fit.status != "ok" or not (lacks_train or lacks_predictions)
 
 
@@ -150,11 +160,3 @@ def prunes(search: Any, metrics: Metrics, n_folds: int) -> bool:
         saves_time = search.max_time is not None or search.n_iter == "auto"
         wish = saves_time and not callable(search.refit) and metrics.has_one_goal
     return bool(wish) and n_folds > 1
-
-
-def _has_error(fit: Fit) -> bool:
-    sides = [fit.data[side] for side in ("test", "train") if side in fit.data]
-    scores = [
-        s for one in sides for s in (one.values() if isinstance(one, dict) else [one])
-    ]
-    return fit.status != "ok" or None in scores

@@ -1,98 +1,140 @@
-"""The number of rounds that a candidate's curves point to, and its fits at that number.
+"""Settle the curves of a candidate's folds into one number of rounds, and plain fits.
 
-A candidate has one number: the best on its folds' mean curve. Each fold's own best
-would flatter it.
+The number is the best on the mean curve, up to where that curve's patience runs out.
+So it does not depend on how much further a fold has run. Each fold's own best would
+flatter the candidate.
 """
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
-from dataclasses import replace
-from typing import Any
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from skbayes._search.metrics import Metrics
-from skbayes._space.read_off import read_off_in
-from skbayes._store.lines import Record
-from skbayes._workers.job import Fit
+from skbayes._fitting.curve import Watch
+from skbayes._fitting.patience import n_needed
+from skbayes._run.problem import Settled
+from skbayes._search.metrics import Metrics, lacks_a_score
+from skbayes._space.read_off import STEP, ReadOff
+from skbayes._typing import Params
+from skbayes._workers.job import Fit, Reading
+
+# A fold that is too short is fitted again from nothing, so each runs a checkpoint
+# further than it needs to. A race spares that while a row may get no other fold.
+MARGIN = 1.5
+GROWTH = 2  # of the rounds, for a fold that is fitted again
+MAX_GAP = 1.3  # between a checkpoint and one of an earlier search that stands in for it
 
 
-def best_rounds(
-    fits: Sequence[Fit], metrics: Metrics, allowed: Container[int] | None = None
-) -> int | None:
-    """Return the best rounds that all curves reach, and of equal ones the fewest.
+@dataclass
+class MeanCurve:
+    """The curve that a candidate's `fits` have in common, at the sizes it `allows`.
 
-    A curve without a finite score has no say.
+    A fit without a finite score has no say.
     """
-    curves = []
-    for fit in fits:
-        points = fit.data.get("curve", ())
-        scores = metrics.objective_scores([replace(fit, data=one) for one in points])
-        if np.isfinite(scores).any():
-            curves.append({p["rounds"]: s for p, s in zip(points, scores, strict=True)})
-    shared = set.intersection(*map(set, curves)) if curves else ()
-    rounds = sorted(one for one in shared if allowed is None or one in allowed)
-    if not rounds:
-        return None
-    with np.errstate(invalid="ignore"):
-        means = np.mean([[curve[one] for one in rounds] for curve in curves], axis=0)
-    means[~np.isfinite(means)] = -np.inf
-    return rounds[np.isclose(means, means.max(), rtol=1e-13, atol=0).argmax()]
+
+    read_off: ReadOff
+    fits: dict[int, Fit]
+    metrics: Metrics
+    allows: Callable[[int], bool]
+
+    def settled(self, params: Params, needs_predictions: bool) -> Settled:
+        """Return the row of a candidate, and any folds that must go further."""
+        size = self._best_size()
+        fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
+        short = self._short_folds()
+        if needs_predictions and not short:  # a pickle has them at one size only
+            short = [fold for fold in self._curves if fits[fold].predictions is None]
+        params = params | self.read_off.settings | {self.read_off.name: size}
+        return Settled(params, fits, short)
+
+    def watch(self, fold: int, metric: str | None, may_be_last: bool) -> Watch:
+        """Return how to watch the next fit, of which `fits` are all that is known."""
+        at_least = 0
+        if self._n_needed:
+            at_least = math.ceil(self._sizes[self._n_needed - 1] * MARGIN / STEP)
+        elif self._sizes:
+            at_least = GROWTH * self._sizes[-1]
+        if fold in self._curves:
+            ends = (max(curve) for curve in self._curves.values())
+            at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
+        known = (size for curve in self._curves.values() for size in curve)
+        sizes = sorted({*self._checkpoints, *filter(self._is_allowed, known)})
+        margin = STEP if may_be_last or at_least else MARGIN
+        return Watch(sizes, self.read_off.patience, margin, metric, at_least)
+
+    @cached_property
+    def _curves(self) -> dict[int, dict[int, Reading]]:
+        return {
+            fold: {one.size: one for one in fit.readings if one.size}
+            for fold, fit in sorted(self.fits.items())
+            if np.isfinite(self.metrics.objective_scores(fit.readings)).any()
+        }
+
+    @cached_property
+    def _checkpoints(self) -> list[int]:
+        return list(filter(self.allows, self.read_off.checkpoints()))
+
+    def _is_allowed(self, size: int) -> bool:
+        return self.read_off.low <= size <= self.read_off.high and self.allows(size)
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        curves = list(self._curves.values())
+        shared = set(curves[0]).intersection(*curves) if curves else ()
+        return sorted(filter(self._is_allowed, shared))
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        """The score, the negated loss, and by how much each bound is broken."""
+        rows = []
+        for size in self._sizes:
+            readings = [curve[size] for curve in self._curves.values()]
+            with np.errstate(invalid="ignore"):
+                score = self.metrics.objective_scores(readings).mean()
+            loss = np.mean([one.data.get("loss", math.nan) for one in readings])
+            excesses = np.maximum(list(self.metrics.excesses(readings).values()), 0)
+            rows.append([score if np.isfinite(score) else -np.inf, -loss, *excesses])
+        return np.transpose(rows)
+
+    @cached_property
+    def _n_needed(self) -> int | None:
+        if not self._sizes:
+            return None
+        score, gain, *excesses = self._means
+        feasible = np.where(np.any(excesses, axis=0), -np.inf, score)
+        gains = np.array([score, gain, feasible, *np.negative(excesses)])
+        return n_needed(self._sizes, gains, self.read_off.patience)
+
+    def _best_size(self) -> int:
+        """Return the best rounds that meet the bounds, and of equal ones the fewest."""
+        if not self._sizes:
+            return self._checkpoints[-1]
+        means = self._means[:, : self._n_needed]
+        excess = np.nan_to_num(means[2:].sum(axis=0), nan=np.inf)
+        scores = np.where(excess == excess.min(), means[0], np.nan)
+        is_best = np.isclose(scores, np.nanmax(scores), rtol=1e-13, atol=0)
+        return self._sizes[is_best.argmax()]
+
+    def _short_folds(self) -> list[int]:
+        """Return the folds that lack the first checkpoint that the mean curve needs."""
+        sizes = self._sizes[: self._n_needed]
+        for wanted in self._checkpoints:
+            if not sizes or wanted > sizes[-1]:
+                is_lacking = self._n_needed is None
+            else:
+                is_lacking = all(max(wanted / n, n / wanted) > MAX_GAP for n in sizes)
+            if is_lacking:
+                return [fold for fold, one in self._curves.items() if wanted not in one]
+        return []
 
 
-def at_rounds(fit: Fit, rounds: int) -> Fit:
+def _at(fit: Fit, size: int) -> Fit:
     """Return the plain fit of so many rounds, which has no score past the curve."""
-    if "curve" not in fit.data:
+    if not any(one.size for one in fit.readings):
         return fit
-    missing = {side: None for side in ("test", "train") if side in fit.data}
-    point = next((one for one in fit.data["curve"] if one["rounds"] == rounds), missing)
-    data = fit.data | point
-    data = {name: data[name] for name in data if name not in ("curve", "rounds")}
-    predictions = fit.predictions and {
-        name.partition("/")[2]: array
-        for name, array in fit.predictions.items()
-        if name.startswith(f"{rounds}/")
-    }
-    return replace(fit, data=data, predictions=predictions)
-
-
-def with_predictions(fit: Fit, rounds: Iterable[int]) -> list[int]:
-    """Return those of some `rounds` at which a fit that has predictions still has them.
-
-    A search that has ended keeps only those at each candidate's own rounds.
-    """
-    names = fit.predictions or ()
-    kept = {name.partition("/")[0] for name in names} if "curve" in fit.data else set()
-    return [one for one in rounds if str(one) in kept or not kept]
-
-
-def trimmed(fit: Fit, rounds: int) -> Fit:
-    """Return a fit that has a curve, without its predictions at other `rounds`."""
-    arrays = (fit.predictions or {}).items()
-    kept = {name: array for name, array in arrays if name.startswith(f"{rounds}/")}
-    return replace(fit, predictions=kept or None)
-
-
-def as_plain_records(
-    records: Sequence[Record], kept: Container[str], metrics: Metrics
-) -> list[Record]:
-    """Return stored fits with their rounds filled in, unless the placeholder is `kept`.
-
-    So a search that has another range, or samples the rounds, loses no row.
-    """
-    records = list(records)
-    by_candidate: dict[Any, list[int]] = defaultdict(list)
-    for index, record in enumerate(records):
-        found = read_off_in(record["params"])
-        if found and repr(found[1]) not in kept:
-            by_candidate[record["candidate"], found, repr(record["params"])] += [index]
-    for (_, (name, read_off), _), indices in by_candidate.items():
-        stored = (records[index] for index in indices)
-        fits = [Fit("ok", 0.0, None, r["data"], r.get("predictions")) for r in stored]
-        rounds = best_rounds(fits, metrics) or read_off.high
-        for index, fit in zip(indices, fits, strict=True):
-            params = records[index]["params"] | {name: rounds}
-            fit = at_rounds(fit, rounds)
-            plain = {"data": fit.data, "predictions": fit.predictions or None}
-            records[index] = records[index] | plain | {"params": params}
-    return records
+    missing = Reading({side: None for side in ("test", "train") if side in fit.data})
+    reading = next((one for one in fit.readings if one.size == size), missing)
+    plain = replace(fit, readings=[replace(reading, data=fit.data | reading.data)])
+    return plain if lacks_a_score(plain) else replace(plain, error=None)

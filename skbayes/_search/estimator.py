@@ -70,8 +70,8 @@ class BayesSearchCV(GridSearchCV):
     Parameters
     ----------
     estimator : estimator object
-        The estimator to tune. LightGBM's and XGBoost's early stopping needs no
-        validation set: the rounds are then chosen on the test folds.
+        The estimator to tune. The early stopping of LightGBM, XGBoost and CatBoost
+        needs no validation set: the rounds are then chosen on the test folds.
     param_grid : dict, list of dicts or "auto"
         Parameter names, each with a `Real`, `Integer` or `Categorical`, a list of
         values or a scipy distribution. The dicts of a list share one budget. "auto"
@@ -452,9 +452,9 @@ class BayesSearchCV(GridSearchCV):
         )
         self.cv_results_ = table.results
         self.trials_ = [candidate.trial for candidate in candidates]
-        self.optimizer_ = Optimizer._around(run.published_engine())
+        self.optimizer_ = Optimizer._around(run.engine)
         self.stop_reason_ = run.loop.stopping.reason
-        self._notes = notes_on(run, self.estimator)
+        self._notes = notes_on(run)
         self._last_fit = run.last_fit()
         self._kept = run.kept and run.kept | {
             "by_row": [by_fold(c.fits) for c in candidates]

@@ -17,11 +17,10 @@ class Hooks:
         self._arguments = {"estimator": search, "X": X, "y": y, "metadata": metadata}
         self._root: Any = None
         self._fits: Any = None
-        self.job_options: dict[str, Any] = {}
-        if has_callbacks(search):
+        self.caller = search if has_callbacks(search) else None
+        if self.caller is not None:
             self._root = root_callback_context(search, 1 + (search.refit is not False))
             self._root.call_on_fit_task_begin(**self._arguments)
-            self.job_options = {"caller": search}
 
     @contextmanager
     def searching(self, n_fits: float) -> Iterator[None]:

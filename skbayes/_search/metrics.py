@@ -13,13 +13,23 @@ import numpy as np
 from skbayes._compat import check_refit_for_metrics, named_scorers
 from skbayes._typing import Array
 from skbayes._validation import suggestion
-from skbayes._workers.job import Fit
+from skbayes._workers.job import Fit, Reading
 
+Scored = Fit | Reading
 TIMES = ("fit_time", "score_time")
 COLUMN = re.compile(r"(mean|std)_(?:(test|train)_(.+)|(fit_time|score_time))")
 
 
-def scores_of(fits: Iterable[Fit], side: str, metric: str) -> list[float]:
+def lacks_a_score(fit: Fit) -> bool:
+    """Whether a fit has raised, or one of its scorers has."""
+    sides = [fit.data[side] for side in ("test", "train") if side in fit.data]
+    scores = [
+        s for one in sides for s in (one.values() if isinstance(one, dict) else [one])
+    ]
+    return fit.status != "ok" or None in scores
+
+
+def scores_of(fits: Iterable[Scored], side: str, metric: str) -> list[float]:
     """Return one metric's score on each fit, with NaN where there is none."""
     found = (fit.data.get(side) for fit in fits)
     scores = (one.get(metric) if isinstance(one, dict) else one for one in found)
@@ -38,7 +48,7 @@ class Bound:
     def is_on_time(self) -> bool:
         return self.column.partition("_")[2] in TIMES
 
-    def value(self, fits: Sequence[Fit]) -> float:
+    def value(self, fits: Sequence[Scored]) -> float:
         statistic, _, name = self.column.partition("_")
         if self.is_on_time:
             values = [fit.data[name] for fit in fits]
@@ -49,7 +59,7 @@ class Bound:
         with np.errstate(invalid="ignore"):
             return float(np.mean(values) if statistic == "mean" else np.std(values))
 
-    def excess(self, fits: Sequence[Fit]) -> float:
+    def excess(self, fits: Sequence[Scored]) -> float:
         """Return how far the column lies outside the limits. At most 0 is inside."""
         value = self.value(fits)
         under = self.low - value if self.low > -math.inf else -math.inf
@@ -124,7 +134,7 @@ class Metrics:
             "the metric to scoring."
         )
 
-    def objective_scores(self, fits: Sequence[Fit]) -> Array:
+    def objective_scores(self, fits: Sequence[Scored]) -> Array:
         """Return each fit's test score in the objective, or NaN."""
         scores = next(
             (fit.data["test"] for fit in fits if fit.data.get("test") is not None), None
@@ -149,10 +159,10 @@ class Metrics:
         self.objective = self._wanted or (refit if refit in names else None) or names[0]
         self.names = names
 
-    def scored(self, fits: Sequence[Fit]) -> list[Fit]:
+    def scored(self, fits: Sequence[Scored]) -> list[Scored]:
         """Return the fits that have a finite score in the objective."""
         has_score = np.isfinite(self.objective_scores(fits))
         return list(compress(fits, has_score))
 
-    def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
+    def excesses(self, fits: Sequence[Scored]) -> dict[str, float]:
         return {bound.column: bound.excess(self.scored(fits)) for bound in self.bounds}

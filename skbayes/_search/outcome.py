@@ -55,11 +55,6 @@ class Outcome:
         return standard_error(self.scores[self.winner]) if is_sound else None
 
     @property
-    def read_off(self) -> tuple[str, int] | None:
-        """The name and the limit of the winner's rounds, if they were read off."""
-        return self.notes.get("read_off", {}).get(self.winner)
-
-    @property
     def test_ratio(self) -> float:
         """Test rows for each training row."""
         return self.notes.get("test_ratio", 1 / max(self.search.n_splits_ - 1, 1))

@@ -103,7 +103,7 @@ class Past:
         folds: Folds,
         space: Space,
         accepts: Callable[[Fit], bool],
-        restated: Callable[[list[Record]], list[Record]],
+        restated: Callable[..., list[Record]],
     ) -> Replay:
         """Return the fits of the journal, and under a warm start of the last `fit`."""
         search, journal, last = self._search, self._journal, self._last_fit
@@ -129,11 +129,9 @@ class Past:
         if journal is not None:
             for record in added:
                 journal.append(record)
-            journal.records = restated(journal.records)
-        added = restated(added)
         is_auto = isinstance(search.param_grid, str)
         own = search.estimator.get_params(deep=True) if is_auto else None
-        parts = accepts, search.fit_timeout, added, carried, own
+        parts = accepts, search.fit_timeout, added, carried, own, restated
         self._replay = Replay(space, journal, self._code, *parts)
         return self._replay
 

@@ -19,7 +19,6 @@ from skbayes._fitting.pipelines import last_place
 from skbayes._fitting.predictions import METHODS
 from skbayes._run.plan import RunPlan
 from skbayes._run.settings import DEFAULT_N_ITER
-from skbayes._space.read_off import ReadOffAxis
 from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Array
@@ -39,15 +38,14 @@ class Allowance:
         listed = (label for axis in axes for label in axis.labels)
         steps = [last_place(one).step for one in (estimator, *listed)]
         self._bytes_a_row = _bytes_a_row([s for s in steps if hasattr(s, "fit")], y)
-        curves = (a.rounds.checkpoints() for a in axes if isinstance(a, ReadOffAxis))
-        self._most_checkpoints = max(map(len, curves), default=1)
+        self._most_readings = space.most_readings
         self._limit, self._n_rows = SHARE_OF_MACHINE * machine_memory(), 0
 
     def check(self, plan: RunPlan, n_test_rows: list[int], is_counted: bool) -> None:
         """Refuse a plan that will not fit. A race gives most candidates one stage."""
         n_candidates = plan.total if is_counted else min(plan.total, DEFAULT_N_ITER)
         n_rows = max(n_test_rows, default=0) if plan.races else sum(n_test_rows)
-        self._require(n_candidates * n_rows * self._most_checkpoints, "would take")
+        self._require(n_candidates * n_rows * self._most_readings, "would take")
 
     def spend(self, n_rows: int) -> None:
         self._n_rows += n_rows
@@ -82,7 +80,7 @@ def kept_for(folds: Folds, job: FoldJob) -> Kept:
     y, weights = job.y, job.scoring.score_params.get("sample_weight")
     y = None if y is None else y.tocsr() if sparse.issparse(y) else np.array(y)
     is_routed = get_config()["enable_metadata_routing"]
-    names = {*job.options["fit_params"], *job.scoring.score_params}
+    names = {*job.fit_params, *job.scoring.score_params}
     tests = (np.asarray(test) for _, test in folds)
     return {
         "y": y,

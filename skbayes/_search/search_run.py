@@ -10,33 +10,33 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
 from skbayes._compat import scorer_of
-from skbayes._fitting.attempt import Scoring
 from skbayes._fitting.cache import new_caches
 from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.pipelines import places_in
 from skbayes._fitting.planner import Planner
+from skbayes._fitting.scoring import Scoring
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.method import Method
 from skbayes._run.display import announcement
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
+from skbayes._run.problem import Traits
 from skbayes._run.settings import Settings
 from skbayes._search import sharing
-from skbayes._search.auto import DefaultSpaces, FirstRows
+from skbayes._search.auto import DefaultSpaces
 from skbayes._search.companions import Companions
 from skbayes._search.cross_validation import CrossValidation, prunes
-from skbayes._search.curves import as_plain_records, trimmed
 from skbayes._search.folds import split
 from skbayes._search.hooks import Hooks
 from skbayes._search.metrics import Metrics
+from skbayes._search.openings import Openings
 from skbayes._search.past import Past
 from skbayes._search.predictions import kept_for
 from skbayes._search.rounds import Conditions, Rounds
-from skbayes._search.start import check_space, first_guess
+from skbayes._search.start import check_space
 from skbayes._space.kinds import Kinds
-from skbayes._space.read_off import read_off_in
-from skbayes._space.space import Space
+from skbayes._space.space import Point, Space
 from skbayes._store.lines import Record
 from skbayes._store.warm_start import LastFit
 from skbayes._typing import Params
@@ -67,32 +67,31 @@ class SearchRun:
         defaults = DefaultSpaces(
             search, X, y, self.folds, fit_params, objective(self.scorer)
         )
-        conditions = self._conditions(fit_params, method)
-        self.rounds = rounds = Rounds(defaults.space, conditions)
-        first_rows = FirstRows(search, defaults.parts, rounds)
-        if defaults.parts:
-            method = replace(method, initial_params=first_rows.initial_params_inside)
-        self._method, space = method, rounds.space
-        self.engine = self._engine(space, rounds.adapted(method))
+        self.rounds = Rounds(defaults.space, self._conditions(y, fit_params, method))
+        space = self.rounds.space
+        self._openings = Openings(search, defaults.parts, self.rounds)
+        self._kinds = Kinds(space, search.estimator.get_params(deep=True))
+        self.engine = engine = self._engine(space, replace(method, initial_params=None))
 
         self._past.open(self.folds, space, files)
         self._problem = problem = self._cross_validation(X, y, routed)
-        kept, metrics = rounds.placeholders, self.metrics
-        restated = partial(as_plain_records, kept=kept, metrics=metrics)
+        restated = partial(self.rounds.restated, metrics=self.metrics)
         replay = self._past.replay(self.folds, space, problem.accepts, restated)
-        first = first_rows.points(self.engine, replay)
-        self.plan = RunPlan.of(problem, self.engine, replay, self.settings, first)
+        stored = replay.stored_params()
+        engine.openings = self._openings.of(engine, search.initial_params, stored)
+        engine.check_rule()
+        self.plan = RunPlan.of(problem, engine, replay, self.settings)
         self._past.describe(self._description())
-        self.untuned = first_rows.untuned
-        self.initial = next(iter(first_rows.initial(self.engine)), None)
+
         self.kept = (
             kept_for(self.folds, problem.job) if search.return_predictions else None
         )
-        kinds = Kinds(space, search.estimator.get_params(deep=True))
-        wanted = self.initial, self.untuned, self.kept
-        has_deadline = self.settings.max_time is not None
-        problem.follow(self.plan, Companions(kinds, *wanted, has_deadline))
-        self.loop = Loop(problem, self.engine, replay, self.settings, self.plan)
+        has_kinds, has_deadline = self._kinds.parameters, self.settings.max_time
+        self.companions = Companions(
+            engine.openings, bool(has_kinds), self.kept, bool(has_deadline)
+        )
+        problem.follow(self.plan, self.companions)
+        self.loop = Loop(problem, engine, replay, self.settings, self.plan)
 
     def run(self) -> None:
         job, planner = self._problem.job, self._problem.planner
@@ -118,10 +117,9 @@ class SearchRun:
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
         entries = [candidate.entry for candidate in self.loop.candidates]
-        for row, entry in enumerate(entries if self.kept else ()):
-            entries[row] = replace(
-                entry, fits=self._with_fewer_predictions(row, entry.fits)
-            )
+        for row in self.loop.standings.judged if self.kept else ():
+            fits = _trimmed(entries[row].fits, self.loop.standings.row(row).fits)
+            entries[row] = replace(entries[row], fits=fits)
         rows = sorted(self.loop.standings.judged.keys() - self.loop.interrupted)
         has_ended = self.loop.stopping.reason != "interrupted"
         return self._past.last_fit(entries, rows, self.folds, has_ended)
@@ -137,40 +135,21 @@ class SearchRun:
             "bounds": {one.column: [one.low, one.high] for one in self.metrics.bounds},
         }
 
-    def _with_fewer_predictions(self, row: int, fits: dict[int, Fit]) -> dict[int, Fit]:
-        """Return a row's fits with the predictions at its own rounds, and no others."""
-        point, standings = self.loop.candidates[row].point, self.loop.standings
-        if (found := read_off_in(point.params)) is None or row not in standings.judged:
-            return fits
-        rounds = standings.row(row).trial.params[found[0]]
-        return {fold: trimmed(fit, rounds) for fold, fit in fits.items()}
+    def _traits(self, point: Point) -> Traits:
+        role, kind = self._openings.role_of(point), self._kinds.of(point.params)
+        return Traits(role, kind, self.rounds.read_off(point))
 
-    def published_engine(self) -> Engine:
-        """Return the engine for `optimizer_`, to which rounds are numbers like any."""
-        space, engine = self.rounds.published, self.engine
-        if space is engine.space:
-            return engine
-        method = replace(self._method, random_state=engine.seed, initial_params=None)
-        published = Engine(space, method, self.settings.n_planned)
-        published.first_guess = first_guess(self._search.estimator, space)
-        for observation in engine.history.observations:
-            published.tell(
-                space.require(observation.trial.params, "A row"), observation
-            )
-        return published
-
-    def _conditions(self, fit_params: Params, method: Method) -> Conditions:
+    def _conditions(self, y: Any, fit_params: Params, method: Method) -> Conditions:
         search, n_folds = self._search, len(self.folds)
         reasons = {
             "reuse is off": not search.reuse,
             "the search does not prune": not prunes(search, self.metrics, n_folds),
-            "metric_constraints may depend on it": self.metrics.bounds,
-            "callbacks are set": self._hooks.job_options,
+            "callbacks are set": self._hooks.caller is not None,
         }
         reason = next(filter(reasons.get, reasons), None)
         n_rows = max((count_rows(train) for train, _ in self.folds), default=0)
         rule = method.param_constraint
-        return Conditions(search.estimator, fit_params, n_rows, rule, reason)
+        return Conditions(search.estimator, y, fit_params, n_rows, rule, reason)
 
     def _engine(self, space: Space, method: Method) -> Engine:
         settings, generator = self.settings, np.random.get_state()
@@ -181,26 +160,34 @@ class SearchRun:
         )
         if is_whole and method.random_state is None:
             np.random.set_state(generator)
-        engine.first_guess = first_guess(self._search.estimator, space)
         check_space(self._search.estimator, engine)
         return engine
 
     def _cross_validation(self, X: Any, y: Any, routed: Any) -> CrossValidation:
         search, folds, planner = self._search, self.folds, None
-        options = {
-            "fit_params": routed.estimator.fit,
-            "verbose": search.verbose,
-            **self._hooks.job_options,
-        }
         limit = MemoryLimit.from_environment() if search.reuse else MemoryLimit(0)
         estimator = clone(search.estimator)
         wishes = bool(search.return_train_score), bool(search.return_predictions)
-        scoring = Scoring(self.scorer, routed.scorer.score, *wishes)
-        job = FoldJob(
-            estimator, X, y, scoring, len(folds), search.error_score, options, limit
-        )
+        scoring = Scoring(self.scorer, routed.scorer.score, search.error_score, *wishes)
+        running = len(folds), search.verbose, self._hooks.caller, limit
+        job = FoldJob(estimator, X, y, routed.estimator.fit, scoring, *running)
         if not sharing.why_nothing_is_shared(job):
             facts = sharing.search_facts(job, folds, self.metrics, self.settings)
-            planner = Planner(estimator, self.engine.space, facts)
-        parts = self.metrics, self._hooks, planner, self.rounds
+            planner = Planner(estimator, self.engine.space, facts, self.rounds.read_off)
+        parts = self.metrics, self._hooks, planner, self._traits, self.engine
         return CrossValidation(search, job, folds, *parts)
+
+
+def _trimmed(fits: dict[int, Fit], settled: dict[int, Fit]) -> dict[int, Fit]:
+    """Return a row's fits with predictions only at the size that it settled on."""
+    sizes = {one.size for fit in settled.values() for one in fit.readings}
+    return {
+        fold: replace(
+            fit,
+            readings=[
+                one if one.size in sizes else replace(one, predictions=None)
+                for one in fit.readings
+            ],
+        )
+        for fold, fit in fits.items()
+    }

@@ -19,7 +19,7 @@ SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matri
 
 
 def why_nothing_is_shared(job: FoldJob) -> str | None:
-    if "caller" in job.options:
+    if job.caller is not None:
         return "callbacks are set"
     if not only_predicts(job.scoring.scorer):
         return "a scorer of your own gets the estimator"
@@ -34,7 +34,7 @@ def search_facts(
     functions = filter(None, (metric_of(one)[0] for one in scorers.values()))
     modules = (getattr(function, "__module__", None) or "" for function in functions)
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
-    names = frozenset([*job.options["fit_params"], *job.scoring.score_params])
+    names = frozenset([*job.fit_params, *job.scoring.score_params])
     return SearchFacts(
         n_rows=max(count_rows(train) for train, _ in folds),
         n_candidates=settings.max_candidates,

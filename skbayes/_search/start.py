@@ -12,7 +12,6 @@ from skbayes._optimizer.engine import Engine
 from skbayes._search.mistakes import mistakes_of
 from skbayes._space.axes import Axis
 from skbayes._space.mistakes import report
-from skbayes._space.read_off import ReadOffAxis
 from skbayes._space.space import Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
@@ -42,8 +41,7 @@ def values_near(estimator: Any, axes: dict[str, Axis]) -> Params:
 
 
 def _inside(own: Params, axes: dict[str, Axis]) -> Params:
-    names = (n for n in axes if n in own and not isinstance(axes[n], ReadOffAxis))
-    found = {name: axes[name].find(own[name]) for name in names}
+    found = {name: axes[name].find(own[name]) for name in axes if name in own}
     return {name: place[0] for name, place in found.items() if place is not None}
 
 

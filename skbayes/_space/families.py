@@ -19,7 +19,11 @@ MODEL_NAME = re.compile(r"(.*__)?(model|family|estimator|clf|classifier|regresso
 def families_of(space: Space) -> list[Space]:
     """Return each family as a space, or nothing if there is one or there are many."""
     written = list(islice(_written_families(space), MAX_FAMILIES + 1))
-    return [Space(one) for one in written] if 1 < len(written) <= MAX_FAMILIES else []
+    return (
+        [space.part([one]) for one in written]
+        if 1 < len(written) <= MAX_FAMILIES
+        else []
+    )
 
 
 def _written_families(space: Space) -> Iterator[dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from skbayes._digest import digest_or_none
 from skbayes._space.axes import identity
-from skbayes._space.families import MODEL_NAME, lists_models
+from skbayes._space.families import lists_models
 from skbayes._space.space import Space
 from skbayes._text import shortened, value_text
 from skbayes._typing import Params
@@ -63,14 +63,6 @@ def model_parameters(space: Space) -> list[str]:
     # A model inside a model, such as AdaBoost's tree, is just a parameter of it.
     prefixes = tuple(f"{name}__" for name in names)
     return [name for name in names if not name.startswith(prefixes)]
-
-
-def class_of_model(name: str, value: Any) -> Any:
-    """Return the class or the word that a parameter's value is, if that is a model."""
-    last = _last_step(value)
-    if hasattr(type(last), "predict"):
-        return type(last)
-    return value if isinstance(value, str) and MODEL_NAME.fullmatch(name) else None
 
 
 def _last_step(value: Any) -> Any:

@@ -1,30 +1,45 @@
-"""A booster's rounds as a parameter that is not sampled, but read off its fits.
-
-A point holds a placeholder for them, which is text so that a journal can store it.
-"""
+"""A booster's rounds, where they are no axis of a space but are read off its fits."""
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
-from skbayes._space.axes import Axis, ChoiceAxis, IntegerAxis
+from skbayes._typing import Params
 
-PLACEHOLDER = re.compile(r"best of (\d+) to (\d+) with patience (\d+)")
 STEP = 1.25  # from one checkpoint to the next: a curve is flat around its best
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class ReadOff:
-    """A range of rounds, and how many without a gain end a fit."""
+    """The parameter `name`, from `low` to `high`, and the `patience` of its curve.
 
+    A row has the `settings` too, which make it a plain fit. `written` are those of
+    these names that the user's dict has. The rounds double if the `rate` is halved.
+    A point that has its own rounds is fitted with them.
+    """
+
+    name: str
     low: int
     high: int
     patience: int
+    settings: Params = field(default_factory=dict)
+    written: tuple[str, ...] = ()
+    rate: str | None = None
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"best of {self.low} to {self.high} with patience {self.patience}"
+
+    @property
+    def names(self) -> set[str]:
+        """The parameters that a row has besides the axes of its dict."""
+        return {self.name, *self.settings}
+
+    @property
+    def pins(self) -> Params:
+        """The settings that change the model. The others switch early stopping off."""
+        return {name: one for name, one in self.settings.items() if one is not None}
 
     def checkpoints(self) -> list[int]:
         """Return the rounds at which a fit is scored."""
@@ -33,28 +48,18 @@ class ReadOff:
             rounds.append(min(math.ceil(STEP * rounds[-1]) + 1, self.high))
         return rounds
 
+    def holds(self, params: Mapping[str, Any]) -> bool:
+        """Whether a point has no rounds of its own, or has them within the range."""
+        rounds = params.get(self.name, self.low)
+        return isinstance(rounds, Integral) and self.low <= int(rounds) <= self.high
 
-def read_off_in(params: Mapping[str, Any]) -> tuple[str, ReadOff] | None:
-    """Return the parameter that holds a placeholder, and what that stands for."""
-    for name, value in params.items():
-        if type(value) is str and (match := PLACEHOLDER.fullmatch(value)):
-            return name, ReadOff(*map(int, match.groups()))
-    return None
-
-
-class ReadOffAxis(ChoiceAxis):
-    """A constant to the models. A point from outside may have its own rounds on it."""
-
-    def __init__(self, rounds: ReadOff) -> None:
-        super().__init__([repr(rounds)])
-        self.rounds = rounds
-        self._range = IntegerAxis(rounds.low, rounds.high, log=False)
-
-    def find(self, value: Any) -> tuple[Any, float] | None:
-        found = self._range.find(value)
-        return (found[0], 0.5) if found else super().find(value)
-
-
-def has_read_off(axes: Mapping[str, Axis]) -> bool:
-    """Whether one dict of a space has rounds that are read off."""
-    return any(isinstance(axis, ReadOffAxis) for axis in axes.values())
+    def as_written(self, params: Params) -> Iterator[Params]:
+        """Yield each form that a point may take, with the keys of the user's dict."""
+        own = {n: value for n, value in params.items() if n not in self.names}
+        own |= dict.fromkeys(self.written, self.patience)
+        if self.name not in self.written:
+            yield own
+        elif self.name in params:
+            yield own | {self.name: params[self.name]}
+        else:
+            yield from (own | {self.name: rounds} for rounds in self.checkpoints())

@@ -21,7 +21,6 @@ from skbayes._space.axes import (
 from skbayes._space.dimensions import MAX_ITEMS, Categorical, Integer, Range
 from skbayes._space.distributions import DiscreteAxis, QuantileAxis
 from skbayes._space.foreign import from_scikit_optimize, our_spelling, tuner_of
-from skbayes._space.read_off import ReadOff, ReadOffAxis
 from skbayes._warnings import warn
 
 MAX_PARAMETERS = 1_000
@@ -90,8 +89,6 @@ def _check_outline(grids: Any) -> None:
 
 def _read_axis(name: str, written: Any) -> Axis:
     written = from_scikit_optimize(written)
-    if isinstance(written, ReadOff):
-        return ReadOffAxis(written)
     if isinstance(written, Range):
         return _read_range(name, written)
     if isinstance(written, Categorical):

@@ -8,7 +8,7 @@ features  (n, n_features)    the models' inputs: one for each parameter that var
 import math
 import reprlib
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -19,6 +19,7 @@ import numpy as np
 from skbayes._digest import plain
 from skbayes._space.axes import Axis, identity
 from skbayes._space.columns import ABSENT, Column
+from skbayes._space.read_off import ReadOff
 from skbayes._space.reading import read_space, snapshot
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion
@@ -42,6 +43,11 @@ class Point:
     def is_in_space(self) -> bool:
         return self.unit is not None
 
+    @property
+    def alternative(self) -> int:
+        assert self.unit is not None
+        return int(self.unit[0])
+
     @cached_property
     def key(self) -> Hashable:
         return key_of(self.params)
@@ -50,11 +56,19 @@ class Point:
 class Space:
     """All the points that a search may try, encoded as a unit cube.
 
-    A point from outside may also have the `ignored` names, where the space lacks them.
+    `read_offs` says for each alternative which parameters its points may have besides
+    its axes. `ignored` names are dropped from a point, as an older pickle expects.
     """
 
-    def __init__(self, written: Any, ignored: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        written: Any,
+        read_offs: Sequence[ReadOff | None] = (),
+        ignored: Iterable[str] = (),
+    ) -> None:
         self.alternatives, self.ignored = read_space(written), frozenset(ignored)
+        self.read_offs = list(read_offs) or [None] * len(self.alternatives)
+        self.optional = {name for one in read_offs if one for name in one.names}
         self.written = snapshot(written)
         by_name = defaultdict(list)
         for axes in self.alternatives:
@@ -83,6 +97,30 @@ class Space:
             fixed = {n: axis.value(0.5) for n, axis in axes.items() if axis.size == 1}
             index[tuple(sorted(fixed))][key_of(fixed)].append(number)
         return {names: dict(numbers) for names, numbers in index.items()}
+
+    def part(self, grids: list[Params]) -> "Space":
+        """Return the space of some dicts, each of which lies in one of ours."""
+        found = [None] * len(grids)
+        if self.optional:
+            centres = (
+                {n: a.value(0.5) for n, a in one.items()} for one in read_space(grids)
+            )
+            found = list(map(self._read_off_at, centres))
+        return Space(grids, found, self.ignored)
+
+    def as_written(self, params: Params) -> Iterable[Params]:
+        """Return each form that a point may take, as the user's own rule expects it."""
+        read_off = self._read_off_at(params) if self.optional else None
+        return read_off.as_written(params) if read_off else [dict(params)]
+
+    def _read_off_at(self, params: Params) -> Any:
+        point = self.find(params)
+        return point and self.read_offs[point.alternative]
+
+    @property
+    def most_readings(self) -> int:
+        """How many sizes of its model one fit may be scored at."""
+        return max(len(one.checkpoints()) if one else 1 for one in self.read_offs)
 
     @property
     def n_features(self) -> int:
@@ -128,16 +166,18 @@ class Space:
         A range takes 1 for 1.0, or the reverse, only if no alternative has the value as
         it is. With `fill`, a missing parameter takes the centre of its axis.
         """
-        converted = None
+        converted, own = None, params.keys() - self.optional - self.ignored
         for number in self._likely_alternatives(params):
             names = self.alternatives[number].keys()
-            if params.keys() - self.ignored <= names <= params.keys():
-                point = self._on(number, params)
-                if point and _has_types_of(point, params):
+            if own <= names <= params.keys() and (point := self._on(number, params)):
+                if not _has_types_of(point, params):
+                    converted = converted or point
+                elif len(point.params) == len(names):
                     return point
-                converted = converted or point
+                else:  # unless another alternative has an axis for each name
+                    converted = point
         for number, axes in enumerate(self.alternatives if fill else ()):
-            if converted is None and params.keys() < axes.keys():
+            if converted is None and own <= axes.keys():
                 converted = self._on(number, params)
         return converted
 
@@ -155,7 +195,15 @@ class Space:
             if found is None:
                 return None
             own[name], unit[self.slots[name]] = found
-        return Point(own, unit)
+        others = {
+            n: params[n] for n in params if n not in own and n not in self.ignored
+        }
+        read_off = self.read_offs[number]
+        if others and not (
+            read_off and others.keys() <= read_off.names and read_off.holds(others)
+        ):
+            return None
+        return Point(own | others, unit)
 
     def find_exactly(self, params: Mapping[str, Any]) -> Point | None:
         """As `find`, but the int 1 is not the float 1.0, which may mean otherwise."""
@@ -176,7 +224,13 @@ class Space:
 
     def _why_outside(self, params: Mapping[str, Any]) -> str:
         for name, value in params.items():
-            if name not in self.slots and name in self.ignored:
+            ranges = [one for one in self.read_offs if one and one.name == name]
+            if ranges and not any(one.holds(params) for one in ranges):
+                return (
+                    f"has {name}={value!r}, which is outside the space, where it is "
+                    f"the {ranges[0]}. Change the value, or widen the space."
+                )
+            if name in self.optional or name in self.ignored - self.slots.keys():
                 continue
             if name not in self.slots:
                 return (

@@ -6,9 +6,9 @@ spelled: a choice that JSON cannot hold, such as an estimator, becomes its diges
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -18,14 +18,13 @@ from skbayes._space.space import Point, Space
 from skbayes._store.accidents import is_accident
 from skbayes._store.code_record import CodeRecord, stale_message
 from skbayes._store.journal import Journal
-from skbayes._store.lines import Record
+from skbayes._store.lines import Record, fit_in, notes_of, record_of
 from skbayes._text import shortened, value_text
 from skbayes._typing import Params
 from skbayes._warnings import warn
 from skbayes._workers.job import Fit
 
 MAX_TEXT = 80  # characters that show a choice to a reader of the journal
-FIT_FIELDS = ("status", "seconds", "error", "data")
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class Replay:
     """Hands stored candidates over to a run, and stores that run's fits.
 
     A fit is left out unless it ran today's `code`, and the problem `accepts` it.
+    `restated` puts the records as this run would have made them.
     `added` are records besides the journal's, and `carried` a warm start's rows.
     A space that we wrote may have changed since. So there, a candidate has the
     estimator's `own` setting for a key that it lacks, and may lie outside the space.
@@ -59,11 +59,13 @@ class Replay:
         added: Iterable[Record] = (),
         carried: Iterable[int] = (),
         own: Params | None = None,
+        restated: Callable[..., list[Record]] | None = None,
     ) -> None:
         self._space, self._carried, self._own = space, set(carried), own or {}
         self._journal, self._code = journal, code
         self._digests: dict[int, tuple[Any, str | None]] = {}
         records = self._without_stale([*(journal.records if journal else ()), *added])
+        records = restated(records, self._values) if restated else records
         self._courses = {record.get("course") for record in records}
         self._signature: Record = {}
         # A stored candidate is known by its entry and the key of its spelling.
@@ -74,8 +76,7 @@ class Replay:
             key = _key(spelling)
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
-            fields = {name: record[name] for name in FIT_FIELDS}
-            fit = Fit(**fields, predictions=record.get("predictions"))
+            fit = fit_in(record)
             has_more_time = (fit_timeout or math.inf) > fit.seconds
             may_succeed = has_more_time if fit.status == "timeout" else is_accident(fit)
             if accepts(fit) and not may_succeed:
@@ -124,6 +125,8 @@ class Replay:
         return is_same
 
     def store(self, entry: Entry, fold: int, fit: Fit) -> None:
+        if fit.status == "ok" and (shorter := entry.fits.get(fold)):
+            fit = replace(fit, seconds=shorter.seconds + fit.seconds)
         entry.fits[fold] = fit
         if self._journal and (record := self.record_of(entry, fold)):
             self._journal.append(record)
@@ -133,22 +136,16 @@ class Replay:
         if ["digest", None] in entry.spelling.values():
             return None
         place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}
-        fit = {name: getattr(entry.fits[fold], name) for name in FIT_FIELDS}
-        if (predictions := entry.fits[fold].predictions) is not None:
-            fit["predictions"] = predictions
-        return place | fit | entry.notes | self._signature
+        return place | record_of(entry.fits[fold]) | entry.notes | self._signature
 
     def holds(self, params: Params) -> bool:
         return bool(self._entries.get(_key(self._spelled(params))))
 
-    def points_outside(self) -> list[Point]:
-        """Return the stored points outside the space whose values can all be found."""
-        points = []
+    def stored_params(self) -> Iterator[Params]:
+        """Yield the parameters of each stored candidate whose choices are all known."""
         for key in dict.fromkeys(key for _, key in self._waiting):
             with suppress(LookupError):
-                if self._find(key) is None:
-                    points.append(Point(self._values(self._spellings[key])))
-        return points
+                yield self._values(self._spellings[key])
 
     def next_point(self, wanted: Callable[[Params], bool]) -> Point | None:
         """Skip to the next stored point that lies in the space and is wanted."""
@@ -172,7 +169,7 @@ class Replay:
         points = (self._find(key) for key in keys)
         return sum(point is not None and allows(point.params) for point in points)
 
-    def entry_for(self, point: Point) -> Entry:
+    def entry_for(self, point: Point, watch: Any) -> Entry:
         """Return the entry of a new candidate, which takes over any stored fits."""
         spelling = self._spelled(point.params)
         key = _key(spelling)
@@ -182,7 +179,8 @@ class Replay:
         is_stored = (entry, key) in self._fits
         fits = self._fits.pop((entry, key), {})
         is_carried = is_stored and entry in self._carried
-        return Entry(entry, spelling, fits, is_carried, is_stored, self._notes(point))
+        notes = self._notes(point) | notes_of(watch)
+        return Entry(entry, spelling, fits, is_carried, is_stored, notes)
 
     def _notes(self, point: Point) -> Record:
         notes: Record = {}
@@ -241,6 +239,7 @@ class Replay:
             name: value
             for name, value in (own | spelling).items()
             if name in self._space.slots
+            or name in self._space.optional
             or name not in own
             or repr(own[name]) != repr(value)
         }

@@ -13,8 +13,8 @@ from sklearn.base import clone
 from skbayes._digest import VERSION, digest, former_digest
 from skbayes._space.space import Space
 from skbayes._store.fingerprint import Fingerprint, with_current_digests
-from skbayes._store.lines import Record
-from skbayes._store.replay import FIT_FIELDS, Entry, Replay
+from skbayes._store.lines import FIT_FIELDS, Record, upgraded
+from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, folds_digest
 
 LastFit = dict[str, Any]
@@ -62,7 +62,7 @@ def has_folds(last_fit: LastFit, folds: Folds) -> bool:
 
 def records_in(last_fit: LastFit, space: Space) -> list[Record]:
     """Return the records of the last fit, with today's digests."""
-    records = last_fit["records"]
+    records = list(map(upgraded, last_fit["records"]))
     if is_former(last_fit):
         return with_current_digests(records, space, former_name)
     return records

@@ -1,7 +1,7 @@
 """What workers run, and what they give back."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from skbayes._typing import Array
@@ -10,18 +10,36 @@ Arrays = dict[str, Array]
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The result of one candidate on one fold.
+class Reading:
+    """What a fit has found, at one `size` if its model was watched as it grew.
 
-    `status` is "ok", "failed" for an exception, "timeout" or "died". `data` is the
-    job's own, and holds only what JSON can. So `predictions`, if kept, are apart.
+    `data` is the job's own, and holds only what JSON can. So `predictions` are apart.
+    """
+
+    data: dict[str, Any]
+    predictions: Arrays | None = None
+    size: int | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The result of one candidate on one fold. A plain fit has one reading.
+
+    `status` is "ok", "failed" for an exception, "timeout" or "died".
     """
 
     status: str
     seconds: float
     error: str | None = None
-    data: dict[str, Any] = field(default_factory=dict)
-    predictions: Arrays | None = None
+    readings: Sequence[Reading] = ()
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return self.readings[-1].data if self.readings else {}
+
+    @property
+    def predictions(self) -> Arrays | None:
+        return self.readings[-1].predictions if self.readings else None
 
     @property
     def has_lost_its_worker(self) -> bool:

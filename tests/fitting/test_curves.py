@@ -1,5 +1,10 @@
 """Whatever booster has its rounds read off, every row is that of a plain fit."""
 
+import gc
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
-from sklearn.compose import make_column_transformer
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.datasets import make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.ensemble import (
@@ -23,17 +28,22 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 
 from skbayes import BayesSearchCV, Integer
 
-lightgbm, xgboost = map(pytest.importorskip, ("lightgbm", "xgboost"))
+lightgbm, xgboost, catboost = map(
+    pytest.importorskip, ("lightgbm", "xgboost", "catboost")
+)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 X, TARGET = make_friedman1(200, 5, noise=2, random_state=0)
 TOWNS = np.array(["east", "north", "west"])[(3 * X[:, 3]).astype(int)]
 FRAME = pd.DataFrame(X, columns=list("abcde")).assign(town=pd.Categorical(TOWNS))
+OBJECTS = np.c_[X[:, :3], 1.7e9 + 200 * X[:, 3]].astype(object)  # too fine for float32
 LGBM = {"n_jobs": 1, "verbose": -1, "num_leaves": 4, "colsample_bytree": 0.8}
 LGBM |= {"subsample": 0.7, "subsample_freq": 1, "min_child_samples": 8}
 XGB = {"n_jobs": 1, "max_depth": 2, "subsample": 0.7, "colsample_bynode": 0.8}
 XGB |= {"enable_categorical": True}
 HIST = {"max_depth": 2, "max_bins": 8, "max_features": 0.6, "random_state": 0}
+CAT = {"depth": 2, "border_count": 8, "learning_rate": 0.3, "thread_count": 1}
+CAT |= {"verbose": 0, "allow_writing_files": False}
 CLASSIC = {"max_depth": 2, "subsample": 0.7, "random_state": 0}
 
 
@@ -49,11 +59,17 @@ def halve_in_place(X):
 def own_scorer(model, X, y):
     """Reads more than predictions, and gives two metrics."""
     step = model
-    while isinstance(step, Pipeline):
-        step = step[-1]
+    while isinstance(step, Pipeline | TransformedTargetRegressor):
+        step = step[-1] if isinstance(step, Pipeline) else step.regressor_
     params = step.get_params()
-    rounds = params.get("num_iterations") or params.get("max_iter")
-    return {"first": model.score(X, y), "rounds": rounds or params["n_estimators"]}
+    names = "num_iterations", "iterations", "max_iter", "n_estimators"
+    rounds = next(filter(None, map(params.get, names)))
+    return {"first": model.score(X, y), "rounds": rounds}
+
+
+def share_within_one(y, predicted):
+    """A metric that moves in steps."""
+    return np.mean(np.abs(y - predicted) < 1)
 
 
 def drawn_booster(draw, library, n_classes):
@@ -67,6 +83,10 @@ def drawn_booster(draw, library, n_classes):
     if library == "xgboost":
         objective = draw(["reg:absoluteerror", "count:poisson", squared_error])
         return xgboost.XGBRegressor(objective=objective, **XGB)
+    if library == "catboost" and n_classes:
+        return catboost.CatBoostClassifier(**CAT)
+    if library == "catboost":
+        return catboost.CatBoostRegressor(loss_function=draw(["RMSE", "MAE"]), **CAT)
     if library == "histogram" and n_classes:
         return HistGradientBoostingClassifier(**HIST)
     if library == "histogram":
@@ -78,12 +98,21 @@ def drawn_booster(draw, library, n_classes):
 
 def drawn_pipeline(draw, library, booster, folder):
     """Return the estimator, its data, the booster's prefix and more to search."""
-    kinds = ["alone", "columns", "nested", "in place", "memory"]
+    kinds = ["alone", "objects", "columns", "nested", "in place", "memory"]
+    kinds += ["target"] * 2 * (not is_classifier(booster))
     kinds += ["categories"] * (library != "classic")
     kind = draw(kinds + ["sparse"] * (library != "histogram"))
-    if kind in ("alone", "categories", "sparse"):
-        data = {"alone": X, "categories": FRAME, "sparse": sparse.csr_matrix(X)}
+    if kind == "categories" and library == "catboost":
+        booster.set_params(cat_features=("town",))
+    data = {"alone": X, "categories": FRAME, "sparse": sparse.csr_matrix(X)}
+    if kind in (data := data | {"objects": OBJECTS}):
         return booster, data[kind], "", {}
+    if kind == "target":
+        inner = Pipeline([("scale", StandardScaler()), ("m", booster)])
+        wrapped = TransformedTargetRegressor(
+            inner, func=np.sqrt, inverse_func=np.square
+        )
+        return Pipeline([("pca", PCA()), ("t", wrapped)]), X, "t__regressor__m__", {}
     if kind == "columns":
         encoder = OneHotEncoder(sparse_output=False)
         first = make_column_transformer((encoder, ["town"]), remainder=StandardScaler())
@@ -126,52 +155,134 @@ def assert_rows_are_plain_fits(search, X, y, params=None):
         assert n_compared
 
 
+def best_of_a_long_fit(search, name, X, y, params):
+    """Return the best score of the winner's other settings, at any of a few sizes."""
+    means, scoring = [], search.scoring
+    for rounds in (LIMIT // 9, LIMIT // 3, LIMIT):
+        model = clone(search.estimator).set_params(
+            **search.best_params_ | {name: rounds}
+        )
+        scores = cross_validate(
+            model, X, y, cv=search.cv, scoring=scoring, params=params
+        )
+        means.append(scores.get("test_first", scores.get("test_score")).mean())
+    return max(means)
+
+
+LIMIT = 45
+LIBRARIES = ["lightgbm", "xgboost", "catboost", "histogram", "classic"]
+SIZE_NAMES = {"catboost": "iterations", "histogram": "max_iter"}
+PATIENCES = {
+    "lightgbm": ["early_stopping_round", "n_iter_no_change"],
+    "xgboost": ["early_stopping_rounds"],
+    "catboost": ["early_stopping_rounds", "od_wait"],
+}
+
+
 @pytest.mark.parametrize("seed", range(40))
-def test_any_row_scores_as_in_cross_validation(seed, tmp_path):
+def test_any_row_is_a_plain_fit_with_about_the_best_rounds(seed, tmp_path):
     rng = np.random.default_rng(seed)
 
     def draw(options):
         return options[rng.integers(len(options))]
 
-    library = ["lightgbm", "xgboost", "histogram", "classic"][seed % 4]
+    library = LIBRARIES[seed % 5]
     n_classes, y = draw([0, 0, 2, 3]), TARGET - TARGET.min() + 1
     if n_classes:
         y = pd.qcut(y, n_classes, labels=False)
         labels = draw([[1, 2, 7], ["c", "a", "b"]])
         y = y if library == "xgboost" else np.array(labels)[y]
-    booster = drawn_booster(draw, library, n_classes)
-    name, stops = "max_iter" if library == "histogram" else "n_estimators", False
+    booster, name = drawn_booster(draw, library, n_classes), "n_estimators"
+    name = SIZE_NAMES.get(library, name)
     if library == "lightgbm":
         name = draw([name, "num_iterations"])
-    if library in ("lightgbm", "xgboost") and (stops := draw([True, False])):
-        alias = draw(["early_stopping_round", "n_iter_no_change"])
-        alias = alias if library == "lightgbm" else "early_stopping_rounds"
-        booster.set_params(**{name: 20, alias: 3})
+    if library in ("lightgbm", "xgboost"):
+        booster.set_params(n_jobs=draw([1, 2]))
+    if stops := library in PATIENCES and draw([True, False]):
+        booster.set_params(**{draw(PATIENCES[library]): 10})
     estimator, data, prefix, space = drawn_pipeline(draw, library, booster, tmp_path)
-    space = space or {f"{prefix}learning_rate": [0.2, 0.5]}
-    space |= {} if stops else {prefix + name: Integer(2, 20)}
+    space = space or {f"{prefix}learning_rate": [0.05, 0.4]}
 
-    names = ["accuracy", "neg_log_loss"] if is_classifier(booster) else ["r2"]
-    several = {"first": names[0], "last": names[-1]}
-    scoring = draw([None, own_scorer, names[-1], several])
-    weights = {f"{prefix}sample_weight": rng.uniform(0.5, 2, len(y))}
+    names = ["accuracy", "neg_log_loss", "f1_macro"]
+    names = names if n_classes else ["r2", make_scorer(share_within_one)]
+    several = {"first": draw(names), "last": draw(names)}
+    scoring = draw([None, own_scorer, draw(names), several])
+    weights = {
+        f"{prefix}sample_weight".replace("regressor__", ""): rng.uniform(0.5, 2, 200)
+    }
     # Without a pipeline, a search weighs the scores too, and cross_validate does not.
     params = draw([{}, weights]) if prefix else {}
-    cv = draw([KFold(2), KFold(3, shuffle=True, random_state=0), TimeSeriesSplit(2)])
+    grouped = list(GroupKFold(2).split(X, groups=np.arange(200) % 7))
+    cv = draw(
+        [KFold(2), KFold(3, shuffle=True, random_state=0), TimeSeriesSplit(3), grouped]
+    )
     search = BayesSearchCV(
         estimator,
         space,
         cv=cv,
         scoring=scoring,
-        refit=False,
-        objective="first" if scoring in (own_scorer, several) else None,
+        refit="first" if scoring in (own_scorer, several) else True,
         prune=not stops or draw([True, False]),
         return_train_score=draw([True, False]),
         error_score="raise",
-    ).fit(data, y, **params)
+        checkpoint=tmp_path / "run",
+    )
+    for low, high in [*draw([[], [(2, 6)], [(30, LIMIT)]]), (3, LIMIT)]:
+        search.param_grid = space | {prefix + name: Integer(low, high)}
+        search.fit(data, y, **params)
 
     assert all("curve" in one["data"] for one in search._last_fit["records"])
     assert_rows_are_plain_fits(search, data, y, params)
+    best = best_of_a_long_fit(search, prefix + name, data, y, params)
+    assert search.best_score_ >= best - 0.03
+
+
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_catboost_is_exact_on_both_sides_of_its_defaults(n_classes):
+    # The last rows have a category and a kind of value that the others lack.
+    frame = FRAME.assign(side=np.r_[np.arange(195) % 2, [2] * 5].astype(str))
+    frame = frame.assign(a=np.r_[X[:199, 0], np.nan]).astype({"town": str})
+    kind = catboost.CatBoostClassifier if n_classes else catboost.CatBoostRegressor
+    model = kind(early_stopping_rounds=5, cat_features=("town", "side"), **CAT)
+    y = pd.qcut(TARGET, n_classes, labels=False) if n_classes else TARGET
+    search = BayesSearchCV(model, {}, cv=KFold(2)).fit(frame, y)
+    assert search.best_params_["iterations"] < 200
+    assert_rows_are_plain_fits(search, frame, y)
+
+
+LINEAR_TREES = """
+from lightgbm import LGBMRegressor
+from sklearn.datasets import make_friedman1
+from skbayes import BayesSearchCV
+
+def bare(model, X, y):
+    return -abs(model.booster_.predict(X) - y).mean()
+
+model = LGBMRegressor(n_estimators=9, early_stopping_rounds=5, linear_tree=True)
+for scoring in (None, bare):
+    search = BayesSearchCV(model.set_params(n_jobs=1, verbose=-1), {}, scoring=scoring)
+    search.fit(*make_friedman1(3000, 5, random_state=0))
+"""
+
+
+def test_a_fit_keeps_its_limit_on_threads():
+    env = os.environ | {"OMP_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
+    assert subprocess.run([sys.executable, "-c", LINEAR_TREES], env=env).returncode == 0
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_watched_fit_leaves_its_fold_to_no_collector(library):
+    booster = drawn_booster(lambda options: options[0], library, 0)
+    name = "m__" + SIZE_NAMES.get(library, "n_estimators")
+    model = Pipeline([("scale", StandardScaler()), ("m", booster)])
+    search = BayesSearchCV(model, {name: Integer(2, 9)}, prune=True, cv=2)
+    gc.collect()
+    gc.disable()
+    try:
+        search.fit(X, TARGET)
+        assert not [one for one in gc.get_objects() if type(one).__name__ == "Curve"]
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])

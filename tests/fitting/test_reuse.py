@@ -72,7 +72,9 @@ def test_verbose_says_what_was_shared(capsys, estimator, grid, line):
 
 def planned(estimator, grid):
     points = [Point(params) for params in ParameterGrid(grid)]
-    planner = Planner(estimator, Space(grid), SearchFacts(1000, 50))
+    planner = Planner(
+        estimator, Space(grid), SearchFacts(1000, 50), lambda point: False
+    )
     planner.expect(points)
     return planner, points
 

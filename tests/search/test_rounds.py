@@ -2,12 +2,19 @@
 
 import json
 import pickle
+import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
-from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
+from sklearn.ensemble import (
+    BaggingRegressor,
+    GradientBoostingRegressor,
+    HistGradientBoostingRegressor,
+)
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
@@ -15,6 +22,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
+from skbayes._fitting.patience import n_needed
 from skbayes._optimizer.convergence import _fewest_trials
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.learning_rate import leader_at_lower_rate
@@ -24,11 +32,14 @@ from skbayes._optimizer.timing import PowerLaw
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
 
-lightgbm, xgboost = map(pytest.importorskip, ("lightgbm", "xgboost"))
+lightgbm, xgboost, catboost = map(
+    pytest.importorskip, ("lightgbm", "xgboost", "catboost")
+)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 X, y = make_friedman1(150, 5, noise=2, random_state=0)
 CV = KFold(3)
+QUIET = {"verbose": 0, "thread_count": 1, "allow_writing_files": False}
 RATES = {"learning_rate": [0.2, 0.5]}
 RANGE = {"n_estimators": Integer(2, 60), **RATES}
 
@@ -45,6 +56,10 @@ def stopping(**params):
 def searched(estimator, space, params=None, **options):
     search = BayesSearchCV(estimator, space, **{"cv": CV, "random_state": 0} | options)
     return search.fit(X, y, **params or {})
+
+
+def up_to(limit):
+    return ReadOff("n_estimators", 1, limit, 5, rate="learning_rate")
 
 
 def curves_of(search):
@@ -65,9 +80,7 @@ def test_the_rounds_are_the_best_of_the_mean_curve():
     assert search.best_score_ < scores.max(axis=0).mean()  # each fold's own best
     trees = search.best_estimator_.booster_.num_trees()
     assert trees == search.best_params_["n_estimators"]
-    for curve in curves:
-        best = max(curve, key=lambda point: point["test"])["rounds"]
-        assert best + 10 <= curve[-1]["rounds"] < 500
+    assert all(trees + 10 <= curve[-1]["rounds"] < 500 for curve in curves)
 
 
 def test_later_folds_of_a_race_run_past_the_best_of_the_first():
@@ -77,6 +90,110 @@ def test_later_folds_of_a_race_run_past_the_best_of_the_first():
 
     search = searched(booster(), RANGE, scoring=scorer, prune=True, n_points=1)
     assert search.best_params_ == {"learning_rate": 0.5, "n_estimators": 40}
+
+
+def peaking_at(peaks):
+    """Return a scorer under which each fold's curve has its own peak and slope."""
+
+    def scorer(model, X_test, y_test):
+        peak, slope = peaks[list(y[::50]).index(y_test[0])]
+        return model.learning_rate - slope * abs(model.n_estimators - peak)
+
+    return scorer
+
+
+@pytest.mark.parametrize("options", [{}, {"prune": True}, {"n_jobs": 3}])
+def test_a_short_fold_goes_further_and_a_resumed_search_fits_nothing(options, tmp_path):
+    scorer = peaking_at([(3, 0.01), (200, 1), (200, 1)])
+    options = options | {"scoring": scorer, "checkpoint": tmp_path}
+    with parallel_config("threading"):
+        search = searched(stopping(), RATES, **options)
+        (journal,) = tmp_path.iterdir()
+        written = journal.read_text()
+        assert searched(stopping(), RATES, **options).trials_ == search.trials_
+    assert search.best_params_["n_estimators"] == 181 and journal.read_text() == written
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_seeded_race_is_the_same_however_far_its_folds_have_run(seed, tmp_path):
+    def rows(**options):
+        space = {"learning_rate": Real(0.03, 1, log=True), "num_leaves": [2, 4, 8]}
+        options |= {"n_iter": 8, "prune": True, "random_state": seed}
+        with parallel_config("threading"):
+            search = searched(stopping(), space, **options)
+        return repr([(trial.params, trial.value) for trial in search.trials_])
+
+    expected = rows(checkpoint=tmp_path)
+    assert rows(n_jobs=3) == rows(n_jobs=2, checkpoint=tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("limits", "rounds"), [((None, 30), 26), ((300, None), 359), ((9999, None), 500)]
+)
+def test_the_rounds_are_the_best_that_meet_the_limits(limits, rounds):
+    scoring = {"goal": peaking_at([(99, 1)] * 3), "size": lambda m, *_: m.n_estimators}
+    options = {"scoring": scoring, "refit": "goal"}
+    search = BayesSearchCV(stopping(), {}, cv=CV, **options)
+    with suppress(ValueError):  # that no row meets them
+        search.set_params(metric_constraints={"mean_test_size": limits}).fit(X, y)
+    assert search.trials_[0].params["n_estimators"] == rounds
+
+
+@pytest.mark.parametrize(
+    "scores", [[0] * 9 + [1, 2, 1, 1], [0, 1, 1, 1, 1, 2, 1, 0, 0]]
+)
+def test_the_patience_does_not_run_out_while_the_metric_is_level(scores):
+    sizes = ReadOff("n", 20, 9999, 5).checkpoints()[: len(scores)]
+    assert n_needed(sizes, np.array([scores]), 5) == np.argmax(scores) + 2
+
+
+def test_verbose_prints_the_scores_of_the_table(capsys):
+    search = searched(stopping(), RATES, verbose=3, prune=True)
+    printed = re.findall(r"n_estimators=(\d+);, score=(\S+)", capsys.readouterr().out)
+    assert sorted(printed) == sorted(
+        (str(params["n_estimators"]), f"{score:.3f}")
+        for fold in range(3)
+        for params, score in zip(
+            search.cv_results_["params"],
+            search.cv_results_[f"split{fold}_test_score"],
+            strict=True,
+        )
+        if np.isfinite(score)
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "cause"),
+    [
+        (stopping(), {"init_score": 0 * y}, "fit parameter init_score"),
+        (BaggingRegressor(stopping()), {}, "estimator__early_stopping_round.*Bagging"),
+        (
+            xgboost.XGBRegressor(booster="gblinear", early_stopping_rounds=3),
+            {},
+            "not plain boosting",
+        ),
+    ],
+)
+def test_early_stopping_that_cannot_work_is_an_error_at_once(model, params, cause):
+    with pytest.raises(ValueError, match=f"^Every fit would raise.*{cause}"):
+        searched(model, {}, params)
+
+
+@pytest.mark.parametrize(
+    ("settings", "space", "cause"),
+    [
+        ({}, {}, "has no learning_rate"),
+        ({"learning_rate": 0.3, "langevin": True}, {}, "under langevin"),
+        ({"learning_rate": 0.3}, {"iterations": [4, 9]}, "keeps its rows"),
+    ],
+)
+def test_catboost_warns_once_where_its_early_stopping_has_no_effect(
+    settings, space, cause
+):
+    model = catboost.CatBoostRegressor(9, od_wait=2, depth=2, **QUIET | settings)
+    with pytest.warns(UserWarning, match=f"od_wait has no effect.*{cause}") as caught:
+        search = searched(model, space)
+    assert len(caught) == 1 and not any(curves_of(search))
 
 
 def test_a_level_metric_of_labels_does_not_end_a_fit():
@@ -113,9 +230,12 @@ def test_weights_reach_the_scorer_as_in_a_grid_search():
     assert search.best_score_ == pytest.approx(plain.best_score_, rel=1e-12)
 
 
-def test_a_patience_in_the_space_is_one_candidate_each():
-    search = searched(booster(), {"early_stopping_round": [None, 2, 30]})
-    assert list(search._notes["read_off"]) == [1, 2]
+@pytest.mark.parametrize(
+    ("patiences", "rows"), [([None, 2, 30], [1]), (Integer(5, 300), [0])]
+)
+def test_the_most_patience_in_the_space_stands_for_all(patiences, rows):
+    search = searched(booster(), {"early_stopping_round": patiences})
+    assert list(search._notes["read_off"]) == rows == [len(search.trials_) - 1]
     assert {trial.params["early_stopping_round"] for trial in search.trials_} == {None}
 
 
@@ -141,11 +261,6 @@ def test_a_choice_of_dart_has_its_rounds_sampled():
             booster(),
             {"param_constraint": lambda params: params["n_estimators"] % 2},
             "param_constraint depends on it",
-        ),
-        (
-            booster(),
-            {"metric_constraints": {"mean_fit_time": (None, 60)}},
-            "metric_constraints may depend on it",
         ),
     ],
 )
@@ -208,10 +323,10 @@ def test_the_untuned_row_of_a_race_keeps_its_rounds():
 
 def test_a_lower_rate_counts_as_more_rounds():
     rate = {"learning_rate": Real(0.01, 1, log=True)}
-    read_off, fixed = Space(rate | {"n_estimators": ReadOff(1, 99, 5)}), Space(rate)
-    ends = np.array([[0.0], [1.0]])
-    assert PowerLaw(read_off).log_price(ends) == pytest.approx(1.5 * np.log([10, 0.1]))
-    assert not PowerLaw(fixed).log_price(ends).any()
+    space = Space([rate, rate], [None, up_to(99)])
+    ends = space.features(np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]))
+    prices = PowerLaw(space).log_price(ends)
+    assert prices == pytest.approx(1.5 * np.log([1, 1, 10, 0.1]))
 
 
 @pytest.mark.parametrize(
@@ -226,11 +341,10 @@ def test_a_lower_rate_counts_as_more_rounds():
     ],
 )
 def test_the_leaders_lower_rate(rates, rate, rounds, expected):
-    limit = ReadOff(1, 1000, 5)
-    space = Space({"learning_rate": rates, "x": Real(0, 1), "n_estimators": limit})
+    space = Space({"learning_rate": rates, "x": Real(0, 1)}, [up_to(1000)])
     engine = Engine(space, Method("minimize", 0))
     for x in np.linspace(0, 1, 6):
-        params = {"learning_rate": rate, "x": x, "n_estimators": repr(limit)}
+        params = {"learning_rate": rate, "x": x}
         assert leader_at_lower_rate(space, engine.history) is None
         found = observation_of(params | {"n_estimators": rounds}, x, 1.0, {})
         engine.tell(space.find(params), found)
@@ -249,8 +363,8 @@ def test_a_search_that_stops_by_itself_tries_a_leader_at_a_lower_rate():
 
 def test_read_off_rounds_halve_the_trials_before_a_search_may_stop():
     ranges = {"learning_rate": Real(0.03, 1), "reg_lambda": Real(0.1, 10)}
-    read_off = ranges | {"n_estimators": ReadOff(1, 99, 5)}
-    spaces = map(Space, [ranges, read_off, [ranges, read_off]])
+    ways = [None], [up_to(99)], [None, up_to(99)]
+    spaces = (Space([ranges] * len(read_offs), read_offs) for read_offs in ways)
     assert list(map(_fewest_trials, spaces)) == [20, 10, 20]
 
 
@@ -264,7 +378,8 @@ def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):
     first = searched(stopping(), RATES, **options)
     (journal,) = tmp_path.iterdir()
     written = journal.read_text()
-    assert len(list(map(json.loads, written.splitlines()))) == 7 and "nan" in written
+    lines = list(map(json.loads, written.splitlines()[1:]))
+    assert len({(x["candidate"], x["fold"]) for x in lines}) == 6 and "nan" in written
     again = searched(stopping(), RATES, **options)
     assert journal.read_text() == written
     assert again.cv_results_["params"] == first.cv_results_["params"]
@@ -273,7 +388,7 @@ def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    [{"reuse": False}, {"param_grid": RANGE | {"n_estimators": Integer(2, 99)}}],
+    [{"reuse": False}, {"param_grid": RANGE | {"n_estimators": Integer(4, 60)}}],
 )
 def test_a_warm_start_keeps_rows_that_it_would_not_read_off_so(change):
     options = {"n_iter": "auto", "warm_start": True}
@@ -283,6 +398,17 @@ def test_a_warm_start_keeps_rows_that_it_would_not_read_off_so(change):
     assert after["params"][:2] == before["params"]
     assert list(after["split0_test_score"][:2]) == list(before["split0_test_score"])
     assert list(after["mean_fit_time"][:1]) == list(before["mean_fit_time"][:1])
+
+
+@pytest.mark.parametrize("first", [Integer(2, 9), Integer(200, 300)])
+@pytest.mark.parametrize("seed", [0, None])
+def test_a_curve_that_another_range_cut_short_is_not_taken_for_whole(first, seed):
+    options = {"n_iter": "auto", "random_state": seed, "warm_start": True}
+    wide = RANGE | {"n_estimators": Integer(2, 300)}
+    search = searched(booster(), RANGE | {"n_estimators": first}, **options)
+    expected = searched(booster(), wide, **options).best_score_
+    resumed = search.set_params(param_grid=wide).fit(X, y)
+    assert resumed.best_score_ == pytest.approx(expected, abs=0.005)
 
 
 def test_a_sampled_race_goes_on_with_its_rounds_read_off(tmp_path):
@@ -302,4 +428,4 @@ def test_a_failed_row_has_the_limit():
 
 
 def test_a_curve_grows_with_the_logarithm_of_the_rounds():
-    assert len(ReadOff(1, 10_000, 20).checkpoints()) < 40
+    assert len(up_to(10_000).checkpoints()) < 40

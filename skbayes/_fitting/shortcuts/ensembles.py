@@ -35,7 +35,7 @@ class _Forest(Ensemble):
         return part
 
 
-_ADAPTERS: dict[str, Any] = BOOSTERS | {
+_ADAPTERS: dict[str, Any] = {n: one for n, one in BOOSTERS.items() if one.is_shared} | {
     f"sklearn.{stem}{ending}": _Forest
     for stem in ("RandomForest", "ExtraTrees")
     for ending in ("Classifier", "Regressor")

@@ -15,7 +15,7 @@ def summarise(search: Any) -> Summary:
     """Return the summary of a fitted search."""
     outcome = Outcome(search)
     sections = [
-        Section("Rounds", ranking.rounds(outcome), max_lines=1),
+        Section("Rounds", ranking.rounds(outcome), max_lines=2),
         Section("Score", ranking.score(outcome), max_lines=7),
         TableSection("Kinds", kinds.by_kind(outcome), max_lines=11),
         Section("Untuned", ranking.gain_over_untuned(outcome), max_lines=2),

@@ -19,10 +19,6 @@ def what_next(outcome: Outcome) -> list[str]:
     if outcome.winner not in outcome.rivals:
         return []
     said, reason = [], outcome.search.stop_reason_
-    if outcome.read_off:
-        name, limit = outcome.read_off
-        if outcome.trials[outcome.winner].params[name] == limit:
-            said.append(f"The winner used all rounds. Raise {shortened(name, 40)!r}.")
     if ends := [*outcome.notes.get("range_ends", ()), *_list_ends(outcome)]:
         shown = shortened(" and ".join(ends), 100)
         said.append(f"The winner is at an end of the space. Extend {shown}.")
@@ -51,8 +47,6 @@ def _list_ends(outcome: Outcome) -> Iterator[str]:
         return
     for name, axis in outcome.space.alternatives[int(point.unit[0])].items():
         value = params[name]
-        if outcome.read_off and name == outcome.read_off[0]:
-            continue
         if not (2 < axis.size < math.inf and is_number(value)) or axis.labels:
             continue
         low, high = axis.numbers(np.array([0.0, 1.0]))

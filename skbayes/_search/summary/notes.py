@@ -8,22 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._digest import digest_or_none, plain
 from skbayes._fitting.job import count_rows
 from skbayes._run.standings import Row
 from skbayes._search.metrics import TIMES
 from skbayes._search.search_run import SearchRun
-from skbayes._space.axes import is_number
-from skbayes._space.read_off import read_off_in
-from skbayes._typing import Params
 
 Notes = dict[str, Any]
 
 
-def notes_on(run: SearchRun, estimator: Any) -> Notes:
+def notes_on(run: SearchRun) -> Notes:
     candidates, n_folds = run.loop.standings.rows(), len(run.folds)
     fits = [fit for candidate in candidates for fit in candidate.fits.values()]
     rows = {one.point.key: row for row, one in enumerate(candidates)}
+    traits = [one.candidate.traits for one in candidates]
     pruned = [one for one in candidates if one.trial.status == "pruned"]
     n_train, n_test = np.sum(
         [list(map(count_rows, fold)) for fold in run.folds], axis=0
@@ -31,9 +28,10 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
     return {
         "objective": run.metrics.objective,
         "test_ratio": float(n_test / max(n_train, 1)),
-        "untuned_row": _untuned_row(estimator, candidates),
-        "untuned_rows": [rows[p.key] for p in run.untuned if p.key in rows],
-        "initial_row": run.initial and rows.get(run.initial.key),
+        "untuned_rows": [
+            row for row, one in enumerate(traits) if one.role == "untuned"
+        ],
+        "initial_row": rows.get(run.companions.initial),
         "seconds": run.settings.elapsed,
         "n_fits": len(fits),
         "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),
@@ -46,11 +44,10 @@ def notes_on(run: SearchRun, estimator: Any) -> Notes:
             if fit.data.get("reused")
         ),
         "broken_folds": _broken_folds(run, candidates),
-        "n_points": run.engine.space.size,
         "read_off": {  # by row, the name of the rounds and their limit
-            row: (found[0], found[1].high)
-            for row, one in enumerate(candidates)
-            if (found := read_off_in(one.point.params))
+            row: (one.watch.name, one.watch.high)
+            for row, one in enumerate(traits)
+            if one.watch
         },
     }
 
@@ -63,23 +60,3 @@ def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
         for fold, fit in fits.items()
         if not run.metrics.scored([fit])
     }
-
-
-def _untuned_row(estimator: Any, candidates: Sequence[Row]) -> int | None:
-    own: Params = estimator.get_params(deep=True)
-    for row, candidate in enumerate(candidates):
-        params = candidate.trial.params
-        if all(n in own and _is_same(n, own[n], value) for n, value in params.items()):
-            return row
-    return None
-
-
-def _is_same(name: str, first: Any, second: Any) -> bool:
-    first, second = plain(first), plain(second)
-    # As a size, such as `max_features`, 1 is a count and 1.0 a share.
-    is_size = name.rpartition("__")[2].startswith(("max_", "min_", "n_"))
-    if is_number(first) and is_number(second) and not is_size:
-        return first == second
-    if first is second or type(first) is not type(second):
-        return first is second
-    return (digest_or_none(first) or 0) == digest_or_none(second)

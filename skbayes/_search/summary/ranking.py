@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from itertools import compress
+from typing import Any
 
 from skbayes._search.metrics import TIMES
 from skbayes._search.outcome import Outcome
 from skbayes._search.summary.significance import compare, is_clear_of
-from skbayes._space.kinds import class_of_model
 from skbayes._text import counted, settings_text, shortened
 
 MAX_CHARACTERS = 2400  # more than a whole summary holds
@@ -33,11 +33,14 @@ def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
 
 
 def rounds(outcome: Outcome) -> list[str]:
-    if outcome.read_off is None or outcome.winner not in outcome.rivals:
+    name, limit = outcome.notes.get("read_off", {}).get(outcome.winner, ("", 0))
+    if not name or outcome.winner not in outcome.rivals:
         return []
-    name, limit = outcome.read_off
     leaf = shortened(name.rpartition("__")[2], 20)
-    return [f"{leaf} was read off the test folds' curves, up to {limit}."]
+    said = [f"{leaf} was read off the test folds' curves, up to {limit}."]
+    if outcome.trials[outcome.winner].params[name] == limit:
+        said.append(f"The winner used all rounds. Raise {shortened(name, 40)!r}.")
+    return said
 
 
 def score(outcome: Outcome) -> list[str]:
@@ -111,19 +114,22 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
     if outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
         return []
     kind = outcome.kinds[outcome.winner]
-    rows = (
-        r for r in outcome.notes.get("untuned_rows", ()) if outcome.kinds[r] == kind
+    notes = outcome.notes  # an older pickle has the estimator as passed apart
+    rows: Any = [*notes.get("untuned_rows", ()), notes.get("untuned_row")]
+    rows = sorted(
+        (r for r in rows if r is not None), key=lambda r: outcome.kinds[r] != kind
     )
-    if (row := next(rows, None)) is not None:
-        name = shortened(kind, 30)
-        if outcome.kinds.count(kind) == 1:
-            return [f"{name} was tried only with its own settings, and not tuned."]
-        settings = f"{name or 'The estimator'}'s own settings"
-        return _gain_over(row, outcome, settings, f"Tuning {name}".strip())
-    if (row := outcome.notes.get("untuned_row")) is None:
+    if not rows:
         return []
-    cause = "Another model" if _is_another_model(outcome) else "Tuning"
-    return _gain_over(row, outcome, "The estimator's own settings", cause)
+    name = shortened(outcome.kinds[rows[0]], 30)
+    if rows[0] == outcome.winner and outcome.kinds.count(kind) == 1:
+        return [f"{name} was tried only with its own settings, and not tuned."]
+    cause = (
+        f"Tuning {name}".strip() if outcome.kinds[rows[0]] == kind else "Another model"
+    )
+    return _gain_over(
+        rows[0], outcome, f"{name or 'The estimator'}'s own settings", cause
+    )
 
 
 def gain_over_initial(outcome: Outcome) -> list[str]:
@@ -150,15 +156,6 @@ def _gain_over(row: int, outcome: Outcome, settings: str, cause: str) -> list[st
     if not outcome.trials[row].feasible:
         said += f". {settings} break the constraints"
     return [said + "."]
-
-
-def _is_another_model(outcome: Outcome) -> bool:
-    """Whether the winner has another kind of model than the estimator as passed."""
-    own = outcome.search.estimator.get_params(deep=True)
-    return any(
-        class_of_model(name, value) != class_of_model(name, own.get(name))
-        for name, value in outcome.trials[outcome.winner].params.items()
-    )
 
 
 def within_noise(outcome: Outcome) -> list[str]:
