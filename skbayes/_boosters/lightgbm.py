@@ -114,12 +114,19 @@ class LightGBM(Booster):
             return snapshot, None
         start, raw = earlier or (0, 0.0)
         if (end := booster.current_iteration()) > start:
-            # Only the estimator's own method reads the rows as a plain fit does.
-            raw = raw + snapshot.predict(X, raw_score=True, start_iteration=start)
+            # The estimator's checks take longer than some trees, but the bare `Booster`
+            # reads only floats as it does, and must be told the limit on threads.
+            are_floats = type(X) is np.ndarray and X.dtype.char in "fd"
+            model = booster if earlier and are_floats else snapshot
+            threads = {"num_threads": booster.params["num_threads"]}
+            raw = raw + model.predict(
+                X, raw_score=True, start_iteration=start, **threads
+            )
 
         def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
             return np.copy(raw) if raw_score else link(raw)
 
         part = copy.copy(snapshot)
         part._Booster = SimpleNamespace(predict=predict)
+        part._process_params = lambda stage: {"num_threads": 1}  # which is slow
         return part, (end, raw)

@@ -46,7 +46,7 @@ class Attempt:
                 raise
             data = {"fit_time": time.perf_counter() - started, "score_time": 0.0}
             fit = Fit("failed", data["fit_time"], traceback_of(error), [Reading(data)])
-            self._check_steps(is_scored=False)
+            self._check_steps()
         else:
             fit = self._scored(time.perf_counter() - started)
         if self._steps:
@@ -114,28 +114,32 @@ class Attempt:
             # Both, or the stand-in and the fold's rows would be left in a cycle.
             put_innermost(to_fit, stand_in.step)
             self._model = put_innermost(self._model, stand_in.step)
-        self._check_steps(is_scored=False)
+        self._check_steps()
 
-    def _check_steps(self, is_scored: bool) -> None:
+    def _check_steps(self) -> None:
+        """Start over if the fit has written to the output of a shared step."""
         if self._steps and self._ledger:
             with self._ledger.off_the_clock():
-                self._steps.check(is_scored)
+                self._steps.check(is_scored=False)
 
     def _scored(self, fit_time: float) -> Fit:
         scoring, curve, started = self._scoring, self._curve, time.perf_counter()
-        subjects = (
-            [reader.subject() for reader in curve.readers]
-            if curve
-            else [(self._model, side) for side in self._sides()]
-        )
+        if curve is None:
+            subjects = [(self._model, side) for side in self._sides()]
+        else:  # its last scores are taken again only to show what went wrong
+            subjects = (
+                [] if curve.is_clean else [one.subject() for one in curve.readers]
+            )
         predictor = None if curve else scoring.predictor(*subjects[0])
-        data: dict[str, Any] = {"fit_time": fit_time}
-        data["test"], errors = scoring.score(*subjects[0], predictor)
-        data["score_time"] = time.perf_counter() - started
-        saved = dict(self._ledger.saved) if self._ledger else {}
-        for subject in subjects[1:]:
-            data["train"], more = scoring.score(*subject, None)
-            errors += more
+        data: dict[str, Any] = {"fit_time": fit_time, "score_time": 0.0}
+        errors, saved = list[str](), self._saved()
+        for model, side in subjects:
+            scores, more = scoring.score(
+                model, side, predictor if side.is_test else None
+            )
+            data["test" if side.is_test else "train"], errors = scores, errors + more
+            if side.is_test:
+                data["score_time"], saved = time.perf_counter() - started, self._saved()
         for error in errors if self._task.warns else ():
             warnings.warn(
                 "Scoring failed. The score on this train-test partition for these "
@@ -151,3 +155,6 @@ class Attempt:
             for column, change in saved.items():
                 reading.data[column] = max(reading.data[column] + change, 0.0)
         return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, readings)
+
+    def _saved(self) -> dict[str, float]:
+        return dict(self._ledger.saved) if self._ledger else {}

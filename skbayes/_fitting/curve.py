@@ -42,6 +42,7 @@ class Watch:
     patience: int
     margin: float
     metric: str | None
+    follows_loss: bool  # which falls while a metric of labels may still be level
     at_least: int
 
 
@@ -52,7 +53,7 @@ class _Enough(BaseException):
 class Curve(StandIn):
     """Fits the booster inside `model`, and has `readings` of the `sides` as it grows.
 
-    A classifier's readings also have the log "loss" of the test rows.
+    If the watch `follows_loss`, a classifier's readings have its test rows' log "loss".
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class Curve(StandIn):
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test = scoring, sides[0]
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
+        self.is_clean = True  # whether the last reading met no error and no warning
         self.readings: list[Reading] = []
         self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
@@ -90,11 +92,16 @@ class Curve(StandIn):
             return False
         self.step, test = snapshot(), self.readers[0]
         data: dict[str, Any] = {"fit_time": ended - self._started}
-        with noted_warnings([], shown=False):  # those of the last will come again
+        with noted_warnings([], shown=False) as warnings:
             for side, reader in zip(("test", "train"), self.readers, strict=False):
                 data[side], seconds = reader.score(self.step, self._scoring)
                 data.setdefault("score_time", seconds)
-            if (loss := test.log_loss()) is not None:
+            self.is_clean = not (
+                warnings or any(one.has_failed for one in self.readers)
+            )
+            if (
+                loss := test.log_loss() if self._watch.follows_loss else None
+            ) is not None:
                 data["loss"] = loss
         self.readings.append(Reading(data, test.predictions, rounds))
         scores = data["test"]
@@ -140,6 +147,7 @@ class _Reader:
         self._raw: Any = None  # what it has made of them so far
         self._seconds = 0.0  # that both have taken
         self.predictions: Any = None  # of the last snapshot
+        self.has_failed = False
 
     def subject(self) -> tuple[Any, Side]:
         """Return the model as it was last scored, and the rows to give it."""
@@ -154,8 +162,10 @@ class _Reader:
         self._advance(snapshot)
         started, (model, side), scores = time.perf_counter(), self.subject(), None
         predictor = scoring.predictor(model, side)
+        self.has_failed = True
         with suppress(Exception):
-            scores, _ = scoring.score(model, side, predictor)
+            scores, errors = scoring.score(model, side, predictor)
+            self.has_failed = bool(errors)
         seconds = self._seconds + time.perf_counter() - started
         self.predictions = predictor and predictor.arrays()
         return scores, seconds

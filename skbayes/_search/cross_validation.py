@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from skbayes._compat import asks_for_labels
 from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
@@ -77,7 +78,10 @@ class CrossValidation(Problem):
             # The first row of a race is asked for on all folds at once.
             may_be_last = self._races and number > 0
             curve = self._mean_curve(candidate, candidate.fits)
-            watch = curve.watch(fold, self.followed, may_be_last)
+            scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
+            watch = curve.watch(
+                fold, self.followed, asks_for_labels(scorer), may_be_last
+            )
         if self._allowance and fold not in candidate.fits:
             n_readings = len(watch.sizes) if watch else 1
             self._allowance.spend(n_readings * self.fold_sizes[fold][1])

@@ -49,7 +49,9 @@ class MeanCurve:
         params = params | self.read_off.settings | {self.read_off.name: size}
         return Settled(params, fits, short)
 
-    def watch(self, fold: int, metric: str | None, may_be_last: bool) -> Watch:
+    def watch(
+        self, fold: int, metric: str | None, follows_loss: bool, may_be_last: bool
+    ) -> Watch:
         """Return how to watch the next fit, of which `fits` are all that is known."""
         at_least = 0
         if self._n_needed:
@@ -62,7 +64,9 @@ class MeanCurve:
         known = (size for curve in self._curves.values() for size in curve)
         sizes = sorted({*self._checkpoints, *filter(self._is_allowed, known)})
         margin = STEP if may_be_last or at_least else MARGIN
-        return Watch(sizes, self.read_off.patience, margin, metric, at_least)
+        return Watch(
+            sizes, self.read_off.patience, margin, metric, follows_loss, at_least
+        )
 
     @cached_property
     def _curves(self) -> dict[int, dict[int, Reading]]:
