@@ -109,6 +109,10 @@ class Booster(Ensemble):
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         """Fit, and show each round to the `observer`, but keep no hold on it."""
 
+    def finished(self, snapshot: Any) -> Any:
+        """Return a snapshot with all that a plain fit leaves, for any scorer to use."""
+        return snapshot
+
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
         """Return an estimator that predicts `X` as `snapshot` does, but sooner.
 

@@ -44,7 +44,7 @@ class CatBoost(Booster):
         *_FIXING_THE_RATE,
         *_SHRINKING,
         *_STOPPING,
-        *("loss_function", "objective", "task_type", "use_best_model"),
+        *("loss_function", "objective", "task_type", "use_best_model", "grow_policy"),
     )
 
     def __init__(self, model: Any) -> None:
@@ -73,6 +73,8 @@ class CatBoost(Booster):
             return "has no learning_rate, and chooses one by the number of rounds"
         if name := next(filter(self._given.get, _SHRINKING), None):
             return f"shrinks its earlier trees under {name}"
+        if self._given.get("grow_policy", "SymmetricTree") != "SymmetricTree":
+            return "cannot cut trees of this grow_policy"
         return "runs on a GPU" if self._given.get("task_type") == "GPU" else None
 
     def settings(self, low: int, high: int, y: Any) -> Params:
@@ -95,6 +97,16 @@ class CatBoost(Booster):
         part.shrink(min(size, part.tree_count_))
         part._init_params[self.size_name] = size
         return part
+
+    def finished(self, snapshot: Any) -> Any:
+        if hasattr(snapshot, "_prediction_values_change"):  # the long fit's
+            snapshot._prediction_values_change = snapshot.get_feature_importance()
+        learned, size = snapshot.evals_result_["learn"], snapshot.tree_count_
+        losses = {name: values[:size] for name, values in learned.items()}
+        snapshot.get_evals_result = lambda: {"learn": losses}
+        lowest = {name: min(values) for name, values in losses.items()}
+        snapshot.get_best_score = lambda: {"learn": lowest}
+        return snapshot
 
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         limit, kind = self.size, type(self.model)

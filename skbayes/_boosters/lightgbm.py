@@ -38,11 +38,12 @@ def names_of(name: str) -> list[str]:
 class LightGBM(Booster):
     """`LGBMClassifier` and `LGBMRegressor`."""
 
+    needs_validation_set = True
+
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self.patience_names = names_of("early_stopping_round")
         self.mode_names = [*names_of("boosting"), *self.patience_names]
-        self.needs_validation_set = "dart" not in self._given("boosting").values()
 
     @cached_property
     def size_name(self) -> str:
@@ -106,6 +107,13 @@ class LightGBM(Booster):
         )
         part.fitted_ = True
         return part
+
+    def finished(self, snapshot: Any) -> Any:
+        # As a fit ends. Asked for SHAP values, a growing booster aborts the process.
+        growing = snapshot._Booster
+        snapshot._Booster = type(growing)(model_str=growing.model_to_string())
+        snapshot._Booster.params = dict(growing.params)
+        return snapshot
 
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
         booster = snapshot.booster_

@@ -39,6 +39,8 @@ class GradientBoosting(Booster):
         for name in ("estimators_", "train_score_", "oob_improvement_", "oob_scores_"):
             if hasattr(model, name):
                 setattr(part, name, getattr(model, name)[:size].copy())
+        if hasattr(model, "oob_scores_"):
+            part.oob_score_ = part.oob_scores_[-1]
         return part
 
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._boosters import BOOSTERS, Booster
-from skbayes._compat import noted_warnings
+from skbayes._compat import noted_warnings, only_predicts
 from skbayes._fitting.patience import n_needed
 from skbayes._fitting.pipelines import (
     StandIn,
@@ -70,7 +70,7 @@ class Curve(StandIn):
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test = scoring, sides[0]
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
-        self.is_clean = True  # whether the last reading met no error and no warning
+        self._are_clean: list[bool] = []  # for each reading: no error and no warning
         self.readings: list[Reading] = []
         self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
@@ -91,24 +91,30 @@ class Curve(StandIn):
         if rounds < self._watch.sizes[len(self.readings)]:
             return False
         self.step, test = snapshot(), self.readers[0]
+        if not only_predicts(self._scoring.scorer):
+            self.step = self._booster.finished(self.step)
         data: dict[str, Any] = {"fit_time": ended - self._started}
         with noted_warnings([], shown=False) as warnings:
             for side, reader in zip(("test", "train"), self.readers, strict=False):
                 data[side], seconds = reader.score(self.step, self._scoring)
                 data.setdefault("score_time", seconds)
-            self.is_clean = not (
-                warnings or any(one.has_failed for one in self.readers)
-            )
-            if (
-                loss := test.log_loss() if self._watch.follows_loss else None
-            ) is not None:
-                data["loss"] = loss
+            has_failed = any(one.has_failed for one in self.readers)
+            self._are_clean.append(not (warnings or has_failed))
+            loss = test.log_loss() if self._watch.follows_loss else math.nan
+        if not math.isnan(loss):
+            data["loss"] = loss
         self.readings.append(Reading(data, test.predictions, rounds))
         scores = data["test"]
         if isinstance(scores, dict):
             scores = scores.get(self._watch.metric, next(iter(scores.values()), None))
-        self._gains.append((math.nan if scores is None else scores, -(loss or 0)))
+        self._gains.append((math.nan if scores is None else scores, -loss))
         return True
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the last reading, or else the best, met no error and no warning."""
+        best = np.nan_to_num(self._gains, nan=-np.inf)[:, 0].argmax()
+        return self._are_clean[-1] or self._are_clean[best]
 
     def _has_enough(self) -> bool:
         watch, gains = self._watch, np.transpose(self._gains)
@@ -151,10 +157,11 @@ class _Reader:
 
     def subject(self) -> tuple[Any, Side]:
         """Return the model as it was last scored, and the rows to give it."""
+        # What works in place must not change the fold for the next checkpoint.
+        side = self._side._replace(y=copy.deepcopy(self._side.y))
         if self._is_quick:
-            return self._step, self._side._replace(rows=self._rows)
-        # Steps that work in place must not change the rows of the next checkpoint.
-        side = self._side._replace(rows=copy.deepcopy(self._side.rows))
+            return self._step, side._replace(rows=self._rows)
+        side = side._replace(rows=copy.deepcopy(side.rows))
         return put_innermost(self._model, self._step), side
 
     def score(self, snapshot: Any, scoring: Scoring) -> tuple[Any, float]:
@@ -170,7 +177,7 @@ class _Reader:
         self.predictions = predictor and predictor.arrays()
         return scores, seconds
 
-    def log_loss(self) -> float | None:
+    def log_loss(self) -> float:
         with suppress(Exception):  # it is no classifier, or has no probabilities
             if len(classes := self._step.classes_):
                 model, side = self.subject()
@@ -178,7 +185,7 @@ class _Reader:
                 return float(
                     -np.log(model.predict_proba(side.rows)[is_true] + 1e-15).mean()
                 )
-        return None
+        return math.nan
 
     def _advance(self, snapshot: Any) -> None:
         self._step, started = snapshot, time.perf_counter()

@@ -17,6 +17,7 @@ from sklearn.ensemble import (
 )
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -144,7 +145,65 @@ def test_the_rounds_are_the_best_that_meet_the_limits(limits, rounds):
 )
 def test_the_patience_does_not_run_out_while_the_metric_is_level(scores):
     sizes = ReadOff("n", 20, 9999, 5).checkpoints()[: len(scores)]
-    assert n_needed(sizes, np.array([scores]), 5) == np.argmax(scores) + 2
+    assert (
+        n_needed(sizes, np.array([scores, np.full(len(scores), np.nan)]), 5)
+        == np.argmax(scores) + 2
+    )
+
+
+def test_a_metric_of_labels_that_wobbles_counts_as_level():
+    sizes, scores = [26, 34, 44, 56, 71], [0.05, 0.108, 0.106, 0.108, 0.27]
+    assert n_needed(sizes, np.array([scores, [np.nan] * 5]), 20) == 4
+    assert n_needed(sizes, np.array([scores, [-0.3] * 5]), 20) is None
+
+
+def test_a_curve_that_only_creeps_has_had_enough():
+    sizes = ReadOff("n", 20, 9999, 5).checkpoints()
+    creep, no_loss = np.arange(len(sizes)) * 1e-7, np.full(len(sizes), np.nan)
+    assert n_needed(sizes, np.array([creep + 0.7 * (creep > 0), no_loss]), 5) == 3
+    assert n_needed(sizes, np.array([creep + 0.7, no_loss]), 5) is None
+
+
+def scaled_in_place(truth, predicted):
+    truth *= 1.01
+    return -abs(truth - predicted).mean()
+
+
+@pytest.mark.parametrize(
+    ("model", "extra"),
+    [
+        (booster(), lambda m, X: abs(m.predict(X, pred_contrib=True)[:, 0]).mean()),
+        (GradientBoostingRegressor(subsample=0.5), lambda m, X: m.oob_score_),
+        (
+            catboost.CatBoostRegressor(depth=2, **QUIET),
+            lambda m, X: m.feature_importances_[0] + m.best_score_["learn"]["RMSE"],
+        ),
+        (booster(), None),
+    ],
+)
+def test_an_own_scorer_sees_a_plain_fit(model, extra):
+    def own(model, X, y):
+        rounds = model.get_params()["n_estimators"]
+        return model.score(X, y) - 0.001 * extra(model, X) - 0.02 * rounds
+
+    model = clone(model).set_params(n_estimators=9, learning_rate=0.3, random_state=0)
+    scoring = own if extra else make_scorer(scaled_in_place)
+    search = searched(
+        model, {"n_estimators": Integer(2, 40)}, scoring=scoring, prune=True
+    )
+    plain = cross_val_score(search.best_estimator_, X, y, cv=CV, scoring=scoring)
+    assert all(curves_of(search))
+    assert search.best_score_ == pytest.approx(plain.mean(), rel=1e-9)
+
+
+def test_a_scorer_may_raise_past_the_best_rounds():
+    def scorer(model, X, y):
+        if model.n_estimators > 12:
+            raise ValueError("too many")
+        return model.score(X, y)
+
+    search = searched(stopping(), {}, scoring=scorer, error_score="raise")
+    assert search.best_params_["n_estimators"] == 11
 
 
 def test_verbose_prints_the_scores_of_the_table(capsys):
@@ -166,6 +225,7 @@ def test_verbose_prints_the_scores_of_the_table(capsys):
     ("model", "params", "cause"),
     [
         (stopping(), {"init_score": 0 * y}, "fit parameter init_score"),
+        (stopping(boosting_type="dart"), {}, "not plain boosting"),
         (BaggingRegressor(stopping()), {}, "estimator__early_stopping_round.*Bagging"),
         (
             xgboost.XGBRegressor(booster="gblinear", early_stopping_rounds=3),
@@ -184,6 +244,7 @@ def test_early_stopping_that_cannot_work_is_an_error_at_once(model, params, caus
     [
         ({}, {}, "has no learning_rate"),
         ({"learning_rate": 0.3, "langevin": True}, {}, "under langevin"),
+        ({"learning_rate": 0.3, "grow_policy": "Depthwise"}, {}, "grow_policy"),
         ({"learning_rate": 0.3}, {"iterations": [4, 9]}, "keeps its rows"),
     ],
 )
