@@ -4,13 +4,10 @@ from functools import cached_property
 
 from skbayes._optimizer.design import Design, default_size
 from skbayes._optimizer.fairness import Fairness
-from skbayes._optimizer.learning_rate import leader_at_lower_rate
 from skbayes._optimizer.method import Method
 from skbayes._optimizer.plain_engine import PlainEngine, Source
-from skbayes._optimizer.strategy import Strategy
 from skbayes._space.families import families_of
 from skbayes._space.space import Space
-from skbayes._typing import Params
 
 
 class Engine(PlainEngine):
@@ -40,11 +37,7 @@ class Engine(PlainEngine):
         # Among single points, every choice of the model is an untried family already.
         is_fair = self.space.size > len(self._families) > 0
         fair = [self.fairness.propose] * is_fair
-        return [self._from_leader, *fair, *super()._sources()]
-
-    def _from_leader(self, strategy: Strategy) -> Params | None:
-        params = strategy.is_frugal and leader_at_lower_rate(self.space, self.history)
-        return params if params and self.is_new(params) else None
+        return [*fair, *super()._sources()]
 
     def abandon_pending(self) -> None:
         super().abandon_pending()

@@ -25,10 +25,6 @@ from sklearn.preprocessing import StandardScaler
 from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
 from skbayes._fitting.patience import n_needed
 from skbayes._optimizer.convergence import _fewest_trials
-from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.learning_rate import leader_at_lower_rate
-from skbayes._optimizer.method import Method
-from skbayes._optimizer.reports import observation_of
 from skbayes._optimizer.timing import PowerLaw
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
@@ -388,38 +384,6 @@ def test_a_lower_rate_counts_as_more_rounds():
     ends = space.features(np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]))
     prices = PowerLaw(space).log_price(ends)
     assert prices == pytest.approx(1.5 * np.log([1, 1, 10, 0.1]))
-
-
-@pytest.mark.parametrize(
-    ("rates", "rate", "rounds", "expected"),
-    [
-        (Real(0.001, 1, log=True), 0.5, 10, 0.01),  # a third of the way up
-        (Real(0.001, 1, log=True), 0.5, 190, 0.1),  # which then takes 950 rounds
-        (Real(0.001, 1, log=True), 0.5, 900, None),
-        (Real(0.001, 1, log=True), 0.012, 10, None),
-        ([0.5, 0.01, 0.1, 0.05], 0.5, 10, 0.05),
-        ([0.5], 0.5, 10, None),
-    ],
-)
-def test_the_leaders_lower_rate(rates, rate, rounds, expected):
-    space = Space({"learning_rate": rates, "x": Real(0, 1)}, [up_to(1000)])
-    engine = Engine(space, Method("minimize", 0))
-    for x in np.linspace(0, 1, 6):
-        params = {"learning_rate": rate, "x": x}
-        assert leader_at_lower_rate(space, engine.history) is None
-        found = observation_of(params | {"n_estimators": rounds}, x, 1.0, {})
-        engine.tell(space.find(params), found)
-    lower = leader_at_lower_rate(space, engine.history)
-    assert (lower and lower["learning_rate"]) == pytest.approx(expected)
-    assert lower is None or lower["x"] == 0
-
-
-def test_a_search_that_stops_by_itself_tries_a_leader_at_a_lower_rate():
-    space = {"learning_rate": Real(0.03, 1, log=True), "reg_lambda": Real(0.1, 10)}
-    rows = searched(stopping(), space, n_iter="auto").cv_results_["params"]
-    lower = [p for p in rows if np.isclose(p["learning_rate"], 0.03 ** (2 / 3))]
-    first = next(p for p in rows if p["reg_lambda"] == lower[0]["reg_lambda"])
-    assert first["learning_rate"] >= 1.5 * lower[0]["learning_rate"]
 
 
 def test_read_off_rounds_halve_the_trials_before_a_search_may_stop():
