@@ -70,7 +70,7 @@ class Curve(StandIn):
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test = scoring, sides[0]
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
-        self._are_clean: list[bool] = []  # for each reading: no error and no warning
+        self._troubles: list[int] = []  # by reading: 1 for a warning, 2 for an error
         self.readings: list[Reading] = []
         self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
@@ -99,7 +99,7 @@ class Curve(StandIn):
                 data[side], seconds = reader.score(self.step, self._scoring)
                 data.setdefault("score_time", seconds)
             has_failed = any(one.has_failed for one in self.readers)
-            self._are_clean.append(not (warnings or has_failed))
+            self._troubles.append(2 if has_failed else int(bool(warnings)))
             loss = test.log_loss() if self._watch.follows_loss else math.nan
         if not math.isnan(loss):
             data["loss"] = loss
@@ -112,9 +112,9 @@ class Curve(StandIn):
 
     @property
     def is_clean(self) -> bool:
-        """Whether the last reading, or else the best, met no error and no warning."""
+        """Whether the last reading met no trouble that the best one has met too."""
         best = np.nan_to_num(self._gains, nan=-np.inf)[:, 0].argmax()
-        return self._are_clean[-1] or self._are_clean[best]
+        return not 0 < self._troubles[-1] <= self._troubles[best]
 
     def _has_enough(self) -> bool:
         watch, gains = self._watch, np.transpose(self._gains)

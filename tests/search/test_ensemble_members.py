@@ -15,6 +15,7 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.datasets import make_classification
 from sklearn.ensemble import VotingClassifier, VotingRegressor
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import accuracy_score, f1_score, make_scorer
 from sklearn.model_selection import (
@@ -194,7 +195,12 @@ def test_routed_weights_reach_the_ensembles_own_score():
     params = {"sample_weight": WEIGHTS}
     with config_context(enable_metadata_routing=True):
         model = LogisticRegression().set_fit_request(sample_weight=True)
-        search = searched([model.set_score_request(sample_weight=True)], CODES, params)
+        model.set_score_request(sample_weight=True)
+        try:
+            cross_val_score(Pipeline([("m", model)]), X, CODES, cv=2, params=params)
+        except UnsetMetadataPassedError:
+            pytest.skip("this scikit-learn routes nothing to a pipeline's own score")
+        search = searched([model], CODES, params)
         scores = cross_val_score(search.ensemble(), X, CODES, cv=3, params=params)
     assert scores.mean() == pytest.approx(search.best_score_)
 

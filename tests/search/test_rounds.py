@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -194,6 +195,7 @@ def test_an_own_scorer_sees_a_plain_fit(model, extra):
 
 def test_a_scorer_may_raise_past_the_best_rounds():
     def scorer(model, X, y):
+        warnings.warn("at any rounds", stacklevel=1)
         if model.n_estimators > 12:
             raise ValueError("too many")
         return model.score(X, y)

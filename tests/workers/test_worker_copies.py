@@ -179,6 +179,8 @@ class OldStylePool(ParallelBackendBase):
     def submit(self, func, callback=None):
         return self.pool.apply_async(func, callback=callback, error_callback=callback)
 
+    apply_async = submit  # its name before joblib 1.5
+
 
 def test_a_backend_gives_its_results_and_errors_through_its_futures():
     backend, grid = OldStylePool(), {"a": [0, 1]}
