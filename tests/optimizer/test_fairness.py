@@ -69,7 +69,11 @@ def test_a_family_that_always_fails_is_given_up():
 def test_overlapping_and_forbidden_families_hold_nothing_up():
     space = [{"a": Real(0, 1)}, {"a": Real(0, 1)}, {"a": [5, 6]}]
     result = minimize(
-        lambda a: (a - 0.3) ** 2, space, "auto", param_constraint=lambda p: p["a"] < 2
+        lambda a: (a - 0.3) ** 2,
+        space,
+        "auto",
+        param_constraint=lambda p: p["a"] < 2,
+        random_state=0,
     )
     assert result.nfev < 60 and result.fun < 0.01
 
