@@ -28,9 +28,12 @@ class _PassingOn:
     weights: Any
     n_jobs: int | None
 
+    def _members(self) -> dict[str, Any]:
+        return {name: one for name, one in self.estimators if one != "drop"}
+
     def _fit_members(self, X: Any, y: Any, params: Params) -> None:
         check_members(self)
-        members = {name: one for name, one in self.estimators if one != "drop"}
+        members = self._members()
         by_member = dict.fromkeys(members, params)
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
@@ -48,6 +51,9 @@ class _PassingOn:
         """Return the fitted member if there is just one, or else None."""
         check_is_fitted(self)
         return self.estimators_[0] if len(self.estimators_) == 1 else None
+
+    def _predict(self, X: Any) -> Array:
+        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])
 
     def _average(self, votes: list[Any]) -> Array:
         kept = [one != "drop" for _, one in self.estimators]
@@ -88,21 +94,21 @@ class _PassingOn:
         routing : MetadataRouter
             As for any meta-estimator.
         """
-        first = next(one for _, one in self.estimators if one != "drop")
+        first = next(iter(self._members().values()))
         mapping = MethodMapping().add(caller="score", callee="score")
         router = super().get_metadata_routing()  # type: ignore[misc]
         return router.add(scored=first, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
-        members = (one for _, one in self.estimators if one != "drop")
+        members = self._members().values()
         tags.input_tags.pairwise = any(get_tags(m).input_tags.pairwise for m in members)
         return tags
 
 
 def _is_offered(method: str) -> Any:
     def check(ensemble: Any) -> bool:
-        members = [one for _, one in ensemble.estimators if one != "drop"]
+        members = list(ensemble._members().values())
         if len(members) == 1:
             return hasattr(members[0], method)
         return method == "predict_proba" and ensemble.voting == "soft"
@@ -202,9 +208,6 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
         """
         return self._sole_member().decision_function(X)
 
-    def _predict(self, X: Any) -> Array:
-        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])
-
     def _collect_probas(self, X: Any) -> Array:
         return np.array(
             [
@@ -275,6 +278,3 @@ class EnsembleRegressor(_PassingOn, VotingRegressor):
             return member.predict(X)
         votes = [one.predict(X) for one in self.estimators_]
         return self._average(list(map(np.ravel, votes))).reshape(np.shape(votes[0]))
-
-    def _predict(self, X: Any) -> Array:
-        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])

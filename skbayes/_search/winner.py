@@ -82,7 +82,7 @@ def ranges_to_extend(
     if unit is None or winner.trial.status != "ok":
         return []
     advice = []
-    for name, axis in space.alternatives[int(unit[0])].items():
+    for name, axis in space.alternatives[winner.point.alternative].items():
         slot = space.slots[name]
         is_at_end = min(unit[slot], 1 - unit[slot]) <= AT_END
         if not (isinstance(axis, RealAxis) and axis.log and is_at_end):

@@ -30,8 +30,7 @@ def is_accident(fit: Fit) -> bool:
 
 def _names_from(kind: type[BaseException]) -> Iterator[str]:
     """Yield the name of an exception, and those of all its subclasses."""
-    yield kind.__qualname__.rpartition(".")[
-        2
-    ]  # NumPy changes the `__name__` of its own
+    # NumPy changes the `__name__` of its own.
+    yield kind.__qualname__.rpartition(".")[2]
     for subclass in kind.__subclasses__():
         yield from _names_from(subclass)

@@ -45,7 +45,7 @@ def _list_ends(outcome: Outcome) -> Iterator[str]:
     point = outcome.space.find(params)
     if point is None or point.unit is None:
         return
-    for name, axis in outcome.space.alternatives[int(point.unit[0])].items():
+    for name, axis in outcome.space.alternatives[point.alternative].items():
         value = params[name]
         if not (2 < axis.size < math.inf and is_number(value)) or axis.labels:
             continue
