@@ -25,7 +25,7 @@ def report(title: str, search: Any) -> None:
 grid = {"svc__C": np.logspace(-3, 4, 8), "svc__gamma": np.logspace(-6, 1, 8)}
 report("GridSearchCV", GridSearchCV(model, grid, cv=3).fit(X, y))
 
-# The name is the only change needed. Without n_iter, the search tries 50 candidates.
+# The name is the only change needed. Without n_iter, every point gets a row.
 search = BayesSearchCV(model, grid, cv=3, n_iter=20, random_state=0).fit(X, y)
 report("BayesSearchCV, grid", search)
 

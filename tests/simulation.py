@@ -115,7 +115,7 @@ def run(problem, workers, values, **options):
     options = {"n_iter": 1000, "random_state": 0, **options}
     space = Space({"a": list(values) if isinstance(values, range) else values})
     settings = Settings.checked(options, "run")
-    engine = Engine(space, Method.checked(options, "run"), settings.n_planned)
+    engine = Engine(space, Method.checked(options, "run"), settings.budget.n_planned)
     with ExitStack() as context:
         journal = None
         if folder := settings.checkpoint:

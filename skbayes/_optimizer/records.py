@@ -23,7 +23,8 @@ class Trial:
         The parameters.
     value : float
         The objective: for a search, the mean test score, without any fold that fails
-        for every candidate. NaN unless `status` is "ok".
+        for every candidate. It is an estimate if `status` is "pruned" or "stopped",
+        and NaN after a failure.
     status : {"ok", "failed", "timeout", "pruned", "stopped"}
         "failed" is an exception, a dead worker or a value that is not finite. A
         "pruned" candidate is behind in a race, and a "stopped" one ran out of time.

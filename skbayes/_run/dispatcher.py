@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice
 
 from skbayes._run.affinity import Affinity
 from skbayes._run.interrupts import Interrupts
@@ -69,7 +69,8 @@ class Dispatcher:
         self._enlist(cell)
         if not self._is_known(cell):
             self._unstarted[cell] = None
-            if self._starts_at_once and len(self._unstarted) == 1:
+            is_next = len(self._unstarted) == 1 and not self._plan.runs_in_waves
+            if self._starts_at_once and is_next:
                 self._start_if_possible(cell)
 
     def take(self, policy: Policy) -> tuple[Cell, Result | None] | None:
@@ -145,7 +146,7 @@ class Dispatcher:
         if (self._unstarted or self._again) and self._workers.n_free:
             is_needed = policy.needed_rows()
             again = [cell for cell in self._again if cell not in self._running]
-            for cell in [*again, *self._unstarted]:
+            for cell in chain(again, policy.in_turn([*self._unstarted], self._running)):
                 if not self._workers.n_free:
                     break
                 if is_needed[cell.row] and policy.outlook.has_time_for(cell.row):

@@ -36,7 +36,7 @@ class Display:
     ) -> None:
         self._settings, self._standings, self._stopping = settings, standings, stopping
         # A search that stops by itself seldom comes near its cap.
-        self._total = math.inf if settings.stops_by_itself else plan.total
+        self._total = math.inf if settings.budget.stops_by_itself else plan.total
         self._shown_at, self._n_shown = settings.elapsed, 0
         self._shows_an_error = plan.races and bool(settings.verbose)
         self.n_replayed = 0  # these took no time, and say nothing of the pace
@@ -77,7 +77,7 @@ class Display:
         if ended:
             parts.append(f"took {tqdm.format_interval(elapsed)}")
             parts.append(f"stopped: {self._stopping.reason}")
-        elif settings.stops_by_itself and best:
+        elif settings.budget.stops_by_itself and best:
             parts.append(f"{self._stopping.n_unchanged} since the best")
         elif left < math.inf:
             parts.append(f"{tqdm.format_interval(left)} left")
@@ -126,8 +126,10 @@ class Display:
 def announcement(plan: RunPlan, settings: Settings) -> str:
     """Return a search's first line, which for a number of fits is scikit-learn's."""
     n_folds, total = plan.n_folds, plan.total
-    if settings.stops_by_itself:
+    if settings.budget.stops_by_itself:
         return f"Fitting up to {n_folds} folds for each candidate, until converged"
+    if plan.races and settings.budget.is_large_grid:
+        return f"Fitting up to {n_folds} folds for each of {total} candidates"
     if total == math.inf:
         seconds = settings.max_time
         return f"Fitting {n_folds} folds for each candidate, for {seconds:g} seconds"

@@ -21,6 +21,7 @@ from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell, ScoreTable
 from skbayes._run.verdicts import Announcer
+from skbayes._run.waves import Waves
 from skbayes._store.replay import Replay
 from skbayes._workers import started_workers
 from skbayes._workers.base import Workers
@@ -50,7 +51,7 @@ class Loop:
         )
         self._table = ScoreTable(stages)
         self._source = CandidateSource(
-            problem, plan, engine, replay, settings.stops_by_itself
+            problem, plan, engine, replay, settings.budget.stops_by_itself
         )
         self.candidates = self._source.started
         self.standings = Standings(problem, engine, self.candidates, self._table)
@@ -145,22 +146,24 @@ class Loop:
             settings.n_points,
         )
         first = [point.params for point in plan.listed[: plan.n_first]]
-        method = vars(engine.method) | {"random_state": engine.seed}
+        seed = None if settings.budget.is_large_grid else engine.seed
+        method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
         return self._replay.sign([plan.window(n_workers), *course])
 
     def _policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem
-        if plan.keeps_order:
+        if plan.keeps_order and not plan.runs_in_waves:
             return (Race if plan.races else AllFolds)(self._table, self.stopping)
         for _ in plan.listed:
             self._add_row()
-        order = problem.evaluation_order(
-            plan.listed[plan.n_first :], workers.runs_in_wait
-        )
+        # A race cannot draw random numbers in `GridSearchCV`'s order anyway.
+        is_sequential = workers.runs_in_wait and not plan.races
+        order = problem.evaluation_order(plan.listed[plan.n_first :], is_sequential)
         rows = [*range(plan.n_first), *(plan.n_first + row for row in order)]
         keys = [problem.shared_work(plan.listed[row]) for row in rows]
-        return WholeGrid(self._table, self.stopping, rows, keys)
+        policy = Waves if plan.races else WholeGrid
+        return policy(self._table, self.stopping, rows, keys)
 
     def _ask(self, cell: Cell, dispatcher: Dispatcher) -> None:
         if cell.row < len(self._table):
@@ -214,6 +217,6 @@ class Loop:
     def _tell_engine(self, n_under_way: int) -> None:
         self._n_untold, self._is_engine_behind = 0, False
         self.standings.tell_engine()
-        if self._settings.stops_by_itself:
+        if self._settings.budget.stops_by_itself:
             verdict = self.standings.has_converged(self._settings.tol, n_under_way)
             self.stopping.has_converged = verdict

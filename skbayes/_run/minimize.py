@@ -155,7 +155,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
     method = Method.checked({**arguments, "direction": direction}, direction)
     func, space = arguments["func"], Space(arguments["space"])
     problem = FunctionProblem(func, space, settings.verbose)
-    engine = Engine(space, method, settings.n_planned)
+    engine = Engine(space, method, settings.budget.n_planned)
     engine.check_rule()
     with ExitStack() as files:
         journal, code = None, None

@@ -35,6 +35,7 @@ class RunPlan:
     covers_space: bool
     is_whole_grid: bool
     races: bool
+    runs_in_waves: bool
     keeps_order: bool  # whether it matters in which order candidates run
     is_repeatable: bool
 
@@ -51,10 +52,10 @@ class RunPlan:
         # A warm start never drops a row for the sake of the budget.
         if n_kept := replay.n_carried(engine.allows):
             n_kept += sum(not (p.is_in_space and replay.holds(p.params)) for p in first)
-        total, listed = max(settings.max_candidates, n_kept), list(first)
+        total, listed = max(settings.budget.max_candidates, n_kept), list(first)
         n_points = engine.space.size + sum(not point.is_in_space for point in first)
         covers_space = n_points <= total and not engine.method.noisy
-        if is_whole_grid := covers_space and settings.runs_small_grids_whole:
+        if is_whole_grid := covers_space and settings.budget.lists_grids:
             keys, grid = {point.key for point in first}, engine.space.grid_points()
             listed += [p for p in grid if p.key not in keys and engine.allows(p.params)]
             total = len(listed)
@@ -66,7 +67,10 @@ class RunPlan:
             or problem.reads_clock
             or Strategy.of(engine.method.acquisition).reads_clock
         )
-        is_seeded = engine.method.random_state is not None
+        is_large_grid = is_whole_grid and settings.budget.is_large_grid
+        is_seeded = is_large_grid or engine.method.random_state is not None
+        # A callback may stop the run at any time, and then needs a complete leader.
+        in_waves = is_large_grid and problem.prunes and not is_watched
         return cls(
             listed,
             len(first),
@@ -76,8 +80,9 @@ class RunPlan:
             covers_space,
             is_whole_grid,
             problem.prunes,
+            in_waves,
             keeps_order,
-            is_repeatable=keeps_order and is_seeded and not reads_clock,
+            is_repeatable=in_waves or (keeps_order and is_seeded and not reads_clock),
         )
 
     def description(self, searched: str, direction: str) -> dict[str, Any]:
@@ -93,6 +98,8 @@ class RunPlan:
 
     def window(self, n_workers: int) -> float:
         """Return how many fits may be asked for at once, in a repeatable run."""
+        if self.runs_in_waves:
+            return math.inf
         if not self.races or self.n_points < math.inf:
             return self.most_candidates(n_workers) * self.n_folds
         return (

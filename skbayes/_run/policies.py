@@ -1,9 +1,9 @@
-"""A policy says which fit is next. These two run every fold; the race is in `race`."""
+"""A policy says which fit is next. These two run every fold, unlike the races."""
 
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set
 from itertools import groupby, islice
 from typing import Protocol
 
@@ -55,6 +55,9 @@ class Outlook(Protocol):
     def has_time_for(self, row: int) -> bool:
         """Whether another fit of a row may start."""
 
+    def seconds_a_fit(self, row: int) -> float:
+        """Return the mean time of a row's fits so far, or 0."""
+
 
 class Policy(ABC):
     """Chooses fits from the table and those under way. It never sees a worker.
@@ -72,6 +75,10 @@ class Policy(ABC):
     def spare_fit(self, under_way: UnderWay) -> Cell | None:
         """Return a fit that may be needed later, for a worker that would be idle."""
         return None
+
+    def in_turn(self, cells: list[Cell], running: Collection[Cell]) -> Iterator[Cell]:
+        """Yield some fits that are asked for, in the order in which they start."""
+        return iter(cells)
 
     def needed_rows(self) -> Array:
         """Return, for each row, whether its fits under way are still of use."""

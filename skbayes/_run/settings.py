@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 from skbayes._compat import Interval, StrOptions, validate_parameter_constraints
-
-DEFAULT_N_ITER = 50
-MAX_AUTO_N_ITER = 200
+from skbayes._run.budget import Budget
+from skbayes._space.space import Space
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 _SECONDS = Interval(Real, 0, None, closed="neither")
@@ -61,6 +61,7 @@ class Settings:
     fit_timeout: float | None = None
     checkpoint: Any = None
     verbose: int = 0
+    written_space: Space | None = None  # of a search
     clock: Clock = field(default_factory=Clock)
 
     @classmethod
@@ -83,25 +84,10 @@ class Settings:
             return list(self.callback)
         return [] if self.callback is None else [self.callback]
 
-    @property
-    def stops_by_itself(self) -> bool:
-        return self.n_iter == "auto"
-
-    @property
-    def n_planned(self) -> int | None:
-        """The number of candidates that the opening may plan for, if there is one."""
-        return MAX_AUTO_N_ITER if self.stops_by_itself else self.n_iter
-
-    @property
-    def max_candidates(self) -> float:
-        default = MAX_AUTO_N_ITER if self.stops_by_itself else DEFAULT_N_ITER
-        is_set = self.n_iter is not None and not self.stops_by_itself
-        return self.n_iter if is_set else (math.inf if self.max_time else default)
-
-    @property
-    def runs_small_grids_whole(self) -> bool:
-        """Whether a grid within the budget is run as `GridSearchCV` would run it."""
-        return not (self.max_time or self.stops_by_itself)
+    @cached_property
+    def budget(self) -> Budget:
+        others = self.max_time is not None, self.n_iter_no_change is not None
+        return Budget.of(self.n_iter, *others, self.written_space)
 
     @property
     def elapsed(self) -> float:

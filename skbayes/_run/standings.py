@@ -165,7 +165,8 @@ class Standings:
             trial, value = failure.trial, math.nan
         else:
             status = "stopped" if row in self.stopped else "pruned"
-            trial = Trial(params, math.nan, status, seconds, excesses, False)
+            mean = self._sign * table.partial_mean(row) + 0.0
+            trial = Trial(params, mean, status, seconds, excesses, False)
         whole_seconds = seconds * table.n_folds / len(fits)
         return Observation(trial, value, whole_seconds, float(table.errors[row]))
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from skbayes._optimizer.convergence import SHARE_OF_ERROR
 from skbayes._optimizer.strategy import OutOfTime, TimeLeft
+from skbayes._run.budget import DEFAULT_N_ITER
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
-from skbayes._run.settings import DEFAULT_N_ITER, Settings
+from skbayes._run.settings import Settings
 from skbayes._run.standings import Standings
 from skbayes._run.table import State
 
@@ -89,7 +90,7 @@ class Stopping:
             return self._no_proposal
         if len(table) >= self._plan.total:
             return "exhausted" if self._plan.covers_space else "n_iter"
-        if settings.n_iter in (None, "auto") and self._is_hopeless():
+        if not settings.budget.is_counted and self._is_hopeless():
             return "n_iter"
         if len(table) and settings.seconds_left <= 0:
             return "max_time"
@@ -123,9 +124,12 @@ class Stopping:
         rows = np.flatnonzero(has_score & (table.states <= State.WAITING))
         return int(rows[0]) if len(rows) else None
 
+    def seconds_a_fit(self, row: int) -> float:
+        return self._standings.seconds_a_fit(row)
+
     def seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])
-        return self._standings.seconds_a_fit(row) * math.ceil(n_left / self.n_workers)
+        return self.seconds_a_fit(row) * math.ceil(n_left / self.n_workers)
 
     def time_left(self) -> TimeLeft | None:
         """Return what is left for a new candidate, whose fits may run side by side."""

@@ -49,6 +49,11 @@ def standard_error(scores: Array) -> float | None:
     return float(spread(scores) / len(scores) ** 0.5) if len(scores) > 1 else None
 
 
+def just_under(score: float) -> float:
+    """Return a score that sorts below this one, however its mean was summed."""
+    return score - (1e-9 * abs(score) or 1e-12)
+
+
 class ScoreTable:
     """The scores that a run has taken in. `changed` collects the rows judged anew.
 
@@ -79,6 +84,7 @@ class ScoreTable:
         self._n_failures = np.zeros(self.n_folds, dtype=int)
         self._references: list[int] = []
         self._effects, self._scatter = np.zeros(self.n_folds), 0.0
+        self._lowest = np.inf  # of all scores
         self.error_of_best = 0.0  # the standard error of its mean, or 0 if unknown
 
     def __len__(self) -> int:
@@ -104,6 +110,7 @@ class ScoreTable:
         (row, fold), has_score = cell, bool(np.isfinite(score))
         self.has_run[cell], self.scores[cell] = True, score if has_score else np.nan
         self._is_lost[row] |= is_lost
+        self._lowest = min(self._lowest, score if has_score else np.inf)
         is_settled = not has_score and self._n_failures[fold] >= FAILURES_TO_BREAK
         is_news = not (self._has_scored[fold] or is_settled)
         self._has_scored[fold] |= has_score
@@ -130,6 +137,13 @@ class ScoreTable:
     @property
     def has_complete_row(self) -> bool:
         return bool(self._references)
+
+    def partial_mean(self, row: int) -> float:
+        """Return the estimate of a row that lacks folds, as users see it."""
+        mean = max(self.estimates[row], self._lowest)
+        if not self._references:
+            return float(mean)
+        return float(min(mean, just_under(self.estimates[self._references].max())))
 
     def scores_of(self, row: int) -> Array:
         return self.scores[row, np.isfinite(self.scores[row])]

@@ -9,6 +9,7 @@ from skbayes._fitting.job import FoldJob, count_rows
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
 from skbayes._optimizer.engine import Engine
+from skbayes._run.budget import Budget
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._search.companions import Companions
@@ -36,7 +37,9 @@ class CrossValidation(Problem):
         planner: Planner | None,
         traits: Callable[[Point], Traits],
         engine: Engine,
+        budget: Budget,
     ) -> None:
+        self._budget = budget
         self._traits, self._allows = traits, engine.allows
         self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
         self._search, self.job, self._folds = search, job, folds
@@ -57,7 +60,7 @@ class CrossValidation(Problem):
         """Take note of the run that will ask for the fits."""
         self._companions, self.has_companions = companions, companions.may_exist
         if self._allowance:
-            is_counted = self._search.n_iter not in (None, "auto")
+            is_counted = self._budget.is_counted or plan.is_whole_grid
             self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)
         self._n_candidates = plan.total if plan.total < float("inf") else "?"
         self._races = plan.races
@@ -67,7 +70,7 @@ class CrossValidation(Problem):
 
     @property
     def prunes(self) -> bool:
-        return prunes(self._search, self._metrics, len(self._folds))
+        return prunes(self._search, self._budget, self._metrics, len(self._folds))
 
     def traits(self, point: Point) -> Traits:
         return self._traits(point)
@@ -157,10 +160,9 @@ class CrossValidation(Problem):
         return fit.status != "ok" or not (lacks_train or lacks_predictions)
 
 
-def prunes(search: Any, metrics: Metrics, n_folds: int) -> bool:
+def prunes(search: Any, budget: Budget, metrics: Metrics, n_folds: int) -> bool:
     """Read `prune`. A callable scorer shows its metrics only in a fit."""
     wish = search.prune
     if isinstance(wish, str):
-        saves_time = search.max_time is not None or search.n_iter == "auto"
-        wish = saves_time and not callable(search.refit) and metrics.has_one_goal
+        wish = budget.saves_time and not callable(search.refit) and metrics.has_one_goal
     return bool(wish) and n_folds > 1

@@ -63,9 +63,10 @@ _WINNER_ATTRIBUTES = (
 class BayesSearchCV(GridSearchCV):
     """Search an estimator's parameters by Bayesian optimisation.
 
-    It takes the place of `GridSearchCV`. A grid of at most `n_iter` points is run
-    whole, with the same results. In any larger space, Gaussian processes learn the
-    score, the time of a fit and where fits fail, and choose each next candidate.
+    It takes the place of `GridSearchCV`. A grid of up to 50 points gives the same
+    results. One of up to 500 keeps all its rows, but only those that may win get every
+    fold. In any other space, Gaussian processes learn the score, the time of a fit and
+    where fits fail, and choose each next candidate.
 
     Parameters
     ----------
@@ -96,9 +97,10 @@ class BayesSearchCV(GridSearchCV):
     return_train_score : bool, default=False
         Whether `cv_results_` has training scores.
     n_iter : int or "auto", default=None
-        Candidates in all, failed ones included. None is 50. With `max_time` it is no
-        cap, but 50 failures without a success end the search. "auto" prunes, and stops
-        once nothing clearly better is likely, or at 200 without a `max_time`.
+        Candidates in all, failed ones included. None is all of a grid of up to 500
+        points, and else 50. With `max_time` it is no cap, but 50 failures without a
+        success end the search. "auto" stops once nothing clearly better is likely, or
+        at 200 without a `max_time`.
     max_time : float, default=None
         Seconds for the search, refit apart. No fit starts later, except those of the
         first candidate.
@@ -135,8 +137,9 @@ class BayesSearchCV(GridSearchCV):
         best candidate that meets them all.
     prune : bool or "auto", default="auto"
         Whether to race the candidates: each gets more folds only while it may win.
-        "auto" prunes under `max_time` or `n_iter="auto"`, unless `refit` is a
-        callable, or there are several metrics and neither it nor `objective` names one.
+        "auto" prunes under `max_time` or `n_iter="auto"`, and under `n_iter=None` in a
+        space of over 50 points. It does not if `refit` is a callable, or there are
+        several metrics and neither it nor `objective` names one.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
         steps, the trees of an ensemble and an SVM's matrix. In a search that prunes, a
@@ -165,7 +168,8 @@ class BayesSearchCV(GridSearchCV):
     ----------
     cv_results_ : dict of arrays
         As in `GridSearchCV`, with the rows in the order in which they were proposed.
-        A pruned or stopped row has the folds that it ran, and a NaN mean.
+        A pruned or stopped row has the folds that it ran, and an estimate for its mean.
+        A search that prunes adds the column `n_folds`, which counts them.
     best_estimator_ : estimator
         The winner, refitted on all the data. Only with `refit`.
     best_score_ : float
@@ -450,7 +454,10 @@ class BayesSearchCV(GridSearchCV):
         table = Table(
             self, run.metrics.names if self.multimetric_ else None, candidates
         )
+        table.complete_means(run.metrics.objective, self.refit)
         self.cv_results_ = table.results
+        if run.plan.races or any(one.trial.status in PARTIAL for one in candidates):
+            self.cv_results_["n_folds"] = np.array([len(c.fits) for c in candidates])
         self.trials_ = [candidate.trial for candidate in candidates]
         self.optimizer_ = Optimizer._around(run.engine)
         self.stop_reason_ = run.loop.stopping.reason
@@ -472,14 +479,16 @@ class BayesSearchCV(GridSearchCV):
         ]
         if not leaders or any(trial.status == "ok" for trial in trials):
             return self._choose_winner(run, table)
-        table.rank_by_plain_means()
         metric = self.refit if isinstance(self.refit, str) else run.metrics.objective
         self._crown(leaders, metric)
 
     def _choose_winner(self, run: SearchRun, table: Table) -> None:
         candidates = run.loop.standings.rows()
         # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
-        failed_may_win = run.plan.is_whole_grid or callable(self.refit)
+        is_raced = run.plan.races and run.settings.budget.is_large_grid
+        failed_may_win = (run.plan.is_whole_grid and not is_raced) or callable(
+            self.refit
+        )
         rows = eligible_rows(candidates, run.metrics, failed_may_win)
         if not callable(self.refit):
             return self._crown(rows, self.refit)

@@ -17,8 +17,8 @@ from skbayes._fitting.job import FoldJob
 from skbayes._fitting.limit import machine_memory
 from skbayes._fitting.pipelines import last_place
 from skbayes._fitting.predictions import METHODS
+from skbayes._run.budget import DEFAULT_N_ITER
 from skbayes._run.plan import RunPlan
-from skbayes._run.settings import DEFAULT_N_ITER
 from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Array

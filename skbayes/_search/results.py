@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from skbayes._compat import format_results, noted_warnings
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
-from skbayes._run.table import FAILURES_TO_BREAK
+from skbayes._run.table import FAILURES_TO_BREAK, N_REFERENCES, just_under
 from skbayes._search.metrics import TIMES
 from skbayes._typing import Array
 from skbayes._warnings import warn
@@ -48,10 +48,6 @@ class Table:
         }
         for metric in names or ["score"]:
             self._leave_out_broken_folds(metric)
-        # If no mean is finite, scikit-learn ranks all rows first.
-        is_partial = np.array([one.trial.status in PARTIAL for one in candidates])
-        for ranks in (v for k, v in self.results.items() if k.startswith("rank_")):
-            ranks[is_partial & (ranks == 1)] = 1 + np.count_nonzero(~is_partial)
         for row, candidate in enumerate(candidates):
             if len(candidate.fits) < n_folds:
                 for name in TIMES:
@@ -59,11 +55,46 @@ class Table:
                     self.results[f"mean_{name}"][row] = np.mean(times)
                     self.results[f"std_{name}"][row] = np.std(times)
 
-    def rank_by_plain_means(self) -> None:
-        """Give each partial row the mean of its scores, as none is complete."""
-        rows = np.array([one.trial.status in PARTIAL for one in self._candidates])
+    def complete_means(self, objective: str | None, refit: Any) -> None:
+        """Give a mean to each row that lacks folds, and rank all rows by their means.
+
+        In the `objective` and the metric to `refit` by, no partial row comes first.
+        """
+        if all(len(one.fits) == self._n_folds for one in self._candidates):
+            return
+        statuses = np.array([one.trial.status for one in self._candidates])
+        values = np.array([one.trial.value for one in self._candidates])
+        is_partial, is_ok = np.isin(statuses, PARTIAL), statuses == "ok"
+        references = np.flatnonzero(is_ok)[np.argsort(-values[is_ok])[:N_REFERENCES]]
         for metric in self.names or ["score"]:
-            self._average(metric, rows, np.isfinite(self._splits(f"test_{metric}")))
+            for name in (f"test_{metric}", f"train_{metric}"):
+                if f"mean_{name}" in self.results:
+                    self._estimate(name, is_partial, references)
+            means = self.results[f"mean_test_{metric}"]
+            if metric == objective or not self.names:
+                means[is_partial] = values[is_partial]
+            elif metric == refit and np.isfinite(means[is_ok]).any():
+                bar = just_under(np.nanmax(means[is_ok]))
+                means[is_partial] = np.minimum(means[is_partial], bar)
+            ranks = rankdata(-np.where(np.isnan(means), -np.inf, means), method="min")
+            self.results[f"rank_test_{metric}"][:] = ranks
+
+    def _estimate(self, name: str, is_partial: Array, references: Array) -> None:
+        """Set partial rows' means to their folds', less the ease of those folds."""
+        scores = np.ma.masked_invalid(self._splits(name))
+        if not scores.count():
+            return
+        typical = scores[references].mean(axis=0)
+        ease = np.ma.filled(typical - typical.mean(), 0.0) if len(references) else 0.0
+        means = np.ma.clip((scores - ease).mean(axis=1), scores.min(), scores.max())
+        deviations = np.ma.masked_where(scores.count(axis=1) < 2, scores.std(axis=1))
+        rows = is_partial.copy()
+        if math.isfinite(self._error_score):  # a failed row has it, as in a full grid
+            for row, one in enumerate(self._candidates):
+                if len(one.fits) < self._n_folds and not is_partial[row]:
+                    rows[row], means[row] = True, scores[row].mean()
+        self.results[f"mean_{name}"][rows] = means.filled(np.nan)[rows]
+        self.results[f"std_{name}"][rows] = deviations.filled(np.nan)[rows]
 
     def _leave_out_broken_folds(self, metric: str) -> None:
         """Take the means over the folds on which any row has a score."""

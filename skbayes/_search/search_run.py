@@ -67,6 +67,7 @@ class SearchRun:
         defaults = DefaultSpaces(
             search, X, y, self.folds, fit_params, objective(self.scorer)
         )
+        self.settings = replace(self.settings, written_space=defaults.space)
         self.rounds = Rounds(defaults.space, self._conditions(y, fit_params, method))
         space = self.rounds.space
         self._openings = Openings(search, defaults.parts, self.rounds)
@@ -141,9 +142,10 @@ class SearchRun:
 
     def _conditions(self, y: Any, fit_params: Params, method: Method) -> Conditions:
         search, n_folds = self._search, len(self.folds)
+        races = prunes(search, self.settings.budget, self.metrics, n_folds)
         reasons = {
             "reuse is off": not search.reuse,
-            "the search does not prune": not prunes(search, self.metrics, n_folds),
+            "the search does not prune": not races,
             "callbacks are set": self._hooks.caller is not None,
         }
         reason = next(filter(reasons.get, reasons), None)
@@ -153,10 +155,10 @@ class SearchRun:
 
     def _engine(self, space: Space, method: Method) -> Engine:
         settings, generator = self.settings, np.random.get_state()
-        engine = Engine(space, method, settings.n_planned)
+        engine = Engine(space, method, settings.budget.n_planned)
         # A whole grid needs no seed, and its fits must find the generator untouched.
         is_whole = (
-            settings.runs_small_grids_whole and space.size <= settings.max_candidates
+            settings.budget.lists_grids and space.size <= settings.budget.max_candidates
         )
         if is_whole and method.random_state is None:
             np.random.set_state(generator)
@@ -175,7 +177,7 @@ class SearchRun:
             facts = sharing.search_facts(job, folds, self.metrics, self.settings)
             planner = Planner(estimator, self.engine.space, facts, self.rounds.read_off)
         parts = self.metrics, self._hooks, planner, self._traits, self.engine
-        return CrossValidation(search, job, folds, *parts)
+        return CrossValidation(search, job, folds, *parts, self.settings.budget)
 
 
 def _trimmed(fits: dict[int, Fit], settled: dict[int, Fit]) -> dict[int, Fit]:

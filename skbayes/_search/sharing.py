@@ -37,7 +37,7 @@ def search_facts(
     names = frozenset([*job.fit_params, *job.scoring.score_params])
     return SearchFacts(
         n_rows=max(count_rows(train) for train, _ in folds),
-        n_candidates=settings.max_candidates,
+        n_candidates=settings.budget.max_candidates,
         has_several_metrics=len(scorers) > 1,
         limits_times=any(bound.is_on_time for bound in metrics.bounds),
         shows_order=has_own_metric or settings.verbose > 1,

@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 
-from skbayes._run.settings import DEFAULT_N_ITER, MAX_AUTO_N_ITER
+from skbayes._run.budget import DEFAULT_N_ITER, MAX_AUTO_N_ITER
 from skbayes._search.outcome import Outcome
 from skbayes._text import counted
 

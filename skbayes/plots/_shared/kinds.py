@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from skbayes._optimizer.view import ModelView
 from skbayes._space.families import families_of
 from skbayes._space.kinds import Kinds
-from skbayes._space.space import key_of
 from skbayes._typing import Array
 from skbayes.plots._shared import marks
 from skbayes.plots._shared.source import Source
@@ -37,7 +36,9 @@ def kinds_in(source: Source) -> list[Kind]:
         grids.setdefault(kinds.of(centre), []).extend(family.written)
     of_rows = np.array([kinds.of(params) for params in source.params])
     best_first = of_rows[
-        np.lexsort((_losses(source), source.losses != source.losses.min()))
+        np.lexsort(
+            (source.models.sign * source.values, source.losses != source.losses.min())
+        )
     ]
     names = [name for name in dict.fromkeys(best_first.tolist()) if name in grids]
     if len(names) < 2:
@@ -58,19 +59,12 @@ def kinds_note(source: Source, shown: list[Kind]) -> str:
     )
 
 
-def _losses(source: Source) -> Array:
-    """Return each trial's loss, which is an estimate if it was cut short."""
-    models = source.models
-    estimates = dict(
-        zip((key_of(t.params) for t in models.trials), models.values, strict=True)
-    )
-    values = [estimates.get(key_of(t.params), t.value) for t in source.trials]
-    return models.sign * np.array(values)
-
-
 def draw_kinds(ax: Axes, source: Source, kinds: list[Kind]) -> None:
     """Draw a row for each kind, with the values of its trials."""
-    losses, statuses = _losses(source), marks.statuses_of(source.trials)
+    losses, statuses = (
+        source.models.sign * source.values,
+        marks.statuses_of(source.trials),
+    )
     sign, heights = source.models.sign, np.full(len(losses), np.nan)
     for height, kind in enumerate(kinds):
         heights[kind.rows] = height

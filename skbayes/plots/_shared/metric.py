@@ -41,5 +41,7 @@ def metric_bounds(search: Any) -> Interval:
     known = (bounds for names, bounds in BOUNDS.items() if re.fullmatch(names, name))
     low, high = next(known, UNBOUNDED)
     # An estimator's own `score` can be anything, and so can `error_score`.
-    is_wrong = any(t.value < low or t.value > high for t in search.trials_)
+    is_wrong = any(
+        t.value < low or t.value > high for t in search.trials_ if t.status == "ok"
+    )
     return UNBOUNDED if is_wrong else (low, high)

@@ -1,0 +1,125 @@
+"""The race of a whole grid: a policy that asks for its fits in a few waves.
+
+1. Every row gets a first stage, so that no peak is missed.
+2. The best rows get a second stage.
+3. The best of those are completed.
+4. So are the contenders, more of them in each wave, and at the end the companions.
+
+A wave is chosen when the last has ended, so nothing depends on a worker or a clock.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from skbayes._run.policies import Outlook, Policy, UnderWay
+from skbayes._run.race import REACH
+from skbayes._run.table import Cell, ScoreTable, State
+from skbayes._typing import Array
+
+SHARE_OF_SECOND_STAGE, MIN_SECOND_STAGES = 0.15, 6
+N_FINALISTS = 4
+
+
+class Waves(Policy):
+    """The policy of a grid whose `rows` come in order, with their work's `keys`."""
+
+    def __init__(
+        self, table: ScoreTable, outlook: Outlook, rows: list[int], keys: list[Hashable]
+    ) -> None:
+        super().__init__(table, outlook)
+        self._keys = dict(zip(rows, keys, strict=True))
+        self._places = {row: place for place, row in enumerate(rows)}
+        self._fixed: deque[Callable[[], list[Cell]]] = deque(
+            [self._second_stages, self._finals]
+        )
+        self._n_at_once = N_FINALISTS
+        self._begin([])
+
+    def next_fit(self, under_way: UnderWay) -> Cell | None:
+        if not (self._unasked or under_way):
+            wave = self._first_stages()
+            while self._fixed and not wave:
+                wave = self._fixed.popleft()()
+            self._begin(wave or self._contenders())
+        return self._unasked.popleft() if self._unasked else None
+
+    def needed_rows(self) -> Array:
+        return self._is_in_wave & (self._table.states <= State.WAITING)
+
+    def in_turn(self, cells: list[Cell], running: Collection[Cell]) -> Iterator[Cell]:
+        """Give each shared work one worker, until an idle one helps from the end."""
+        cells = sorted(cells, key=self._turns.__getitem__)
+        while cells:
+            busy = {self._work(cell) for cell in running}
+            free = (n for n, cell in enumerate(cells) if self._work(cell) not in busy)
+            yield cells.pop(next(free, -1))
+
+    def _work(self, cell: Cell) -> Hashable:
+        key = self._keys[cell.row]
+        return cell if key is None else ("shared", key, cell.fold)
+
+    def _begin(self, wave: list[Cell]) -> None:
+        self._unasked = deque(sorted(wave, key=lambda cell: self._places[cell.row]))
+        self._is_in_wave: Any = np.zeros(len(self._table), dtype=bool)
+        self._is_in_wave[[cell.row for cell in wave]] = True
+        by_work = defaultdict(list)
+        for cell in self._unasked:
+            by_work[self._work(cell)].append(cell)
+        # The slowest start first, as the next wave waits for them.
+        stretches = sorted(by_work.values(), key=self._seconds, reverse=True)
+        cells = (cell for stretch in stretches for cell in stretch)
+        self._turns = {cell: turn for turn, cell in enumerate(cells)}
+
+    def _seconds(self, cells: list[Cell]) -> float:
+        return sum(self.outlook.seconds_a_fit(cell.row) for cell in cells)
+
+    def _first_stages(self) -> list[Cell]:
+        """Return what rows lack of one, and the folds on which nothing has scored."""
+        table = self._table
+        opening = self._up_to(1, np.flatnonzero(table.states == State.OPENING))
+        broken = np.argwhere(table.untried_broken_folds()).tolist()
+        return [*opening, *(Cell(row, fold) for row, fold in broken)]
+
+    def _second_stages(self) -> list[Cell]:
+        n_rows = max(round(SHARE_OF_SECOND_STAGE * len(self._table)), MIN_SECOND_STAGES)
+        self._seconded = self._ranked(self._table.estimates)[:n_rows]
+        return self._up_to(2, self._seconded)
+
+    def _finals(self) -> list[Cell]:
+        # Until a row is complete, only estimates from the same folds can be compared.
+        rows = self._ranked(self._table.estimates)
+        rows = rows[np.isin(rows, self._seconded)]
+        return self._up_to(self._table.n_folds, rows[:N_FINALISTS])
+
+    def _contenders(self) -> list[Cell]:
+        table = self._table
+        hopes = table.estimates + REACH * table.errors
+        rows = self._ranked(hopes)
+        rows = rows[table.states[rows] == State.WAITING]
+        if table.best is not None:
+            # A tie is not enough, or a plateau would get all of its folds.
+            best = table.estimates[table.best]
+            best += 1e-12 * abs(best)
+            may_win = hopes > best + self.outlook.gain_that_matters
+            rows = rows[(may_win | (table.estimates > best))[rows]]
+        rows = rows[: self._n_at_once]
+        self._n_at_once += len(rows)
+        return self._up_to(
+            table.n_folds, rows if len(rows) else self.outlook.companions()
+        )
+
+    def _ranked(self, values: Array) -> Array:
+        """Return the rows that have not failed: feasible first, then by `values`."""
+        rows = np.lexsort((-values, ~self._table.is_feasible))
+        return rows[self._table.states[rows] != State.FAILED]
+
+    def _up_to(self, n_stages: int, rows: Iterable[int]) -> list[Cell]:
+        table, cells = self._table, list[Cell]()
+        for row in map(int, rows):
+            n_lacking = n_stages * table.stages.size - len(table.scores_of(row))
+            folds = table.missing(row)[: max(n_lacking, 0)].tolist()
+            cells += [Cell(row, fold) for fold in folds]
+        return cells

@@ -1,0 +1,106 @@
+"""The default search of a grid of 51 to 500 points, and the means of pruned rows."""
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV, ParameterGrid
+
+from skbayes import BayesSearchCV, Integer
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+X = np.repeat(np.arange(5), 30)[:, None]
+GRID = {"a": np.linspace(0, 1, 8), "b": range(7)}
+EASE = np.array([0.02, -0.03, 0.0, 0.04, -0.03])
+
+
+class Slope(BaseEstimator):
+    """Its folds differ by `EASE`, and by `noise` for each candidate."""
+
+    def __init__(self, a=0.0, b=0, noise=0.0, fails=()):
+        self.a, self.b, self.noise, self.fails = a, b, noise, fails
+
+    def fit(self, X, y=None):
+        fold = min({*range(5)} - {*X[:, 0]}, default=None)
+        if (self.b, fold) in self.fails:
+            raise ArithmeticError
+        return self
+
+    def score(self, X, y=None):
+        fold = X[0, 0]
+        luck = np.random.default_rng([int(99 * self.a), self.b, fold]).normal()
+        return EASE[fold] + self.noise * luck - (self.a - 0.6) ** 2 - 0.01 * self.b
+
+
+def splits(search):
+    return np.transpose([search.cv_results_[f"split{k}_test_score"] for k in range(5)])
+
+
+def test_every_row_has_the_mean_that_all_folds_would_give():
+    state = np.random.get_state()[1].copy()
+    ours = BayesSearchCV(Slope(), GRID).fit(X)
+    assert_array_equal(np.random.get_state()[1], state)
+    results, theirs = ours.cv_results_, GridSearchCV(Slope(), GRID).fit(X).cv_results_
+    assert results["params"] == list(ParameterGrid(GRID))
+    assert np.bincount(results["n_folds"]).tolist() == [0, 48, 4, 0, 0, 4]
+    lowest = np.nanmin(splits(ours))
+    assert_allclose(results["mean_test_score"], theirs["mean_test_score"].clip(lowest))
+    assert [t.value for t in ours.trials_] == pytest.approx(results["mean_test_score"])
+    assert_array_equal(np.isnan(results["std_test_score"]), results["n_folds"] == 1)
+
+
+def test_other_metrics_have_means_too():
+    scoring = {"one": Slope.score, "two": lambda model, X: 2 * model.score(X)}
+    search = BayesSearchCV(Slope(), GRID, scoring=scoring, refit="one").fit(X)
+    results = search.cv_results_
+    assert_allclose(results["mean_test_two"], 2 * results["mean_test_one"])
+
+
+@pytest.mark.parametrize(
+    "fails", [(), [(0, 0)], [(0, 3)], [(b, 0) for b in range(7)]], ids=str
+)
+def test_workers_and_a_checkpoint_change_nothing(fails, tmp_path):
+    model = Slope(noise=0.02, fails=fails)
+    alone = BayesSearchCV(model, GRID, checkpoint=tmp_path).fit(X)
+    journal = next(tmp_path.glob("*.jsonl"))
+    lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join(lines[:62]))
+    resumed = BayesSearchCV(model, GRID, checkpoint=tmp_path).fit(X)
+    with parallel_config("threading"):
+        wide = BayesSearchCV(model, GRID, n_jobs=9).fit(X)
+    assert_array_equal(splits(resumed), splits(alone))
+    assert_array_equal(splits(wide), splits(alone))
+    assert np.nanargmax(alone.cv_results_["mean_test_score"]) == alone.best_index_
+    assert alone.trials_[alone.best_index_].status == "ok"
+    assert alone.stop_reason_ == "exhausted"
+
+
+def test_a_callback_that_stops_the_race_leaves_a_complete_winner():
+    search = BayesSearchCV(Slope(), GRID, callback=lambda run: len(run.trials) > 39)
+    results = search.fit(X).cv_results_
+    assert search.best_params_ == {"a": GRID["a"][5], "b": 0}
+    assert results["n_folds"][search.best_index_] == 5
+
+
+def test_a_failed_row_has_the_error_score_and_does_not_win():
+    search = BayesSearchCV(Slope(fails=[(6, 0)]), GRID, error_score=1).fit(X)
+    assert_array_equal(search.cv_results_["mean_test_score"][6::7], 1)
+    assert search.best_params_["b"] == 0
+
+
+@pytest.mark.parametrize(
+    ("space", "options", "n_rows", "prunes"),
+    [
+        ({"b": range(50)}, {}, 50, False),
+        (GRID, {"prune": False}, 56, False),
+        (GRID, {"n_iter": 8}, 8, False),
+        ({"b": Integer(0, 55)}, {}, 50, True),
+        ({"b": range(501)}, {}, 50, True),
+    ],
+)
+def test_what_the_budget_comes_to(space, options, n_rows, prunes):
+    search = BayesSearchCV(Slope(), space, random_state=0, **options).fit(X)
+    assert splits(search).shape == (n_rows, 5)
+    assert np.isnan(splits(search)).any() == ("n_folds" in search.cv_results_) == prunes
