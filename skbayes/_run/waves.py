@@ -20,7 +20,7 @@ from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
 SHARE_OF_SECOND_STAGE, MIN_SECOND_STAGES = 0.15, 6
-N_FINALISTS = 4
+N_FINALISTS = 6
 
 
 class Waves(Policy):

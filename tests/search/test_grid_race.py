@@ -44,7 +44,7 @@ def test_every_row_has_the_mean_that_all_folds_would_give():
     assert_array_equal(np.random.get_state()[1], state)
     results, theirs = ours.cv_results_, GridSearchCV(Slope(), GRID).fit(X).cv_results_
     assert results["params"] == list(ParameterGrid(GRID))
-    assert np.bincount(results["n_folds"]).tolist() == [0, 48, 4, 0, 0, 4]
+    assert np.bincount(results["n_folds"]).tolist() == [0, 48, 2, 0, 0, 6]
     lowest = np.nanmin(splits(ours))
     assert_allclose(results["mean_test_score"], theirs["mean_test_score"].clip(lowest))
     assert [t.value for t in ours.trials_] == pytest.approx(results["mean_test_score"])
@@ -80,7 +80,8 @@ def test_workers_and_a_checkpoint_change_nothing(fails, tmp_path):
 def test_a_callback_that_stops_the_race_leaves_a_complete_winner():
     search = BayesSearchCV(Slope(), GRID, callback=lambda run: len(run.trials) > 39)
     results = search.fit(X).cv_results_
-    assert search.best_params_ == {"a": GRID["a"][5], "b": 0}
+    assert search.best_params_ == {"a": GRID["a"][4], "b": 0}
+    assert len(search.trials_) == 40
     assert results["n_folds"][search.best_index_] == 5
 
 

@@ -9,7 +9,7 @@ from toys import ROWS, SQUARE, Bowl, assert_same_table, logged, searcher, status
 from skbayes import Real
 
 
-def test_pruned_rows_keep_their_folds_rank_last_and_teach_the_model(log):
+def test_pruned_rows_keep_their_folds_have_a_mean_and_teach_the_model(log):
     search = searcher(Bowl(log=log), n_iter=25, cv=4, prune=True, refit=False)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -19,8 +19,9 @@ def test_pruned_rows_keep_their_folds_rank_last_and_teach_the_model(log):
     assert pruned.sum() >= 8 and np.isfinite(folds).sum() == len(logged(log)) < 80
     # A stage is two folds of 3 rows. A leader that is overtaken stops within its next.
     assert set(np.isfinite(folds[:, pruned]).sum(axis=0)) in ({2}, {2, 3})
-    assert list(np.isnan(results["mean_test_score"])) == list(pruned)
-    assert set(results["rank_test_score"][pruned]) == {(~pruned).sum() + 1}
+    assert list(results["n_folds"]) == list(np.isfinite(folds).sum(axis=0))
+    assert (results["mean_test_score"][pruned] < search.best_score_).all()
+    assert np.isfinite(results["mean_train_score"]).all()
     assert np.isfinite(results["mean_fit_time"]).all()
     assert search.best_params_ == pytest.approx({"a": 0.7, "b": 0.2}, abs=0.08)
     assert len(search.optimizer_._engine.surrogates.objective.gp.y_train_) == 25
@@ -75,7 +76,7 @@ def test_several_metrics_prune_only_if_one_is_named():
 
 
 @pytest.mark.filterwarnings("ignore:One or more of the test scores")
-def test_a_pruned_row_ranks_last_beside_a_broken_fold():
+def test_a_pruned_row_ranks_by_its_mean_beside_a_broken_fold():
     def scorer(model, X):
         return np.nan if 0 in X else model.score(X)
 
@@ -84,8 +85,9 @@ def test_a_pruned_row_ranks_last_beside_a_broken_fold():
         np.array(statuses(search)) == "pruned",
         search.cv_results_["rank_test_score"],
     )
-    assert pruned.any() and ranks[pruned].min() > ranks[~pruned].max()
-    assert sorted(ranks[~pruned]) == list(range(1, (~pruned).sum() + 1))
+    assert pruned.any() and ranks[search.best_index_] == 1 < ranks[pruned].min()
+    means = search.cv_results_["mean_test_score"]
+    assert list(ranks) == [1 + (means > mean).sum() for mean in means]
 
 
 def test_the_untuned_row_sets_the_bar_though_it_lies_outside_the_space(monkeypatch):

@@ -42,7 +42,7 @@ def test_a_scaled_svc_on_digits():
 
 
 def test_the_record_matches_the_table():
-    search = searcher(n_iter=None).fit(ROWS)
+    search = searcher(n_iter=50).fit(ROWS)
     results, trials = search.cv_results_, search.trials_
     assert (len(trials), search.stop_reason_) == (50, "n_iter")
     assert [trial.params for trial in trials] == results["params"]
@@ -146,7 +146,7 @@ def test_no_fit_starts_after_max_time(clock, log):
     assert np.isfinite(last["split1_test_score"]) and np.isnan(
         last["split2_test_score"]
     )
-    assert np.isnan(last["mean_test_score"]) and last["rank_test_score"] == 4
+    assert last["mean_test_score"] < search.best_score_ and last["n_folds"] == 2
     assert (last["mean_fit_time"], last["std_fit_time"]) == (1, 0)
 
 

@@ -94,7 +94,7 @@ def test_equals_are_seldom_told_apart_and_a_clear_gap_is_found(n_candidates):
 
 def test_what_is_left_of_a_grid():
     grid = {"a": list(np.linspace(0, 1, 10)), "b": list(np.linspace(0, 1, 6))}
-    text = said(searcher(space=grid, n_iter=None).fit(ROWS))
+    text = said(searcher(space=grid, n_iter=50).fit(ROWS))
     assert "(n_iter) was used up. It tried 50 of the grid's 60 points" in text
 
 
