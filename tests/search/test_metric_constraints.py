@@ -26,6 +26,7 @@ def test_the_winner_is_the_best_that_meets_the_limits(limits, edge, options):
         search.cv_results_[f"mean_test_{name}"] for name in ("size", "fit")
     )
     meets = (sizes >= (limits[0] or 0)) & (sizes <= (limits[1] or 1))
+    meets &= [trial.status == "ok" for trial in search.trials_]
     assert [trial.feasible for trial in search.trials_] == list(meets)
     assert search.best_score_ == scores[meets].max() == search.optimizer_.best.value
     assert search.best_estimator_.a == pytest.approx(edge, abs=0.03)
