@@ -164,5 +164,11 @@ def prunes(search: Any, budget: Budget, metrics: Metrics, n_folds: int) -> bool:
     """Read `prune`. A callable scorer shows its metrics only in a fit."""
     wish = search.prune
     if isinstance(wish, str):
-        wish = budget.saves_time and not callable(search.refit) and metrics.has_one_goal
+        # Unasked, no row is pruned by one metric that might have won by another.
+        is_split = isinstance(search.refit, str) and search.objective not in (
+            None,
+            search.refit,
+        )
+        saves_time = budget.saves_time and not (is_split and budget.lists_grids)
+        wish = saves_time and not callable(search.refit) and metrics.has_one_goal
     return bool(wish) and n_folds > 1

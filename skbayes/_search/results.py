@@ -55,10 +55,10 @@ class Table:
                     self.results[f"mean_{name}"][row] = np.mean(times)
                     self.results[f"std_{name}"][row] = np.std(times)
 
-    def complete_means(self, objective: str | None, refit: Any) -> None:
+    def complete_means(self, objective: str | None) -> None:
         """Give a mean to each row that lacks folds, and rank all rows by their means.
 
-        In the `objective` and the metric to `refit` by, no partial row comes first.
+        In the `objective`, no partial row comes first.
         """
         if all(len(one.fits) == self._n_folds for one in self._candidates):
             return
@@ -71,9 +71,10 @@ class Table:
                 if f"mean_{name}" in self.results:
                     self._estimate(name, is_partial, references)
             means = self.results[f"mean_test_{metric}"]
-            if metric == objective or not self.names:
+            is_searched = metric == objective or not self.names
+            if is_searched and np.allclose(means[is_ok], values[is_ok], 1e-9, 0):
                 means[is_partial] = values[is_partial]
-            elif metric == refit and np.isfinite(means[is_ok]).any():
+            elif is_searched:  # the means count a broken fold as `error_score`
                 bar = just_under(np.nanmax(means[is_ok]))
                 means[is_partial] = np.minimum(means[is_partial], bar)
             ranks = rankdata(-np.where(np.isnan(means), -np.inf, means), method="min")

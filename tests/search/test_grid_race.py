@@ -85,6 +85,18 @@ def test_a_callback_that_stops_the_race_leaves_a_complete_winner():
     assert results["n_folds"][search.best_index_] == 5
 
 
+def test_a_grid_is_not_pruned_by_another_metric_than_the_winners():
+    scoring = {"one": Slope.score, "two": lambda model, X: model.b}
+    search = BayesSearchCV(Slope(), GRID, scoring=scoring, refit="one", objective="two")
+    assert search.fit(X).best_params_ == {"a": GRID["a"][4], "b": 0}
+
+
+def test_the_winner_ranks_first_where_a_broken_fold_has_the_error_score():
+    model = Slope(fails=[(b, 0) for b in range(7)])
+    search = BayesSearchCV(model, GRID, error_score=-5).fit(X)
+    assert search.cv_results_["mean_test_score"].argmax() == search.best_index_
+
+
 def test_a_failed_row_has_the_error_score_and_does_not_win():
     search = BayesSearchCV(Slope(fails=[(6, 0)]), GRID, error_score=1).fit(X)
     assert_array_equal(search.cv_results_["mean_test_score"][6::7], 1)
