@@ -41,7 +41,7 @@ class Model:
         """Return the posterior median at `X`, in the values' own units."""
         return self.warp.inverse(self.gp.mean(X))
 
-    def log_p_below_zero(self, X: Array) -> Array:
-        """Return the log probability that a new observation at `X` is at most 0."""
+    def log_p_below(self, value: float, X: Array) -> Array:
+        """Return the log probability of a new observation at `X` under `value`."""
         mean, std = self.gp.posterior(X)
-        return log_ndtr((self.warp.forward(0.0) - mean) / np.hypot(std, self.noise))
+        return log_ndtr((self.warp.forward(value) - mean) / np.hypot(std, self.noise))

@@ -16,11 +16,13 @@ from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.axes import Axis
 from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
+from skbayes._typing import Params
 
 # The limit on the chance that the most promising untold point brings the gain. It grows
 # with the trials, since a model of a few is far too sure that it has seen the best.
-CHANCE_PER_TRIAL = 0.002
-PATIENCE = 20  # trials without the gain, after which the model's hope is not believed
+CHANCE_PER_TRIAL = 0.004
+PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
+NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
 USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
 TRIALS_PER_PARAMETER = 10  # before either counts
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
@@ -53,6 +55,32 @@ def has_converged(
     # allows for that, where a normal posterior is too sure of itself.
     freedom = max(history.n_succeeded - n_dims - 1, 1)
     return engine.chance_below(best - gain, freedom) < CHANCE_PER_TRIAL * n_trials
+
+
+@one_blas_thread()
+def promising_neighbours(engine: Engine) -> list[Params]:
+    """Return the untold points one step from the best that may beat it, in order.
+
+    On a coarse grid, one step can change the score far more than a model expects.
+    """
+    history, space = engine.history, engine.space
+    assert history.leader is not None
+    best, told = history.points[history.leader], {p.key for p in history.points}
+    steps = (
+        space.require(best.params | {name: value}, "A proposal")
+        for name, axis in space.alternatives[best.alternative].items()
+        if 1 < axis.size <= MANY_VALUES
+        for value in axis.beside(best.params[name])
+    )
+    points = [p for p in steps if p.key not in told and engine.allows(p.params)]
+    with suppress(LinAlgError):
+        if points and (model := engine.surrogates.objective):
+            X = engine.features_of(points)
+            logs = model.log_p_below(history.loss_to_beat, X)
+            logs += engine.surrogates.log_p_feasible(X)
+            is_hopeful = logs > math.log(NEIGHBOURS_CHANCE)
+            return [points[n].params for n in np.argsort(-logs) if is_hopeful[n]]
+    return []
 
 
 def _fewest_trials(space: Space) -> float:

@@ -7,7 +7,7 @@ at its models never changes what it does next.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -101,17 +101,23 @@ class PlainEngine:
         return self._surrogates
 
     def propose(
-        self, time_left: TimeLeft | None = None, is_frugal: bool = False
+        self,
+        time_left: TimeLeft | None = None,
+        is_frugal: bool = False,
+        wanted: Iterable[Params] = (),
     ) -> Point:
         """Return the next point to try. It is not in flight until `start`.
 
-        A frugal search favours few trees or epochs, without reading the clock.
+        A frugal search favours quick points. The `wanted` come before its own choice.
         """
         if listed := self.listed:
             return listed[0]
-        return self.propose_by(
-            Strategy.of(self.method.acquisition, time_left, is_frugal)
-        )
+        is_seeded = self.method.random_state is not None
+        strategy = Strategy.of(self.method.acquisition, time_left, is_frugal, is_seeded)
+        for params in filter(self.is_new, wanted):
+            if self._is_in_time(params, strategy):
+                return self.space.require(params, "A proposal")
+        return self.propose_by(strategy)
 
     def propose_by(self, strategy: Strategy) -> Point:
         with one_blas_thread():
@@ -164,7 +170,8 @@ class PlainEngine:
         unit = self.space.require(params, "A proposal").unit
         known = np.array([p.unit for p in [*self.history.points, *self.pending]])
         model = self.surrogates.log_seconds if self.history else None
-        steps = cheaper_steps(self.space, model, unit, known, strategy.deadline.seconds)
+        seconds = strategy.deadline.for_opening
+        steps = cheaper_steps(self.space, model, unit, known, seconds)
         moved = (params if step is unit else self.space.decode(step) for step in steps)
         return next(filter(self.is_new, moved), params)
 

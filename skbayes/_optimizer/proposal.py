@@ -98,7 +98,7 @@ class Proposer:
         log_weight = strategy.log_caution(success) + constraints
         log_weight += strategy.log_prior(X, self.n_trials)
         if strategy.is_frugal:
-            log_weight -= models.power_law.log_price(X)
+            log_weight -= models.power_law.log_price(X, strategy.cost_exponent)
         if strategy.reads_clock:
             log_weight -= strategy.log_cost(models.log_seconds, X)
         return Posterior(units, X, *gp.posterior(X), success + constraints, log_weight)

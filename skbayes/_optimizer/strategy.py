@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._optimizer.timing import TimeModel
+from skbayes._optimizer.timing import FRUGALITY, TimeModel
 from skbayes._typing import Array
 from skbayes.acquisition import (
     ExpectedImprovement,
@@ -39,10 +39,14 @@ MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 
 @dataclass(frozen=True)
 class TimeLeft:
-    """What remains of a time budget: as a share, and as one evaluation's seconds."""
+    """What remains of a time budget: as a share, and as one evaluation's seconds.
+
+    `for_opening` is the limit for an opening point, whose time can only be guessed.
+    """
 
     share: float
     seconds: float
+    for_opening: float
 
     def suffices(self, log_seconds: Array) -> Array:
         return log_seconds <= np.log(max(self.seconds, np.finfo(float).tiny))
@@ -66,14 +70,20 @@ class Strategy:
 
     @classmethod
     def of(
-        cls, written: Any, time_left: TimeLeft | None = None, is_frugal: bool = False
+        cls,
+        written: Any,
+        time_left: TimeLeft | None = None,
+        is_frugal: bool = False,
+        is_seeded: bool = True,
     ) -> "Strategy":
         acquisition = NAMED[written] if isinstance(written, str) else written
         if written == "auto":
+            # A search that is not repeatable anyway may as well read the clock.
+            untimed = FRUGALITY if is_frugal and not is_seeded else 0.0
             return cls(
                 acquisition,
                 # Cheap points teach most per second, but in the end quality counts.
-                cost_exponent=time_left.share if time_left else 0.0,
+                cost_exponent=time_left.share if time_left else untimed,
                 shuns_failures=True,
                 centre_pull=CENTRE_PULL,
                 deadline=time_left,

@@ -121,11 +121,11 @@ class Surrogates:
 
     def log_p_success(self, X: Array) -> Array:
         """Return the log probability of no failure."""
-        return self.failure.log_p_below_zero(X) if self.failure else np.zeros(len(X))
+        return self.failure.log_p_below(0.0, X) if self.failure else np.zeros(len(X))
 
     def log_p_constraints(self, X: Array) -> Array:
         """Return the log probability of meeting every measured constraint."""
-        logs = (model.log_p_below_zero(X) for model in self.constraints)
+        logs = (model.log_p_below(0.0, X) for model in self.constraints)
         return sum(logs, np.zeros(len(X)))
 
     def log_p_feasible(self, X: Array) -> Array:

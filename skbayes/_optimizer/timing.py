@@ -29,13 +29,12 @@ REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
 # A frugal search divides the acquisition by this power of the trees, rounds or epochs.
 # Rounds that are read off weigh more: a lower rate always gains, but very little.
-FRUGALITY, READ_OFF_FRUGALITY = 0.25, 1.5
+FRUGALITY, READ_OFF_FRUGALITY = 0.5, 1.5
 MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
-# An opening candidate may take this share of the time that is left, and is moved
-# toward the quickest known point, by these shares of the way, until it does.
-OPENING_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
+# A slow opening point moves toward the quickest known one, by these shares of the way.
+STEPS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
 # Closer at the low end, where the logarithm of a linear range is steep.
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
 
@@ -87,10 +86,13 @@ class PowerLaw:
             Z[:, j] -= Z[:, apart]
         return Z
 
-    def log_price(self, X: Array) -> Array:
-        """Return what a frugal search takes from a log acquisition, without a clock."""
-        powers = [self.mean == 1, self.mean == -1]
-        return self.inputs(X) @ np.select(powers, [FRUGALITY, -READ_OFF_FRUGALITY])
+    def log_price(self, X: Array, cost_exponent: float) -> Array:
+        """Return what a frugal search takes from a log acquisition, without a clock.
+
+        That is less by the power of the measured seconds that is taken as well.
+        """
+        prices = [FRUGALITY - cost_exponent, cost_exponent - READ_OFF_FRUGALITY]
+        return self.inputs(X) @ np.select([self.mean == 1, self.mean == -1], prices)
 
     def fitted(self, data: TrainingSet) -> "Trend":
         """Return the posterior, given log seconds."""
@@ -136,9 +138,9 @@ def cheaper_steps(
 ) -> list[Array]:
     """Return the affordable units on the way from `unit` to the quickest of `known`.
 
-    The first is `unit` itself if that is affordable in the `seconds` that are left.
+    The first is `unit` itself if that is likely to take no more than `seconds`.
     """
-    limit, X_known = math.log(max(OPENING_SHARE * seconds, 1e-9)), space.features(known)
+    limit, X_known = math.log(max(seconds, 1e-9)), space.features(known)
     if model is None:  # nothing has finished: suppose that the first point is quick
         guess = TrainingSet(X_known[:1], np.array([limit - math.log(10)]))
         model = TimeModel(PowerLaw(space).fitted(guess), None)

@@ -8,6 +8,7 @@ from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Problem
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
+from skbayes._typing import Params
 
 
 class CandidateSource:
@@ -28,6 +29,7 @@ class CandidateSource:
         self._plan, self._engine, self._replay = plan, engine, replay
         self._problem, self._is_frugal = problem, is_frugal
         self.started: list[Candidate] = []
+        self.wanted: list[Params] = []  # before the search may stop
 
     def has_stored_next(self) -> bool:
         """Whether the next candidate has stored fits, and there is budget for it."""
@@ -63,7 +65,7 @@ class CandidateSource:
         if time_left:  # the candidates may run out before the time does
             share = min(time_left.share, 1 - len(self.started) / self._plan.total)
             time_left = replace(time_left, share=share)
-        return self._engine.propose(time_left, self._is_frugal)
+        return self._engine.propose(time_left, self._is_frugal, self.wanted)
 
     def _next_stored(self) -> Point | None:
         engine = self._engine

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from skbayes._optimizer.convergence import promising_neighbours
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime
@@ -14,7 +15,7 @@ from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import AllFolds, Policy, WholeGrid
 from skbayes._run.problem import Problem
-from skbayes._run.race import Race
+from skbayes._run.race import N_SCOUTS, Race
 from skbayes._run.settings import Settings
 from skbayes._run.stages import Stages
 from skbayes._run.standings import Standings
@@ -149,7 +150,7 @@ class Loop:
         seed = None if settings.budget.is_large_grid else engine.seed
         method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
-        return self._replay.sign([plan.window(n_workers), *course])
+        return self._replay.sign([plan.window(n_workers), N_SCOUTS, *course])
 
     def _policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem
@@ -219,4 +220,7 @@ class Loop:
         self.standings.tell_engine()
         if self._settings.budget.stops_by_itself:
             verdict = self.standings.has_converged(self._settings.tol, n_under_way)
-            self.stopping.has_converged = verdict
+            wanted = promising_neighbours(self._engine) if verdict else []
+            self._source.wanted = wanted
+            n_owed = sum(map(self._engine.is_new, wanted)) if wanted else None
+            self.stopping.note_convergence(verdict, n_owed)

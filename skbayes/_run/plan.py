@@ -59,8 +59,7 @@ class RunPlan:
             keys, grid = {point.key for point in first}, engine.space.grid_points()
             listed += [p for p in grid if p.key not in keys and engine.allows(p.params)]
             total = len(listed)
-        is_watched = bool(settings.callbacks or settings.n_iter_no_change)
-        keeps_order = not is_whole_grid or problem.prunes or is_watched
+        keeps_order = not is_whole_grid or problem.prunes or settings.is_watched
         reads_clock = (
             settings.max_time
             or settings.fit_timeout
@@ -70,7 +69,7 @@ class RunPlan:
         is_large_grid = is_whole_grid and settings.budget.is_large_grid
         is_seeded = is_large_grid or engine.method.random_state is not None
         # A callback may stop the run at any time, and then needs a complete leader.
-        in_waves = is_large_grid and problem.prunes and not is_watched
+        in_waves = is_large_grid and problem.prunes and not settings.is_watched
         return cls(
             listed,
             len(first),

@@ -55,6 +55,12 @@ class Outlook(Protocol):
     def has_time_for(self, row: int) -> bool:
         """Whether another fit of a row may start."""
 
+    def front_runner(self) -> list[int]:
+        """Return the likeliest winner among the rows that can be completed, if any."""
+
+    def puts_off(self, row: int) -> bool:
+        """Whether new candidates go before a row's other folds."""
+
     def seconds_a_fit(self, row: int) -> float:
         """Return the mean time of a row's fits so far, or 0."""
 
@@ -89,10 +95,13 @@ class Policy(ABC):
         for row in map(int, rows):
             if self._may_start(row, under_way):
                 taken = under_way.get(row, frozenset())
-                folds = (f for f in self._table.missing(row).tolist() if f not in taken)
+                folds = (f for f in self._missing(row).tolist() if f not in taken)
                 if (fold := next(folds, None)) is not None:
                     return Cell(row, fold)
         return None
+
+    def _missing(self, row: int) -> Array:
+        return self._table.missing(row)
 
     def _may_start(self, row: int, under_way: UnderWay) -> bool:
         return self._has_room(row, under_way) and self.outlook.has_time_for(row)

@@ -3,21 +3,23 @@
 A new candidate gets a first stage of folds, and then waits. The next fit goes to the
 first of these that there is:
 
-1. the first candidate, until there is a complete one to compare with;
+1. the front runner, until there is a complete candidate to compare with. It waits for
+   the first few candidates, as most early leaders are soon overtaken;
 2. a new candidate's first stage, and then any fold on which nothing has scored;
-3. the leader, if its estimate is ahead of the best complete candidate;
+3. the front runner, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may beat the best by a gain that matters;
 6. once the search is over, the companions, which are wanted complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
-spare. Under a deadline they take the leader's place, as the end may come at any time,
-and any gain matters, as the time is there to be used.
+spare. Under a deadline the cheap ones follow the front runner, as the end may come at
+any time, and any gain matters, as the time is there to be used.
 A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
 good: a row that still waits at the end is what the user sees as "pruned".
 """
 
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, filterfalse
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
 REACH = 1.0  # standard errors by which a contender's estimate may fall short
+N_SCOUTS = 14  # candidates that get their first stage before any is completed
 
 
 class Race(Policy):
@@ -51,9 +54,9 @@ class Race(Policy):
 
     def needed_rows(self) -> Array:
         is_needed: Any = self._table.untried_broken_folds().any(axis=1)
-        for rows in (self._to_complete(), self._opening(), self._hopefuls()):
+        for rows in (self._to_complete(), self._opening(), self.outlook.front_runner()):
             is_needed[rows] = True
-        if self._completes_contenders:
+        if self._completes_contenders or self.outlook.has_deadline:
             is_needed[self._contenders()] = True
         return is_needed
 
@@ -69,12 +72,19 @@ class Race(Policy):
     def _completes_contenders(self) -> bool:
         return self.outlook.is_wide or not self.outlook.wants_another()
 
-    def _to_complete(self) -> Array:
-        """Return the first row while none is complete, or all if none may be pruned."""
-        rows = np.flatnonzero(self._table.states <= State.WAITING)
-        if not self.outlook.prunes:
-            return rows
-        return rows[: 0 if self._table.has_complete_row else 1]
+    def _missing(self, row: int) -> Array:
+        # The best has won on the first stage, which so flatters it beside a newcomer.
+        table = self._table
+        has_scouted = table.has_complete_row and len(table) > N_SCOUTS
+        return table.missing(row, first_stage_last=has_scouted)
+
+    def _to_complete(self) -> list[int]:
+        """Return all rows if none may be pruned, or else the first to be complete."""
+        table, outlook = self._table, self.outlook
+        if not outlook.prunes:
+            return np.flatnonzero(table.states <= State.WAITING).tolist()
+        rows = [] if table.has_complete_row else outlook.front_runner()
+        return [row for row in rows if not outlook.puts_off(row)]
 
     def _opening(self) -> Array:
         """Return the rows that lack their first stage, if that still matters."""
@@ -89,17 +99,12 @@ class Race(Policy):
         n_scores = np.isfinite(self._table.scores[rows]).sum(axis=1)
         return rows[n_scores + n_asked < self._table.stages.size]
 
-    def _hopefuls(self) -> Array:
-        """Return the waiting rows that go before a new candidate."""
-        return self._contenders() if self.outlook.has_deadline else self._leader()
-
-    def _leader(self) -> Array:
-        table = self._table
-        rows = np.flatnonzero((table.states == State.WAITING) & table.is_feasible)
-        leader = rows[np.argsort(-table.estimates[rows], kind="stable")[:1]]
-        if table.best is None:
-            return leader if table.has_complete_row else leader[:0]
-        return leader[table.estimates[leader] > table.estimates[table.best]]
+    def _hopefuls(self) -> Iterator[int]:
+        """Yield the waiting rows that go before a new candidate."""
+        if self._table.has_complete_row:
+            yield from self.outlook.front_runner()
+            if self.outlook.has_deadline:
+                yield from filterfalse(self.outlook.puts_off, self._contenders())
 
     def _contenders(self) -> Array:
         table = self._table

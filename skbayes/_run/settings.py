@@ -84,6 +84,11 @@ class Settings:
             return list(self.callback)
         return [] if self.callback is None else [self.callback]
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether a verdict on any candidate may end the run."""
+        return bool(self.callbacks or self.n_iter_no_change)
+
     @cached_property
     def budget(self) -> Budget:
         others = self.max_time is not None, self.n_iter_no_change is not None

@@ -1,6 +1,7 @@
 """Every reason for which a run stops, or starts no more fits."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from skbayes._optimizer.strategy import OutOfTime, TimeLeft
 from skbayes._run.budget import DEFAULT_N_ITER
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
+from skbayes._run.race import N_SCOUTS
 from skbayes._run.settings import Settings
 from skbayes._run.standings import Standings
-from skbayes._run.table import State
 
+CHEAP_SHARE = 0.05  # of `max_time`, for a contender to be completed before the end
+RESERVE = 1.2  # times the seconds that the front runner is expected to need
+# Of the time that is left: for an opening point, or in a race for its first stage.
+OPENING_SHARE, RACED_OPENING_SHARE = 0.2, 0.6
 MESSAGES = {
     "n_iter": "The budget of evaluations (n_iter) is used up.",
     "max_time": "The time (max_time) is used up.",
@@ -79,6 +84,14 @@ class Stopping:
         is_due = self.has_deadline or self.is_closed
         return self._standings.companions() if is_due else []
 
+    def note_convergence(self, has_converged: bool, n_owed: int | None) -> None:
+        """Take the models' verdict. If more rows are owed, those under way run too."""
+        self.has_converged, n_rows = has_converged, len(self._table)
+        if n_owed is not None:
+            self.n_listed = n_rows + n_owed
+        elif has_converged:
+            self.n_listed = min(self.n_listed, n_rows)
+
     def close(self) -> None:
         """Start no other candidate, whatever the companions may yet show."""
         self.is_closed, self._no_proposal = True, self._why_no_other()
@@ -92,7 +105,7 @@ class Stopping:
             return "exhausted" if self._plan.covers_space else "n_iter"
         if not settings.budget.is_counted and self._is_hopeless():
             return "n_iter"
-        if len(table) and settings.seconds_left <= 0:
+        if len(table) and not self._seconds_to_spare:
             return "max_time"
         if self._is_impatient():
             return "no_change"
@@ -109,20 +122,39 @@ class Stopping:
     def _is_impatient(self) -> bool:
         return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
 
+    def front_runner(self) -> list[int]:
+        table, rows = self._table, self._table.rows_ahead()
+        in_time = list(islice(filter(self._is_in_time, rows), 1))
+        if in_time or table.has_complete_row:
+            return in_time
+        # There must be a winner, so the quickest is completed at any cost.
+        rows = [row for row in rows if row == 0 or len(table.scores_of(row))]
+        return sorted(rows, key=self.seconds_to_complete)[:1]
+
+    def puts_off(self, row: int) -> bool:
+        if self._table.has_complete_row:
+            max_time = self._settings.max_time or math.inf
+            is_early = self.seconds_to_complete(row) > CHEAP_SHARE * max_time
+        else:  # callbacks and patience need a best
+            is_needed = self._settings.is_watched or self.is_wide
+            is_early = len(self._table) < N_SCOUTS and not is_needed
+        return is_early and self.wants_another()
+
     def has_time_for(self, row: int) -> bool:
-        if self._settings.max_time is None or row in (0, self._last_hope()):
+        return self._is_in_time(row) or [row] == self.front_runner()
+
+    def _is_in_time(self, row: int) -> bool:
+        if self._settings.max_time is None:
             return True
         needed = self.seconds_to_complete(row) if self._foresees else 0.0
         return self._settings.seconds_left > needed
 
-    def _last_hope(self) -> int | None:
-        """Return the row to complete at any cost, if the first one has failed."""
-        table = self._table
-        if table.has_complete_row or not len(table) or table.states[0] != State.FAILED:
-            return None
-        has_score = np.isfinite(table.scores).any(axis=1)
-        rows = np.flatnonzero(has_score & (table.states <= State.WAITING))
-        return int(rows[0]) if len(rows) else None
+    @property
+    def _seconds_to_spare(self) -> float:
+        """The time that is left, less what it takes to complete the front runner."""
+        rows = self.front_runner() if self._plan.races and self.has_deadline else []
+        reserved = RESERVE * sum(map(self.seconds_to_complete, rows))
+        return max(self._settings.seconds_left - reserved, 0.0)
 
     def seconds_a_fit(self, row: int) -> float:
         return self._standings.seconds_a_fit(row)
@@ -136,11 +168,12 @@ class Stopping:
         if (max_time := self._settings.max_time) is None:
             return None
         seconds, n_folds = max(self._settings.seconds_left, 0.0), self._plan.n_folds
+        races, n_stages = self._plan.races, n_folds / self._table.stages.size
         # In a race, the first stage comes before the other folds.
-        n_waves = math.ceil(n_folds / self.n_workers) + (
-            self._plan.races and self.n_workers > 1
-        )
-        return TimeLeft(seconds / max_time, seconds * n_folds / n_waves)
+        n_waves = math.ceil(n_folds / self.n_workers) + (races and self.n_workers > 1)
+        whole = min(seconds * n_folds / n_waves, self._seconds_to_spare * n_stages)
+        share = RACED_OPENING_SHARE * n_stages if races else OPENING_SHARE
+        return TimeLeft(seconds / max_time, whole, share * whole)
 
     def note_no_proposal(self, cause: Exception) -> None:
         self._no_proposal = "max_time" if isinstance(cause, OutOfTime) else "exhausted"

@@ -138,6 +138,19 @@ class ScoreTable:
     def has_complete_row(self) -> bool:
         return bool(self._references)
 
+    def rows_ahead(self) -> list[int]:
+        """Return the unfinished rows that look better than the best, in order."""
+        rows = np.flatnonzero(self.states <= State.WAITING)
+        if not self._references:
+            # The folds' effects are unknown, so a row with more folds stays ahead.
+            n_scores = np.isfinite(self.scores[rows]).sum(axis=1)
+            keys = -self.estimates[rows], ~self.is_feasible[rows], -n_scores
+            return rows[np.lexsort(keys)].tolist()
+        bar = -np.inf if self.best is None else self.estimates[self.best]
+        rows = rows[(self.states[rows] == State.WAITING) & self.is_feasible[rows]]
+        rows = rows[self.estimates[rows] > bar]
+        return rows[np.argsort(-self.estimates[rows], kind="stable")].tolist()
+
     def partial_mean(self, row: int) -> float:
         """Return the estimate of a row that lacks folds, as users see it."""
         mean = max(self.estimates[row], self._lowest)
@@ -157,9 +170,11 @@ class ScoreTable:
         """Return which cells are those of a waiting row on a broken fold, and empty."""
         return (self.states == State.WAITING)[:, None] & self.is_broken & ~self.has_run
 
-    def missing(self, row: int) -> Array:
+    def missing(self, row: int, first_stage_last: bool = False) -> Array:
         """Return the folds that a row lacks, in the order in which they should run."""
-        folds = self.stages.order[~self.has_run[row, self.stages.order]]
+        order = self.stages.order
+        order = np.roll(order, -self.stages.size) if first_stage_last else order
+        folds = order[~self.has_run[row, order]]
         if self.stages.size == self.n_folds or not self._n_failures.any():
             return folds
         doubt = np.where(self._has_scored, 0, self._n_failures)
@@ -216,6 +231,10 @@ class ScoreTable:
         rows = sorted(
             set(rows), key=lambda r: (not self.is_feasible[r], -self.estimates[r], r)
         )
+        twins: dict[bytes, int] = {}  # say nothing of how far rows differ
+        for row in rows:
+            twins.setdefault(self.scores[row].tobytes(), row)
+        rows = list(twins.values())
         if rows[:N_REFERENCES] == self._references:
             return
         self._references, is_sound = rows[:N_REFERENCES], ~self.is_broken

@@ -60,6 +60,14 @@ class Axis(ABC):
         """Return every value of a finite axis, in the order that the user gave."""
         return [self.value(0.5)]
 
+    def beside(self, own: Any) -> list[Any]:
+        """Return the values one step from `own`. A label is one step from any."""
+        values = list(self.listed())
+        numbers = sorted(filter(is_number, values)) if is_number(own) else []
+        below, above = [n for n in numbers if n < own], [n for n in numbers if n > own]
+        far = {*map(identity, [own, *below[:-1], *above[1:]])}
+        return [value for value in values if identity(value) not in far]
+
 
 class RealAxis(Axis):
     """The axis of the floats between two ends."""

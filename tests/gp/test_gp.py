@@ -87,7 +87,7 @@ def test_every_model_of_an_optimiser_is_a_textbook_gp():
     mean, std = constraint.gp.predict(X_NEW[:, :2], return_std=True)
     spread = np.sqrt(std**2 + constraint.noise**2)
     expected = norm.logcdf(constraint.warp.forward(0.0), mean, spread)
-    assert_allclose(constraint.log_p_below_zero(X_NEW[:, :2]), expected, 1e-4, 1e-9)
+    assert_allclose(constraint.log_p_below(0.0, X_NEW[:, :2]), expected, 1e-4, 1e-9)
 
 
 @pytest.mark.parametrize("case", VARIED)

@@ -384,7 +384,7 @@ def test_a_lower_rate_counts_as_more_rounds():
     rate = {"learning_rate": Real(0.01, 1, log=True)}
     space = Space([rate, rate], [None, up_to(99)])
     ends = space.features(np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]))
-    prices = PowerLaw(space).log_price(ends)
+    prices = PowerLaw(space).log_price(ends, 0.0)
     assert prices == pytest.approx(1.5 * np.log([1, 1, 10, 0.1]))
 
 
