@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from skbayes._run.policies import Outlook, Policy, UnderWay
-from skbayes._run.race import REACH
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
 SHARE_OF_SECOND_STAGE, MIN_SECOND_STAGES = 0.15, 6
 N_FINALISTS = 6
+REACH = 1.25  # standard errors by which a contender's estimate may fall short
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Waves(Policy):
@@ -85,7 +86,9 @@ class Waves(Policy):
 
     def _second_stages(self) -> list[Cell]:
         n_rows = max(round(SHARE_OF_SECOND_STAGE * len(self._table)), MIN_SECOND_STAGES)
-        self._seconded = self._ranked(self._table.estimates)[:n_rows]
+        estimates, rows = self._table.estimates, self._ranked(self._table.estimates)
+        # Where scores are coarse, many rows tie with the last that is let in.
+        self._seconded = rows[np.isin(estimates[rows], estimates[rows[:n_rows]])]
         return self._up_to(2, self._seconded)
 
     def _finals(self) -> list[Cell]:
@@ -113,7 +116,9 @@ class Waves(Policy):
 
     def _ranked(self, values: Array) -> Array:
         """Return the rows that have not failed: feasible first, then by `values`."""
-        rows = np.lexsort((-values, ~self._table.is_feasible))
+        # Ties are taken from all over the grid, as neighbours are often the same model.
+        scattered = np.arange(len(values)) * GOLDEN_RATIO % 1
+        rows = np.lexsort((scattered, -values, ~self._table.is_feasible))
         return rows[self._table.states[rows] != State.FAILED]
 
     def _up_to(self, n_stages: int, rows: Iterable[int]) -> list[Cell]:
