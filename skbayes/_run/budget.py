@@ -26,7 +26,11 @@ class Budget:
 
     @classmethod
     def of(
-        cls, n_iter: Any, has_deadline: bool, is_impatient: bool, space: Space | None
+        cls,
+        n_iter: Any,
+        has_deadline: bool = False,
+        is_impatient: bool = False,
+        space: Space | None = None,
     ) -> "Budget":
         """Return the budget of a search's `space`, or without one, of a function."""
         if n_iter == "auto":

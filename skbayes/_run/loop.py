@@ -128,7 +128,8 @@ class Loop:
         if self._plan.keeps_order and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
-        for row in sorted(self.interrupted):
+        has_best = self._table.has_complete_row  # without which no row has lost
+        for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):
                 self.standings.stop(row)
 

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from skbayes._run.policies import Outlook, Policy, UnderWay
+from skbayes._run.race import REACH
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
 SHARE_OF_SECOND_STAGE, MIN_SECOND_STAGES = 0.15, 6
 N_FINALISTS = 6
-REACH = 1.25  # standard errors by which a contender's estimate may fall short
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 

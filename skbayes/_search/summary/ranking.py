@@ -6,6 +6,9 @@ from collections.abc import Callable
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from skbayes._optimizer.records import PARTIAL
 from skbayes._search.metrics import TIMES
 from skbayes._search.outcome import Outcome
 from skbayes._search.summary.significance import compare, is_clear_of
@@ -47,6 +50,9 @@ def score(outcome: Outcome) -> list[str]:
     winner, search = outcome.winner, outcome.search
     if winner is None:
         return []
+    if (trial := outcome.trials[winner]).status in PARTIAL:
+        folds = f"{np.isfinite(outcome.scores[winner]).sum()} of {len(outcome.folds)}"
+        return [f"{trial.value:.4g} on {folds} folds: no candidate was completed."]
     if winner not in outcome.rivals:
         return [f"The winner has no finite score. {_why_it_won(outcome)}"]
     name = search.scoring if isinstance(search.scoring, str) else outcome.metric

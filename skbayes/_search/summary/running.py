@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 
-from skbayes._run.budget import DEFAULT_N_ITER, MAX_AUTO_N_ITER
+from skbayes._run.budget import DEFAULT_N_ITER, MAX_AUTO_N_ITER, Budget
 from skbayes._search.outcome import Outcome
 from skbayes._text import counted
 
@@ -20,7 +20,7 @@ REASONS = {
 STATUSES = {
     "ok": "complete",
     "pruned": "pruned",
-    "stopped": "out of time",
+    "stopped": "cut short",
     "failed": "failed",
     "timeout": "timed out",
 }
@@ -35,10 +35,11 @@ def title(outcome: Outcome) -> str:
 def why_it_stopped(outcome: Outcome) -> list[str]:
     search, size = outcome.search, outcome.notes.get("n_points", outcome.space.size)
     said, n_tried = [REASONS[search.stop_reason_]], len(search.optimizer_.trials)
-    if search.stop_reason_ == "n_iter" and search.n_iter in (None, "auto"):
+    budget = Budget.of(search.n_iter)
+    if search.stop_reason_ == "n_iter" and not budget.is_counted:
         if not outcome.counts["ok"] and n_tried >= DEFAULT_N_ITER:
             return [f"It gave up after {n_tried} candidates without a finite score."]
-        if search.n_iter == "auto":
+        if budget.stops_by_itself:
             said = [f"It reached its cap of {MAX_AUTO_N_ITER} without converging."]
     if search.stop_reason_ == "exhausted":
         if n_tried < size:
