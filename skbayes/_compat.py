@@ -43,6 +43,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as warn_or_raise_about_fit_failures,
 )
+from sklearn.svm import _libsvm
+from sklearn.svm._base import LIBSVM_IMPL
 from sklearn.utils import _safe_indexing
 from sklearn.utils._array_api import device, get_namespace
 from sklearn.utils._param_validation import (
@@ -324,6 +326,14 @@ def take_solution(svm: Any, solver: Any, X: np.ndarray, gamma: float) -> None:
     svm.support_vectors_ = X[solver.support_]
     svm.shape_fit_ = X.shape
     svm._gamma = gamma
+
+
+def dual_coef_of(svm: Any, X: np.ndarray, y: np.ndarray, **changes: float) -> Any:
+    """Return the `dual_coef_` that libsvm finds, without the checks of `fit`."""
+    names = "kernel", "C", "nu", "epsilon", "degree", "coef0"
+    params = {name: getattr(svm, name) for name in names} | changes
+    _libsvm.set_verbosity_wrap(0)
+    return _libsvm.fit(X, y, LIBSVM_IMPL.index(svm._impl), **params)[3]
 
 
 _warnings: Any = warnings

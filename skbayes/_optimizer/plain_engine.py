@@ -170,8 +170,8 @@ class PlainEngine:
         unit = self.space.require(params, "A proposal").unit
         known = np.array([p.unit for p in [*self.history.points, *self.pending]])
         model = self.surrogates.log_seconds if self.history else None
-        seconds = strategy.deadline.for_opening
-        steps = cheaper_steps(self.space, model, unit, known, seconds)
+        left = strategy.deadline.seconds, strategy.deadline.is_staged
+        steps = cheaper_steps(self.space, model, unit, known, *left)
         moved = (params if step is unit else self.space.decode(step) for step in steps)
         return next(filter(self.is_new, moved), params)
 

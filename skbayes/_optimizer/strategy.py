@@ -41,12 +41,12 @@ MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 class TimeLeft:
     """What remains of a time budget: as a share, and as one evaluation's seconds.
 
-    `for_opening` is the limit for an opening point, whose time can only be guessed.
+    If it `is_staged`, a slow evaluation shows itself early, and can then be given up.
     """
 
     share: float
     seconds: float
-    for_opening: float
+    is_staged: bool = False
 
     def suffices(self, log_seconds: Array) -> Array:
         return log_seconds <= np.log(max(self.seconds, np.finfo(float).tiny))

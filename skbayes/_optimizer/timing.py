@@ -33,8 +33,10 @@ FRUGALITY, READ_OFF_FRUGALITY = 0.5, 1.5
 MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
-# A slow opening point moves toward the quickest known one, by these shares of the way.
-STEPS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
+# An opening candidate may take this share of the time that is left, and is moved
+# toward the quickest known point, by these shares of the way, until it does.
+OPENING_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
+STAGED_LEEWAY = 4.0  # times the quickest, where only a first stage is at stake
 # Closer at the low end, where the logarithm of a linear range is steep.
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
 
@@ -134,13 +136,18 @@ class TimeModel:
 
 
 def cheaper_steps(
-    space: Space, model: TimeModel | None, unit: Any, known: Array, seconds: float
+    space: Space,
+    model: TimeModel | None,
+    unit: Any,
+    known: Array,
+    seconds: float,
+    is_staged: bool,
 ) -> list[Array]:
     """Return the affordable units on the way from `unit` to the quickest of `known`.
 
-    The first is `unit` itself if that is likely to take no more than `seconds`.
+    The first is `unit` itself if that is affordable in the `seconds` that are left.
     """
-    limit, X_known = math.log(max(seconds, 1e-9)), space.features(known)
+    limit, X_known = math.log(max(OPENING_SHARE * seconds, 1e-9)), space.features(known)
     if model is None:  # nothing has finished: suppose that the first point is quick
         guess = TrainingSet(X_known[:1], np.array([limit - math.log(10)]))
         model = TimeModel(PowerLaw(space).fitted(guess), None)
@@ -150,7 +157,10 @@ def cheaper_steps(
     steps = [unit, *(unit + way * share for share in STEPS)]
     X = space.features(np.array(steps))
     bounds = model.median(X)
-    if at_known.min() < limit:  # if not, only a leap can find something quick
+    if is_staged:
+        limit = max(limit, at_known.min() + math.log(STAGED_LEEWAY))
+    # If even that one is slow, only a leap can find something quick.
+    if at_known.min() < min(limit, math.log(max(seconds / 2, 1e-9))):
         bounds += model.trend.std(X)
     return list(compress(steps, bounds <= max(limit, bounds.min() + 1e-3)))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from skbayes._typing import Array
 
-MIN_TEST_ROWS = 20  # of a stage, unless that takes over a third of the folds
+MIN_TEST_ROWS = 40  # of a stage, unless that takes over a third of the folds
 MAX_STAGES = 20
 UNEQUAL = 1.5  # times the rows of the smallest training set, in the largest
 

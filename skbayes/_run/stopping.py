@@ -16,8 +16,6 @@ from skbayes._run.standings import Standings
 
 CHEAP_SHARE = 0.05  # of `max_time`, for a contender to be completed before the end
 RESERVE = 1.2  # times the seconds that the front runner is expected to need
-# Of the time that is left: for an opening point, or in a race for its first stage.
-OPENING_SHARE, RACED_OPENING_SHARE = 0.2, 0.6
 MESSAGES = {
     "n_iter": "The budget of evaluations (n_iter) is used up.",
     "max_time": "The time (max_time) is used up.",
@@ -172,8 +170,7 @@ class Stopping:
         # In a race, the first stage comes before the other folds.
         n_waves = math.ceil(n_folds / self.n_workers) + (races and self.n_workers > 1)
         whole = min(seconds * n_folds / n_waves, self._seconds_to_spare * n_stages)
-        share = RACED_OPENING_SHARE * n_stages if races else OPENING_SHARE
-        return TimeLeft(seconds / max_time, whole, share * whole)
+        return TimeLeft(seconds / max_time, whole, races)
 
     def note_no_proposal(self, cause: Exception) -> None:
         self._no_proposal = "max_time" if isinstance(cause, OutOfTime) else "exhausted"

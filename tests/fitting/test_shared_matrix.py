@@ -80,16 +80,19 @@ def test_few_support_vectors_are_left_to_libsvm(compare):
 
 @pytest.mark.parametrize(("n_users", "n_taken"), [(2, 0), (9, 18)])
 def test_more_users_make_up_for_fewer_support_vectors(compare, n_users, n_taken):
-    rows, y = make_blobs(1200, 8, centers=2, cluster_std=4, random_state=0)
+    rows, y = make_blobs(1200, 8, centers=2, cluster_std=7, random_state=0)
     grid = {"C": np.geomspace(1, 2, n_users).tolist()}
     assert compare(SVC(), grid, rows, y).get("matrix", 0) == n_taken
 
 
-def test_many_users_need_no_trial_fit(compare, monkeypatch):
-    monkeypatch.setattr(svm.SharedMatrix, "_share_of_support", lambda *_: 0.0)
-    grid = {"C": [0.1, 1, 10], "gamma": np.geomspace(1e-4, 1e-2, 10).tolist()}
-    assert compare(SVC(), grid, X, Y) == {"matrix": 60}
-    assert not compare(SVC(), {**grid, "gamma": [1e-3]}, X, Y)
+@pytest.mark.parametrize(
+    "grid",
+    [{"C": np.geomspace(1, 100, 30).tolist()}, {"C": [1, 2, 3], "gamma": [2e-4]}],
+    ids=["many users", "a wide kernel"],
+)
+def test_classes_that_lie_apart_get_no_matrix(compare, grid):
+    apart, y = make_blobs(3000, 20, centers=2, random_state=0)
+    assert not compare(SVC(), grid, apart, y)
 
 
 def test_the_times_count_the_values_that_libsvm_would_compute(monkeypatch):

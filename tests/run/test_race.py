@@ -5,7 +5,7 @@ import math
 import random
 import time
 import tracemalloc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 from simulation import Simulated, Toy, rugged, run, summary
@@ -31,6 +31,14 @@ class Outlook:
     most_unjudged: float = 2
     companion_rows: tuple = ()
     gain_that_matters: float = 0.0
+    put_off: tuple = ()
+    table: ScoreTable = None
+
+    def front_runner(self):
+        return self.table.rows_ahead()[:1]
+
+    def puts_off(self, row):
+        return row in self.put_off
 
     def companions(self):
         return list(self.companion_rows)
@@ -49,13 +57,17 @@ def race_on(rows, **outlook):
         for fold, score in enumerate(scores):
             if score is not None and table.enter(Cell(row, fold), score):
                 table.judge(row, is_feasible=True)
-    return Race(table, Outlook(**outlook))
+    return Race(table, Outlook(table=table, **outlook))
 
 
 @pytest.mark.parametrize(
     ("rows", "under_way", "outlook", "expected"),
     [
-        ([[5, _, _], [9, _, _]], {0: {1}}, {}, (0, 2)),  # the first is completed first
+        ([[5, _, _], [9, _, _]], {1: {1}}, {}, (1, 2)),  # the front runner is first
+        ([[5, _, _], [9, 0, _]], {}, {}, (1, 2)),  # whatever a harder fold shows
+        ([[5, _, _], [9, _, _]], {}, {"put_off": [1]}, (2, -1)),
+        ([BEST, *[[1, _, _]] * 13, [_, _, _]], {}, {}, (14, 1)),  # on another fold
+        ([BEST, [4.9, _, _]], {}, {"has_deadline": True, "put_off": [1]}, (2, -1)),
         ([BEST, [_, _, _]], {}, {}, (1, 0)),  # a first stage
         ([BEST, [_, _, _]], {1: {0}}, {}, (2, -1)),  # and no more than that
         ([BEST, [_, _, _], [_, _, _]], {1: {0}, 2: {0}}, {}, None),  # too many unjudged
@@ -177,7 +189,7 @@ def test_a_race_that_goes_on_with_another_budget_loses_no_fit(tmp_path):
 
 def test_one_worker_runs_no_fit_that_does_not_count():
     rows = run(Toy(prunes=True), workers := Simulated(), range(60), n_iter="auto")
-    assert len(workers.tasks) == sum(len(row.fits) for row in rows) < 2.5 * len(rows)
+    assert len(workers.tasks) == sum(len(row.fits) for row in rows) < 60 * 5 / 7
 
 
 def test_more_workers_end_a_race_sooner():
@@ -202,7 +214,7 @@ def test_a_candidate_that_fails_costs_one_or_two_fits():
         n_iter="auto",
     )
     assert len(rows) == 50 and max(len(row.fits) for row in rows) == 2
-    assert len(workers.tasks) < 60
+    assert len(workers.tasks) <= 50 + 3 * 5  # until each fold has failed twice
 
 
 @pytest.mark.parametrize("seconds", [7.5, 12.5, 23.5, 40.5])
@@ -216,6 +228,29 @@ def test_a_race_against_the_clock_completes_its_leader(seconds, clock):
     )
     assert max(rows, key=lambda row: -row.observation.value).trial.status == "ok"
     assert clock() <= seconds
+
+
+def timed(seconds_of, **options):
+    def outcome(a, fold):
+        time.sleep(seconds := seconds_of(a))
+        return replace(rugged(a, fold), seconds=seconds)
+
+    workers = Simulated(outcome=outcome)
+    return run(Toy(prunes=True), workers, Real(0, 60), **options)
+
+
+def test_time_for_15_fits_goes_to_ten_candidates_and_the_best_of_them(clock):
+    rows = timed(lambda a: 1, max_time=15.5)
+    winner = min(rows, key=lambda row: row.fits[0].data["loss"])
+    assert len(rows) >= 10 and clock() <= 15.5
+    assert [row for row in rows if row.trial.status == "ok"] == [winner]
+
+
+def test_a_leader_that_is_too_slow_to_complete_gives_way(clock):
+    starts = [{"a": 0.0}, {"a": 31.0}]
+    rows = timed(lambda a: 1 if a < 9 else 8, max_time=20, initial_params=starts)
+    assert min(rows, key=lambda row: row.fits[0].data["loss"]).fits[0].seconds == 8
+    assert [row.fits[0].seconds for row in rows if len(row.fits) > 1] == [1]
 
 
 def test_memory_and_fits_stay_in_proportion_at_2000_folds():

@@ -79,7 +79,9 @@ def test_a_converged_search_goes_on_only_with_a_number(
     assert search.fit(ROWS).trials_ == trials and len(logged(log)) == n_fits
     assert search.stop_reason_ == "converged"
     search.set_params(n_iter=len(trials) + 3, prune=True).fit(ROWS)
-    assert search.trials_[:-3] == trials and search.stop_reason_ == "n_iter"
+    assert [t.params for t in search.trials_[:-3]] == [t.params for t in trials]
+    assert len(logged(log)) == search.cv_results_["n_folds"].sum()
+    assert search.stop_reason_ == "n_iter"
 
 
 def test_time_can_run_out_first(clock):

@@ -5,13 +5,16 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator
+from sklearn.datasets import load_iris
 from sklearn.model_selection import GridSearchCV, ParameterGrid
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import SVC
 
 from skbayes import BayesSearchCV, Integer
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-X = np.repeat(np.arange(5), 30)[:, None]
+X = np.repeat(np.arange(5), 40)[:, None]
 GRID = {"a": np.linspace(0, 1, 8), "b": range(7)}
 EASE = np.array([0.02, -0.03, 0.0, 0.04, -0.03])
 
@@ -75,6 +78,33 @@ def test_workers_and_a_checkpoint_change_nothing(fails, tmp_path):
     assert np.nanargmax(alone.cv_results_["mean_test_score"]) == alone.best_index_
     assert alone.trials_[alone.best_index_].status == "ok"
     assert alone.stop_reason_ == "exhausted"
+
+
+@pytest.mark.parametrize(
+    ("model", "grid"),
+    [
+        (SVC(), {"C": np.logspace(-2, 3, 9), "gamma": np.logspace(-4, 1, 6)}),
+        (KNeighborsClassifier(), {"n_neighbors": range(1, 31), "p": [1, 2]}),
+    ],
+)
+def test_ties_on_the_first_folds_do_not_lose_the_winner(model, grid):
+    iris = load_iris(return_X_y=True)
+    best = GridSearchCV(model, grid).fit(*iris).best_score_
+    assert BayesSearchCV(model, grid).fit(*iris).best_score_ == pytest.approx(best)
+
+
+def test_ctrl_c_in_the_first_wave_leaves_the_rows_and_says_what_they_rest_on():
+    def score(model, X):
+        if model.a > 0.5:
+            raise KeyboardInterrupt
+        return model.score(X)
+
+    search = BayesSearchCV(Slope(), GRID, scoring=score)
+    with pytest.raises(KeyboardInterrupt):
+        search.fit(X)
+    assert [trial.status for trial in search.trials_] == ["stopped"] * 28
+    assert search.best_params_ == {"a": GRID["a"][3], "b": 0}
+    assert "on 1 of 5 folds: no candidate was completed" in str(search.summary())
 
 
 def test_a_callback_that_stops_the_race_leaves_a_complete_winner():

@@ -265,7 +265,7 @@ def test_error_score_makes_a_failure_win_only_in_a_whole_grid():
 def test_one_slow_candidate_does_not_end_the_search(clock):
     space = {**SQUARE, "delay": [0.01, 0.02, 0.03, 2]}
     search = searcher(Bowl(delay=2), space, max_time=10).fit(ROWS)
-    assert statuses(search)[0] == "ok" and len(search.trials_) > 3
+    assert search.best_params_["delay"] < 2 and len(search.trials_) > 3
 
 
 def test_a_candidate_is_completed_after_the_deadline_if_the_first_has_failed(clock):

@@ -16,7 +16,7 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import noted_warnings, take_solution
+from skbayes._compat import dual_coef_of, take_solution
 from skbayes._fitting.cache import Work
 from skbayes._fitting.ledger import SearchFacts, StartOver
 from skbayes._fitting.pipelines import full_name
@@ -44,12 +44,17 @@ MIN_FEATURES_TIMES_USERS = 15  # below, a value is computed about as fast as it 
 # libsvm computes only the columns of its support vectors, but more slowly. A matrix
 # pays if all of its users together would compute this share of it.
 MIN_SHARE_COMPUTED = 0.3
-MIN_USERS_UNTRIED = 30  # with so many, the matrix costs each about as much as a trial
+SHARE_READ = 0.05  # that libsvm computes in the time that a user spends on the matrix
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
 # outside a whole grid, a kernel is kept only for this many expected candidates.
 MIN_EXPECTED_USERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
+
+
+def _columns_computed(dual_coef: Array) -> float:
+    """libsvm computes a column for each support vector, within each pair of classes."""
+    return np.count_nonzero(dual_coef) * 2 / (len(dual_coef) + 1)
 
 
 class SharedMatrix(Shortcut):
@@ -123,11 +128,11 @@ class SharedMatrix(Shortcut):
         # libsvm drops such rows, and then numbers the matrix's columns wrongly.
         if weights.shape != (n_rows,) or not (weights > 0).all():
             return "gets a weight of zero"
+        if not self._pays(X, y, n_users):
+            return "is as quick without a matrix"
         self._gamma = gamma_of(self.step, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
-        if not self._pays(X, y, n_users):
-            return "is as quick without a matrix"
         # libsvm puts the rows in this order too, and then reads runs of values.
         by_class = is_classifier(self.step)
         order = np.argsort(y, kind="stable") if by_class else np.arange(n_rows)
@@ -140,23 +145,30 @@ class SharedMatrix(Shortcut):
         n_users *= max(X.shape[1] / MIN_FEATURES_KEPT, 1)
         if (products := self.works[0]).is_counted:
             n_users = min(n_users, products.n_users)
-        return (
-            n_users >= MIN_USERS_UNTRIED
-            or n_users * self._share_of_support(X, y) >= MIN_SHARE_COMPUTED
-        )
+        with self.ledger.off_the_clock():
+            share = self._share_computed(X, y)
+        return n_users * (share - SHARE_READ) >= MIN_SHARE_COMPUTED
 
-    def _share_of_support(self, X: Array, y: Array) -> float:
-        """Guess the share of rows that will be support vectors, from a sixteenth.
+    def _share_computed(self, X: Array, y: Array) -> float:
+        """Guess the share of the matrix that libsvm would compute, from two small fits.
 
         Sizes cannot tell: on classes that lie apart, libsvm beats any matrix by far.
         """
-        rows = np.random.default_rng(0).permutation(len(X))[: max(len(X) // 16, 64)]
-        trial = clone(self.step).set_params(gamma=self._gamma)
-        trial.random_state = 0  # so that it leaves the global generator alone
-        quietly = noted_warnings([], shown=False)
-        with self.ledger.off_the_clock(), quietly, suppress(ValueError):  # a lost class
-            # The share falls as rows are added, and the faster the smaller it is.
-            return (len(trial.fit(X[rows], y[rows]).support_) / len(rows)) ** 2
+        step, n_rows = self.step, max(len(X) // 16, 64)
+        rows = np.random.default_rng(0).choice(len(X), n_rows, replace=False)
+        A, y, gamma = X[rows], y[rows], gamma_of(step, X[rows])
+        y = np.unique(y, return_inverse=True)[1] if is_classifier(step) else y
+
+        def count(n: int) -> float:
+            # With a larger C, these rows together weigh as much as all of them do.
+            changes = {"C": step.C * len(X) / n, "gamma": gamma, "max_iter": 10 * n}
+            dual_coef = dual_coef_of(step, A[:n], y[:n].astype(float), **changes)
+            return max(_columns_computed(dual_coef), 1)
+
+        with suppress(ValueError):  # a nu that so few rows cannot meet
+            n_columns = count(n_rows)
+            power = np.clip(np.log2(n_columns / count(n_rows // 2)), 0, 1)
+            return n_columns * (len(X) / n_rows) ** power / len(X)
         return 0.0
 
     def _solve(self) -> None:
@@ -171,9 +183,7 @@ class SharedMatrix(Shortcut):
         take_solution(model, solver, X, self._gamma)
         with ledger.off_the_clock():
             to_fit, to_predict = seconds_for_a_value(model.kernel, X.shape[1])
-        # libsvm computes a column for each support vector of each pair of classes.
-        n_classes = len(solver.classes_) if is_classifier(solver) else 2
-        n_values = np.count_nonzero(solver.dual_coef_) * 2 * len(X) / n_classes
+        n_values = _columns_computed(solver.dual_coef_) * len(X)
         ledger.saved["fit_time"] += n_values * to_fit
 
         def predict(X: Any) -> Any:
