@@ -25,9 +25,8 @@ def report(title: str, search: Any) -> None:
 grid = {"svc__C": np.logspace(-3, 4, 8), "svc__gamma": np.logspace(-6, 1, 8)}
 report("GridSearchCV", GridSearchCV(model, grid, cv=3).fit(X, y))
 
-# The name is the only change needed. Without n_iter, every point gets a row.
-search = BayesSearchCV(model, grid, cv=3, n_iter=20, random_state=0).fit(X, y)
-report("BayesSearchCV, grid", search)
+# The name is the only change. Every point gets a row, and only the best get all folds.
+report("BayesSearchCV, grid", BayesSearchCV(model, grid, cv=3).fit(X, y))
 
 # Ranges let it look between the points of the grid, and "auto" decides when to stop.
 space = {"svc__C": Real(1e-3, 1e4, log=True), "svc__gamma": Real(1e-6, 10, log=True)}

@@ -27,7 +27,8 @@ class Trial:
         and NaN after a failure.
     status : {"ok", "failed", "timeout", "pruned", "stopped"}
         "failed" is an exception, a dead worker or a value that is not finite. A
-        "pruned" candidate is behind in a race, and a "stopped" one ran out of time.
+        "pruned" candidate is behind in a race, and a "stopped" one was cut short
+        by `max_time` or an interrupt.
     seconds : float or None
         The time of all its fits and scoring together, if known.
     constraints : dict of str to float

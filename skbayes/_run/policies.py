@@ -55,7 +55,7 @@ class Outlook(Protocol):
     def has_time_for(self, row: int) -> bool:
         """Whether another fit of a row may start."""
 
-    def front_runner(self) -> list[int]:
+    def leader(self) -> list[int]:
         """Return the likeliest winner among the rows that can be completed, if any."""
 
     def puts_off(self, row: int) -> bool:

@@ -3,17 +3,17 @@
 A new candidate gets a first stage of folds, and then waits. The next fit goes to the
 first of these that there is:
 
-1. the front runner, until there is a complete candidate to compare with. It waits for
-   the first few candidates, as most early leaders are soon overtaken;
+1. the leader, until there is a complete candidate to compare with. It waits for the
+   first few candidates, as most early leaders are soon overtaken;
 2. a new candidate's first stage, and then any fold on which nothing has scored;
-3. the front runner, if its estimate is ahead of the best complete candidate;
+3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may beat the best by a gain that matters;
 6. once the search is over, the companions, which are wanted complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
-spare. Under a deadline the cheap ones follow the front runner, as the end may come at
-any time, and any gain matters, as the time is there to be used.
+spare. Under a deadline the cheap ones follow the leader, as the end may come at any
+time, and any gain matters, as the time is there to be used.
 A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
 good: a row that still waits at the end is what the user sees as "pruned".
 """
@@ -54,7 +54,7 @@ class Race(Policy):
 
     def needed_rows(self) -> Array:
         is_needed: Any = self._table.untried_broken_folds().any(axis=1)
-        for rows in (self._to_complete(), self._opening(), self.outlook.front_runner()):
+        for rows in (self._to_complete(), self._opening(), self.outlook.leader()):
             is_needed[rows] = True
         if self._completes_contenders or self.outlook.has_deadline:
             is_needed[self._contenders()] = True
@@ -83,7 +83,7 @@ class Race(Policy):
         table, outlook = self._table, self.outlook
         if not outlook.prunes:
             return np.flatnonzero(table.states <= State.WAITING).tolist()
-        rows = [] if table.has_complete_row else outlook.front_runner()
+        rows = [] if table.has_complete_row else outlook.leader()
         return [row for row in rows if not outlook.puts_off(row)]
 
     def _opening(self) -> Array:
@@ -102,7 +102,7 @@ class Race(Policy):
     def _hopefuls(self) -> Iterator[int]:
         """Yield the waiting rows that go before a new candidate."""
         if self._table.has_complete_row:
-            yield from self.outlook.front_runner()
+            yield from self.outlook.leader()
             if self.outlook.has_deadline:
                 yield from filterfalse(self.outlook.puts_off, self._contenders())
 

@@ -15,7 +15,7 @@ from skbayes._run.settings import Settings
 from skbayes._run.standings import Standings
 
 CHEAP_SHARE = 0.05  # of `max_time`, for a contender to be completed before the end
-RESERVE = 1.2  # times the seconds that the front runner is expected to need
+RESERVE = 1.2  # times the seconds that the leader is expected to need
 MESSAGES = {
     "n_iter": "The budget of evaluations (n_iter) is used up.",
     "max_time": "The time (max_time) is used up.",
@@ -120,7 +120,7 @@ class Stopping:
     def _is_impatient(self) -> bool:
         return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
 
-    def front_runner(self) -> list[int]:
+    def leader(self) -> list[int]:
         table, rows = self._table, self._table.rows_ahead()
         in_time = list(islice(filter(self._is_in_time, rows), 1))
         if in_time or table.has_complete_row:
@@ -139,7 +139,7 @@ class Stopping:
         return is_early and self.wants_another()
 
     def has_time_for(self, row: int) -> bool:
-        return self._is_in_time(row) or [row] == self.front_runner()
+        return self._is_in_time(row) or [row] == self.leader()
 
     def _is_in_time(self, row: int) -> bool:
         if self._settings.max_time is None:
@@ -149,8 +149,8 @@ class Stopping:
 
     @property
     def _seconds_to_spare(self) -> float:
-        """The time that is left, less what it takes to complete the front runner."""
-        rows = self.front_runner() if self._plan.races and self.has_deadline else []
+        """The time that is left, less what it takes to complete the leader."""
+        rows = self.leader() if self._plan.races and self.has_deadline else []
         reserved = RESERVE * sum(map(self.seconds_to_complete, rows))
         return max(self._settings.seconds_left - reserved, 0.0)
 

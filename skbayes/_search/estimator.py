@@ -102,8 +102,8 @@ class BayesSearchCV(GridSearchCV):
         success end the search. "auto" stops once nothing clearly better is likely, or
         at 200 without a `max_time`.
     max_time : float, default=None
-        Seconds for the search, refit apart. No fit starts later, except those of the
-        first candidate.
+        Seconds for the search, refit apart. No fit starts later, except to
+        complete one candidate.
     n_iter_no_change : int, default=None
         Stop after this many model-chosen candidates in a row without an improvement.
     tol : float, default=0.0

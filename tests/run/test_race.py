@@ -34,7 +34,7 @@ class Outlook:
     put_off: tuple = ()
     table: ScoreTable = None
 
-    def front_runner(self):
+    def leader(self):
         return self.table.rows_ahead()[:1]
 
     def puts_off(self, row):
@@ -63,7 +63,7 @@ def race_on(rows, **outlook):
 @pytest.mark.parametrize(
     ("rows", "under_way", "outlook", "expected"),
     [
-        ([[5, _, _], [9, _, _]], {1: {1}}, {}, (1, 2)),  # the front runner is first
+        ([[5, _, _], [9, _, _]], {1: {1}}, {}, (1, 2)),  # the leader is first
         ([[5, _, _], [9, 0, _]], {}, {}, (1, 2)),  # whatever a harder fold shows
         ([[5, _, _], [9, _, _]], {}, {"put_off": [1]}, (2, -1)),
         ([BEST, *[[1, _, _]] * 13, [_, _, _]], {}, {}, (14, 1)),  # on another fold

@@ -84,6 +84,20 @@ def test_a_converged_search_goes_on_only_with_a_number(
     assert search.stop_reason_ == "n_iter"
 
 
+def test_it_does_not_stop_beside_a_point_that_may_be_better():
+    def ridge(a, b):
+        return (a - 3) ** 2 + (b - 3) ** 2 + 4 * np.sin(a * b * 7)
+
+    space = {"a": list(range(7)), "b": list(range(7))}
+    for seed in range(5):
+        result = minimize(ridge, space, "auto", random_state=seed)
+        tried = {(t.params["a"], t.params["b"]) for t in result.optimizer.trials}
+        a, b = result.x["a"], result.x["b"]
+        steps = {(a - 1, b), (a + 1, b), (a, b - 1), (a, b + 1)}
+        assert all(ridge(*step) > result.fun for step in steps - tried)
+        assert len(tried) < 40 and len(steps & tried) >= 3
+
+
 def test_time_can_run_out_first(clock):
     assert auto(Bowl(delay=1), max_time=10).fit(ROWS).stop_reason_ == "max_time"
 

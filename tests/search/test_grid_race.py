@@ -5,8 +5,8 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator
-from sklearn.datasets import load_iris
-from sklearn.model_selection import GridSearchCV, ParameterGrid
+from sklearn.datasets import load_iris, make_classification
+from sklearn.model_selection import GridSearchCV, ParameterGrid, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
@@ -105,6 +105,24 @@ def test_ctrl_c_in_the_first_wave_leaves_the_rows_and_says_what_they_rest_on():
     assert [trial.status for trial in search.trials_] == ["stopped"] * 28
     assert search.best_params_ == {"a": GRID["a"][3], "b": 0}
     assert "on 1 of 5 folds: no candidate was completed" in str(search.summary())
+
+
+def test_limits_and_kept_predictions_hold_in_a_race():
+    rows, y = make_classification(300, 6, flip_y=0.2, random_state=0)
+    grid = {"n_neighbors": range(1, 31), "p": [1, 2]}
+    search = BayesSearchCV(
+        KNeighborsClassifier(),
+        grid,
+        metric_constraints={"mean_train_score": (0.9, None)},
+        return_train_score=True,
+        return_predictions=True,
+    ).fit(rows, y)
+    plain = GridSearchCV(KNeighborsClassifier(), grid, return_train_score=True)
+    theirs = plain.fit(rows, y).cv_results_
+    best = theirs["mean_test_score"][theirs["mean_train_score"] >= 0.9].max()
+    assert search.best_score_ == pytest.approx(best) and best < plain.best_score_
+    expected = cross_val_predict(search.best_estimator_, rows, y)
+    assert_array_equal(search.out_of_fold().predict, expected)
 
 
 def test_a_callback_that_stops_the_race_leaves_a_complete_winner():

@@ -286,3 +286,16 @@ def test_listing_many_dicts_does_not_search_them(monkeypatch):
 def test_an_integer_too_large_for_a_float_is_a_label():
     optimizer = Optimizer({"n": [1, 2, 2**1024]}, random_state=0)
     assert {optimizer.ask()["n"] for _ in range(3)} == {1, 2, 2**1024}
+
+
+@pytest.mark.parametrize(
+    ("values", "own", "beside"),
+    [
+        ([9, 1, 5, 3, None], 3, [1, 5, None]),
+        ([9, 1, None], None, [9, 1]),
+        (range(2, 20, 4), 2, [6]),
+        (Integer(1, 9, log=True), 8, [7, 9]),
+    ],
+)
+def test_the_values_one_step_from_another(values, own, beside):
+    assert Space({"a": values}).alternatives[0]["a"].beside(own) == beside

@@ -34,6 +34,9 @@ from skbayes import BayesSearchCV, minimize
 pytestmark = pytest.mark.filterwarnings("ignore:One or more of the test scores")
 
 
+GRID_OF_54 = {"a": [n / 10 for n in range(9)], "b": [n / 5 for n in range(6)]}
+
+
 @contextmanager
 def cluster_of_processes():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
@@ -59,7 +62,18 @@ def test_a_repeatable_run_is_the_same_on_every_backend(backend, request):
     alone = searcher(space=space, n_points=3).fit(ROWS)
     with parallel_config(backend, n_jobs=2):
         together = searcher(space=space, n_points=3).fit(ROWS)
+        raced = searcher(space=GRID_OF_54, n_iter=None).fit(ROWS)
     assert_same_table(together.cv_results_, alone.cv_results_)
+    alone = searcher(space=GRID_OF_54, n_iter=None).fit(ROWS)
+    assert_same_table(raced.cv_results_, alone.cv_results_)
+
+
+def test_a_dead_worker_costs_a_raced_grid_one_row():
+    space = [{"fault": ["exit"], "a": [0.7]}, GRID_OF_54]
+    with pytest.warns(UserWarning), pytest.warns(FitFailedWarning, match="died"):
+        search = searcher(space=space, n_iter=None, n_jobs=2).fit(ROWS)
+    assert statuses(search)[0] == "failed" and statuses(search).count("failed") == 1
+    assert search.best_params_ == {"a": 0.7, "b": 0.2}
 
 
 def test_auto_repeats_up_to_one_worker_a_fold():
