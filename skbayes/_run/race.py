@@ -117,5 +117,6 @@ class Race(Policy):
         gain = 0.0 if self.outlook.has_deadline else self.outlook.gain_that_matters
         bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
         may_win = (hopes >= bar) | (table.estimates[rows] > best)
+        may_win &= ~table.is_on_plateau(rows)
         rows = rows[order[may_win[order]]]
         return np.append(rows, self.outlook.companions()).astype(int)

@@ -8,6 +8,7 @@ Folds differ in difficulty far more than good candidates differ from each other.
 best complete rows show how easy each fold is, and the others are read against that.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from skbayes._run.stages import Stages
 from skbayes._typing import Array
 
 N_REFERENCES = 5  # complete rows that show the folds' effects and the scatter
+N_TWINS = 4  # complete rows with equal scores, that show a plateau
 PRIOR_FOLDS = 4  # that their scatter counts for, beside a row's own
 FAILURES_TO_BREAK = 2  # of a fold on which nothing has scored
 
@@ -84,6 +86,8 @@ class ScoreTable:
         self._n_failures = np.zeros(self.n_folds, dtype=int)
         self._references: list[int] = []
         self._effects, self._scatter = np.zeros(self.n_folds), 0.0
+        self._n_twins: Counter[bytes] = Counter()  # feasible rows, by their scores
+        self._plateaus = np.empty((0, self.n_folds))  # the scores of each
         self._lowest = np.inf  # of all scores
         self.error_of_best = 0.0  # the standard error of its mean, or 0 if unknown
 
@@ -128,6 +132,9 @@ class ScoreTable:
         self._update(row)
         if self.states[row] == State.COMPLETE:
             self._choose_references([*self._references, row])
+            self._n_twins[key := self.scores[row].tobytes()] += is_feasible
+            if self._n_twins[key] == N_TWINS:
+                self._plateaus = np.vstack([self._plateaus, self.scores[row]])
 
     @property
     def best(self) -> int | None:
@@ -148,8 +155,15 @@ class ScoreTable:
             return rows[np.lexsort(keys)].tolist()
         bar = -np.inf if self.best is None else self.estimates[self.best]
         rows = rows[(self.states[rows] == State.WAITING) & self.is_feasible[rows]]
-        rows = rows[self.estimates[rows] > bar]
+        rows = rows[(self.estimates[rows] > bar) & ~self.is_on_plateau(rows)]
         return rows[np.argsort(-self.estimates[rows], kind="stable")].tolist()
+
+    def is_on_plateau(self, rows: Array) -> Array:
+        """Return which rows have half their scores, and just those of a plateau."""
+        scores = self.scores[rows]
+        n_scores = np.isfinite(scores).sum(axis=1)
+        n_equal = (scores[:, None] == self._plateaus).sum(axis=2).max(axis=1, initial=0)
+        return (n_equal == n_scores) & (2 * n_scores >= self.n_folds)
 
     def partial_mean(self, row: int) -> float:
         """Return the estimate of a row that lacks folds, as users see it."""

@@ -80,6 +80,7 @@ def race_on(rows, **outlook):
         ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
         ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
         ([[1, 1, 1], [1, _, _]], {}, {"has_converged": True}, (1, 1)),  # a tie
+        ([[1, 1, 1]] * 4 + [[1, 1, _]], {}, {"has_converged": True}, None),  # too many
         ([BEST, [_, _, _]], {}, {"has_converged": True}, None),  # too late to matter
         ([BEST, [_, _, _]], {}, {"has_converged": True, "n_listed": 2}, (1, 0)),
     ],

@@ -1,5 +1,7 @@
 """`n_iter="auto"`: when a search stops by itself, and when it must not."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -84,18 +86,18 @@ def test_a_converged_search_goes_on_only_with_a_number(
     assert search.stop_reason_ == "n_iter"
 
 
-def test_it_does_not_stop_beside_a_point_that_may_be_better():
-    def ridge(a, b):
-        return (a - 3) ** 2 + (b - 3) ** 2 + 4 * np.sin(a * b * 7)
+def test_it_looks_beside_the_best_before_it_stops():
+    def rough(a, b, c):
+        luck = np.random.default_rng([a, b, c, 1]).normal()
+        return (a - 2) ** 2 + (b - 2) ** 2 + (c - 2) ** 2 + 2 * luck
 
-    space = {"a": list(range(7)), "b": list(range(7))}
-    for seed in range(5):
-        result = minimize(ridge, space, "auto", random_state=seed)
-        tried = {(t.params["a"], t.params["b"]) for t in result.optimizer.trials}
-        a, b = result.x["a"], result.x["b"]
-        steps = {(a - 1, b), (a + 1, b), (a, b - 1), (a, b + 1)}
-        assert all(ridge(*step) > result.fun for step in steps - tried)
-        assert len(tried) < 40 and len(steps & tried) >= 3
+    for seed in range(4):
+        result = minimize(
+            rough, dict.fromkeys("abc", range(5)), "auto", random_state=seed
+        )
+        for name, step in product("abc", (-1, 1)):
+            if (value := result.x[name] + step) in range(5):
+                assert rough(**result.x | {name: value}) > result.fun
 
 
 def test_time_can_run_out_first(clock):
