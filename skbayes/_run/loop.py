@@ -128,8 +128,11 @@ class Loop:
         if self._plan.keeps_order and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
-        has_best = self._table.has_complete_row  # without which no row has lost
-        for row in sorted(self.interrupted) if has_best else range(len(self._table)):
+        rows = sorted(self.interrupted)
+        if self._table.has_run.any() and not self._table.has_complete_row:
+            self._table.level_folds()
+            rows = list(range(len(self._table)))  # as none has lost yet
+        for row in rows:
             with suppress(Exception):
                 self.standings.stop(row)
 

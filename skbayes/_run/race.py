@@ -3,9 +3,9 @@
 A new candidate gets a first stage of folds, and then waits. The next fit goes to the
 first of these that there is:
 
-1. the leader, until there is a complete candidate to compare with. It waits for the
-   first few candidates, as most early leaders are soon overtaken;
-2. a new candidate's first stage, and then any fold on which nothing has scored;
+1. any fold on which nothing has scored; then the leader, until one is complete. That
+   waits for the first few candidates, as most early leaders are soon overtaken;
+2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may beat the best by a gain that matters;
@@ -39,7 +39,7 @@ class Race(Policy):
         opening = self._opening()
         short = self._short_of_a_stage(opening, under_way)
         rows = chain(self._to_complete(), short, self._hopefuls())
-        cell = self._first_free(rows, under_way) or self._on_broken_fold(under_way)
+        cell = self._on_broken_fold(under_way) or self._first_free(rows, under_way)
         if cell is None and len(opening) < self.outlook.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
@@ -62,7 +62,10 @@ class Race(Policy):
 
     def _on_broken_fold(self, under_way: UnderWay) -> Cell | None:
         """Return a fit that may show that a broken fold is sound after all."""
-        for row, fold in np.argwhere(self._table.untried_broken_folds()).tolist():
+        cells = np.argwhere(self._table.untried_broken_folds())
+        # The worst rows first: it may be just what makes a leader good that fails.
+        order = np.argsort(self._table.estimates[cells[:, 0]], kind="stable")
+        for row, fold in cells[order].tolist():
             is_free = fold not in under_way.get(row, ())
             if is_free and self._may_start(row, under_way):
                 return Cell(row, fold)

@@ -139,7 +139,9 @@ class Stopping:
         return is_early and self.wants_another()
 
     def has_time_for(self, row: int) -> bool:
-        return self._is_in_time(row) or [row] == self.leader()
+        if self._is_in_time(row) or [row] == self.leader():
+            return True
+        return bool(self._table.doubted_cells()[row].any())
 
     def _is_in_time(self, row: int) -> bool:
         if self._settings.max_time is None:

@@ -20,6 +20,7 @@ N_REFERENCES = 5  # complete rows that show the folds' effects and the scatter
 N_TWINS = 4  # complete rows with equal scores, that show a plateau
 PRIOR_FOLDS = 4  # that their scatter counts for, beside a row's own
 FAILURES_TO_BREAK = 2  # of a fold on which nothing has scored
+FAILURES_TO_TRUST = 5  # before a run may end on that, while other rows could try it
 
 
 class Cell(NamedTuple):
@@ -54,6 +55,13 @@ def standard_error(scores: Array) -> float | None:
 def just_under(score: float) -> float:
     """Return a score that sorts below this one, however its mean was summed."""
     return score - (1e-9 * abs(score) or 1e-12)
+
+
+def ease_of(scores: Array) -> Array:
+    """Return how much easier than average each fold is, from rows that lack some."""
+    known = np.ma.masked_invalid(scores)
+    gaps = (known - known[:, [known.count(axis=0).argmax()]]).mean(axis=0)
+    return np.ma.filled(gaps - gaps.mean(), 0.0)
 
 
 class ScoreTable:
@@ -145,6 +153,10 @@ class ScoreTable:
     def has_complete_row(self) -> bool:
         return bool(self._references)
 
+    def level_folds(self) -> None:
+        """Allow for the folds' effects, in a run that ends with no complete row."""
+        self._effects = ease_of(self.scores)
+
     def rows_ahead(self) -> list[int]:
         """Return the unfinished rows that look better than the best, in order."""
         rows = np.flatnonzero(self.states <= State.WAITING)
@@ -183,6 +195,10 @@ class ScoreTable:
     def untried_broken_folds(self) -> Array:
         """Return which cells are those of a waiting row on a broken fold, and empty."""
         return (self.states == State.WAITING)[:, None] & self.is_broken & ~self.has_run
+
+    def doubted_cells(self) -> Array:
+        """Return those of them on a fold that only a few rows have failed on."""
+        return self.untried_broken_folds() & (self._n_failures < FAILURES_TO_TRUST)
 
     def missing(self, row: int, first_stage_last: bool = False) -> Array:
         """Return the folds that a row lacks, in the order in which they should run."""

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from skbayes._compat import format_results, noted_warnings
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
-from skbayes._run.table import FAILURES_TO_BREAK, N_REFERENCES, just_under
+from skbayes._run.table import FAILURES_TO_BREAK, N_REFERENCES, ease_of, just_under
 from skbayes._search.metrics import TIMES
 from skbayes._typing import Array
 from skbayes._warnings import warn
@@ -82,11 +82,14 @@ class Table:
 
     def _estimate(self, name: str, is_partial: Array, references: Array) -> None:
         """Set partial rows' means to their folds', less the ease of those folds."""
-        scores = np.ma.masked_invalid(self._splits(name))
+        splits = self._splits(name)
+        ease = ease_of(splits[references] if len(references) else splits)
+        for row, fold in np.argwhere(splits == self._error_score).tolist():
+            if is_partial[row] and self._candidates[row].fits[fold].error:
+                splits[row, fold] = np.nan  # a broken fold says nothing of a row
+        scores = np.ma.masked_invalid(splits)
         if not scores.count():
             return
-        typical = scores[references].mean(axis=0)
-        ease = np.ma.filled(typical - typical.mean(), 0.0) if len(references) else 0.0
         means = np.ma.clip((scores - ease).mean(axis=1), scores.min(), scores.max())
         deviations = np.ma.masked_where(scores.count(axis=1) < 2, scores.std(axis=1))
         rows = is_partial.copy()

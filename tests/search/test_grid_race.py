@@ -1,5 +1,7 @@
 """The default search of a grid of 51 to 500 points, and the means of pruned rows."""
 
+import time
+
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -10,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid, cross_val_predi
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
-from skbayes import BayesSearchCV, Integer
+from skbayes import BayesSearchCV, Integer, Real
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -107,6 +109,41 @@ def test_ctrl_c_in_the_first_wave_leaves_the_rows_and_says_what_they_rest_on():
     assert "on 1 of 5 folds: no candidate was completed" in str(search.summary())
 
 
+def test_ctrl_c_does_not_count_a_harder_fold_against_the_leaders():
+    def score(model, X):
+        if X[0, 0] == 2:
+            raise KeyboardInterrupt
+        return model.score(X)
+
+    search = BayesSearchCV(Slope(), GRID, scoring=score)
+    with pytest.raises(KeyboardInterrupt):
+        search.fit(X)
+    assert search.best_params_ == {"a": GRID["a"][4], "b": 0}
+    assert search.best_score_ == pytest.approx(np.nanmean(splits(search)[28]))
+
+
+class Brittle(Slope):
+    """Takes a second, and near its best fails on the last fold."""
+
+    def fit(self, X, y=None):
+        time.sleep(1)
+        if abs(self.a - 0.6) < 0.25 and 4 not in X:
+            raise ArithmeticError
+        return self
+
+
+@pytest.mark.parametrize(
+    "options", [{"max_time": 15}, {"callback": lambda run: run.best is not None}]
+)
+def test_a_fold_is_not_left_out_because_the_leaders_fail_on_it(options, clock):
+    starts = [{"a": a} for a in (0.5, 0.6, 0.1, 0.0, 0.7)]
+    search = BayesSearchCV(
+        Brittle(), {"a": Real(0, 1)}, initial_params=starts, **options
+    )
+    search.set_params(random_state=0).fit(X)
+    assert np.isfinite(splits(search)[search.best_index_]).all()
+
+
 def test_limits_and_kept_predictions_hold_in_a_race():
     rows, y = make_classification(300, 6, flip_y=0.2, random_state=0)
     grid = {"n_neighbors": range(1, 31), "p": [1, 2]}
@@ -142,7 +179,10 @@ def test_a_grid_is_not_pruned_by_another_metric_than_the_winners():
 def test_the_winner_ranks_first_where_a_broken_fold_has_the_error_score():
     model = Slope(fails=[(b, 0) for b in range(7)])
     search = BayesSearchCV(model, GRID, error_score=-5).fit(X)
-    assert search.cv_results_["mean_test_score"].argmax() == search.best_index_
+    means = search.cv_results_["mean_test_score"]
+    assert means.argmax() == search.best_index_
+    theirs = GridSearchCV(model, GRID, error_score=-5).fit(X).cv_results_
+    assert_allclose(means, theirs["mean_test_score"], atol=0.1)
 
 
 def test_a_failed_row_has_the_error_score_and_does_not_win():

@@ -143,7 +143,7 @@ def test_a_fold_that_fails_for_all_is_named_and_left_out():
         return np.nan if 0 in X else model.score(X)
 
     text = said(searcher(scoring=scorer).fit(ROWS))
-    assert "Every candidate on fold 0" in text and "over 2 folds" in text
+    assert "Every fit on fold 0" in text and "over 2 folds" in text
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def by_cause(outcome: Outcome) -> list[str]:
     said = []
     if broken := outcome.notes.get("broken_folds"):
         folds = shortened(", ".join(map(str, broken)), 20)
-        said.append(f"Every candidate on fold {folds}, which is left out:")
+        said.append(f"Every fit on fold {folds}, which is left out:")
         said.append(shortened(_message(next(iter(broken.values()))), 140))
     largest = sorted(groups.values(), key=len, reverse=True)
     n_shown = MAX_CAUSES - bool(broken)

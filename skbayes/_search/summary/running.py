@@ -47,7 +47,8 @@ def why_it_stopped(outcome: Outcome) -> list[str]:
     elif n_tried < size < math.inf:
         points = f"{size:,}" if size < 1e9 else f"{Decimal(size):.1e}"
         said.append(f"It tried {n_tried} of the grid's {points} points.")
-        if size <= 10 * n_tried and not search.max_time:
+        was_halted = search.stop_reason_ in ("interrupted", "callback")
+        if size <= 10 * n_tried and not (search.max_time or was_halted):
             said[-1] += f" n_iter={size} tries them all."
     return said
 
