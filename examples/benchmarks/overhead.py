@@ -9,7 +9,7 @@ import _report
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, make_blobs
 from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
@@ -45,6 +45,11 @@ def quick_fits(kind: Any, n_candidates: int, n_jobs: int) -> None:
     kind(Spinner(), {"a": list(range(n_candidates))}, n_jobs=n_jobs).fit(X, y)
 
 
+def classes_apart(kind: Any, n_rows: int) -> None:
+    blobs = make_blobs(n_rows, 64, centers=2, random_state=0)
+    kind(SVC(), {"C": np.logspace(0, 3, 5), "gamma": [1e-5, 1e-4, 1e-3]}).fit(*blobs)
+
+
 def kinds_of_data(n_rows: int) -> dict[str, Any]:
     numbers = np.random.default_rng(0).random((n_rows, 20))
     times = pd.date_range("2020", periods=n_rows, freq="min", tz="UTC")
@@ -75,6 +80,12 @@ def main() -> None:
         "Small searches in a loop, two jobs": loop,
         "Fits of 5 ms, one job": partial(grid, n_jobs=1),
         "Fits of 5 ms, two jobs": partial(grid, n_jobs=n_jobs),
+        "Fits of 5 ms, 500 points, two jobs": partial(
+            quick_fits, n_candidates=10 * n_candidates, n_jobs=n_jobs
+        ),
+        "An SVM on classes that lie apart": partial(
+            classes_apart, n_rows=50 if options.quick else 6000
+        ),
     }
     for name, data in kinds_of_data(20 if options.quick else 200_000).items():
         cases[f"Five empty fits on {name}"] = partial(empty_fits, data=data)

@@ -79,7 +79,7 @@ class Race(Policy):
         # The best has won on the first stage, which so flatters it beside a newcomer.
         table = self._table
         has_scouted = table.has_complete_row and len(table) > N_SCOUTS
-        return table.missing(row, first_stage_last=has_scouted)
+        return table.missing(row, has_scouted and not self.outlook.is_wide)
 
     def _to_complete(self) -> list[int]:
         """Return all rows if none may be pruned, or else the first to be complete."""
