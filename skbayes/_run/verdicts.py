@@ -48,8 +48,8 @@ class Announcer:
         if is_new_best:
             self._display.announce_best()
         # Callbacks expect a best, so a waiting row is held back until one is complete.
-        is_sure = table.has_complete_row and not table.doubted_cells().any()
-        is_held = not (is_sure or is_over)
+        is_in_doubt = table.is_broken.any() and table.doubted_cells().any()
+        is_held = not is_over and (is_in_doubt or not table.has_complete_row)
         for row in self._unannounced():
             if stopping.halted_by or (is_held and table.states[row] != State.FAILED):
                 continue

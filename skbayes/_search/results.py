@@ -77,8 +77,7 @@ class Table:
             elif is_searched:  # the means count a broken fold as `error_score`
                 bar = just_under(np.nanmax(means[is_ok]))
                 means[is_partial] = np.minimum(means[is_partial], bar)
-            ranks = rankdata(-np.where(np.isnan(means), -np.inf, means), method="min")
-            self.results[f"rank_test_{metric}"][:] = ranks
+            self._rank(metric, ~np.isnan(means))
 
     def _estimate(self, name: str, is_partial: Array, references: Array) -> None:
         """Set partial rows' means to their folds', less the ease of those folds."""
@@ -123,6 +122,10 @@ class Table:
                 scores, where = self._splits(name)[rows], counts[rows]
                 self.results[f"mean_{name}"][rows] = scores.mean(axis=1, where=where)
                 self.results[f"std_{name}"][rows] = scores.std(axis=1, where=where)
+        self._rank(metric, rows)
+
+    def _rank(self, metric: str, rows: Array) -> None:
+        """Rank some rows by their means, and all others last."""
         means = np.where(rows, self.results[f"mean_test_{metric}"], -np.inf)
         self.results[f"rank_test_{metric}"][:] = rankdata(-means, method="min")
 

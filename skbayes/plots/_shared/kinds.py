@@ -61,11 +61,9 @@ def kinds_note(source: Source, shown: list[Kind]) -> str:
 
 def draw_kinds(ax: Axes, source: Source, kinds: list[Kind]) -> None:
     """Draw a row for each kind, with the values of its trials."""
-    losses, statuses = (
-        source.models.sign * source.values,
-        marks.statuses_of(source.trials),
-    )
-    sign, heights = source.models.sign, np.full(len(losses), np.nan)
+    sign, statuses = source.models.sign, marks.statuses_of(source.trials)
+    losses = sign * source.values
+    heights = np.full(len(losses), np.nan)
     for height, kind in enumerate(kinds):
         heights[kind.rows] = height
     marks.mark_trials(ax, sign * losses, heights, statuses)
