@@ -94,6 +94,8 @@ class Dispatcher:
         workers = self._workers
         self._start_needed(policy)
         while workers.n_free and (cell := policy.spare_fit(self._taken())):
+            if not self._may_run(cell):
+                break
             if not self._is_known(cell):
                 self._submit(cell)
         if self._settings.seconds_left <= 0:
@@ -155,10 +157,13 @@ class Dispatcher:
                     self._again.pop(cell, None)
             self._release()
 
-    def _start_if_possible(self, cell: Cell) -> None:
+    def _may_run(self, cell: Cell) -> bool:
         # A fit that has been dropped may still be running, and counts toward n_points.
         rows = {cell.row, *(running.row for running in self._running)}
-        if self._workers.n_free and len(rows) <= self._plan.n_points:
+        return len(rows) <= self._plan.n_points
+
+    def _start_if_possible(self, cell: Cell) -> None:
+        if self._workers.n_free and self._may_run(cell):
             self._unstarted.pop(cell, None)
             self._submit(cell)
 

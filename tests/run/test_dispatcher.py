@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pytest
 from simulation import Simulated, Toy, rugged, run, summary
 
@@ -80,6 +81,7 @@ def test_n_points_limits_the_group():
 @pytest.mark.parametrize("prunes", [False, True])
 @pytest.mark.parametrize("random_state", [0, None])
 def test_n_points_limits_the_candidates_that_run_at_once(prunes, random_state):
+    np.random.seed(5)  # with which a spare worker is free while a dropped fit runs
     options = {"n_points": 3, "n_iter": "auto", "random_state": random_state}
     run(Toy(prunes=prunes), workers := Simulated(16, longest=30), range(60), **options)
     assert workers.most_points == 3
