@@ -313,6 +313,11 @@ def indices_for(X: Any, rows: Any) -> Any:
     return get_namespace(X)[0].asarray(rows, device=device(X))
 
 
+def columns_of(X: Any, columns: Any) -> Any:
+    """Return what a `ColumnTransformer` gives a transformer for these `columns`."""
+    return _safe_indexing(X, columns(X) if callable(columns) else columns, axis=1)
+
+
 def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
     """Return one side of a fold of `X`, or without an `estimator` of a target."""
     if estimator is None:

@@ -1,10 +1,11 @@
 """Default search spaces, built from an estimator and its data, for `"auto"`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from skbayes._defaults.data import read_data
-from skbayes._defaults.walk import NoSpaceError, no_space_error, space_of
+from skbayes._defaults.walk import Tuned, no_space_error, tuned_in
 from skbayes._defaults.weights import counts_classes_alike, mean_weight
 from skbayes._typing import Params
 from skbayes._warnings import warn
@@ -21,8 +22,9 @@ def default_space(
 ) -> dict[str, Any]:
     """Return the space that ``BayesSearchCV(estimator, "auto")`` searches.
 
-    Pipelines and wrappers are walked down to the estimators inside. Kernels,
-    solvers, losses and any choice that is not at its default stay as they are.
+    Pipelines and wrappers are walked down to the estimators inside, text vectorisers
+    included. Kernels, solvers, losses and any choice that is not at its default stay
+    as they are.
 
     Parameters
     ----------
@@ -79,23 +81,24 @@ def default_space(
             f"estimator={estimator!r} is not an estimator instance. Pass an object "
             "with get_params and fit, such as SVC()."
         )
-    space = _space_within("", estimator, X, y, cv, sample_weight, scoring)
-    if not space:
-        fault = "leaves nothing for the default space to tune"
-        raise no_space_error(estimator, fault + (" without X" if X is None else ""))
-    return space
+    tuned = tuned_within("", estimator, X, y, cv, sample_weight, scoring)
+    return whole_space(estimator, tuned)
 
 
-def space_of_step(prefix: str, estimator: Any, **arguments: Any) -> Params:
-    """Return the part of `default_space` whose names start with `prefix`, if any."""
-    try:
-        space = _space_within(prefix, estimator, **arguments)
-    except NoSpaceError:
-        return {}
-    return {name: space[name] for name in space if name.startswith(prefix)}
+def whole_space(estimator: Any, tuned: list[Tuned]) -> Params:
+    """Return the space of all that is `tuned` in `estimator`, or raise if empty."""
+    if space := joined(one.space for one in tuned):
+        return space
+    fault = "leaves nothing for the default space to tune"
+    fault += " without X" if any(one.setup.data.X is None for one in tuned) else ""
+    raise no_space_error(estimator, fault if tuned else "has no default space")
 
 
-def _space_within(
+def joined(dicts: Iterable[Params]) -> Params:
+    return {name: value for one in dicts for name, value in one.items()}
+
+
+def tuned_within(
     prefix: str,
     estimator: Any,
     X: Any,
@@ -103,13 +106,14 @@ def _space_within(
     cv: Any,
     sample_weight: Any,
     scoring: Any,
-) -> Params:
+) -> list[Tuned]:
+    """Return what there is to tune in the part of `estimator` that has a `prefix`."""
     data = replace(
         read_data(estimator, X, y, cv),
         mean_weight=mean_weight(sample_weight, y if X is None else X),
         counts_classes_alike=counts_classes_alike(scoring),
     )
-    space = space_of(estimator, data, within=prefix)
+    tuned = list(tuned_in(estimator, data, prefix))
     if data.errors:
         warn(
             f"A step of estimator={type(estimator).__name__}(...) failed in a trial "
@@ -117,4 +121,4 @@ def _space_within(
             "the data after it: unknown features count as standardised, and a sampler "
             "that fails is left out. Mend the step, or write the ranges yourself."
         )
-    return space
+    return tuned

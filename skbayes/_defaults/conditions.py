@@ -9,16 +9,36 @@ from numbers import Integral
 import numpy as np
 from scipy import sparse
 from scipy.special import comb
+from sklearn.compose import ColumnTransformer
+from sklearn.decomposition import PCA
+from sklearn.feature_selection import SelectKBest
 from sklearn.tree import BaseDecisionTree
 
 from skbayes._defaults import limits
 from skbayes._defaults.rules import Setup
 from skbayes._defaults.samples import quietly
 
+# Values here name columns, or give one entry for each.
+PER_COLUMN = ("monotonic_cst", "monotone_constraints", "categorical_features")
+
 
 def width_is_known(setup: Setup) -> bool:
     """Every training fold brings the same number of columns, two or more."""
     return (setup.data.width or 0) > 1 and setup.get("n_components") != "mle"
+
+
+def width_is_free(setup: Setup) -> bool:
+    """`width_is_known`, and no later step reduces the columns further, or names any."""
+    steps = [
+        one.estimator for one in setup.later if hasattr(one.estimator, "get_params")
+    ]
+    parts = [*steps, *(part for step in steps for part in step.get_params().values())]
+    given = (getattr(part, name, None) for part in parts for name in PER_COLUMN)
+    names_columns = any(hasattr(v, "__len__") and not isinstance(v, str) for v in given)
+    is_fixed = any(
+        isinstance(one, PCA | SelectKBest | ColumnTransformer) for one in parts
+    )
+    return not (names_columns or is_fixed) and width_is_known(setup)
 
 
 def counts_coefficients(setup: Setup) -> bool:
@@ -156,6 +176,18 @@ def runs_all_rounds(setup: Setup) -> bool:
 def xgboost_samples_nodes(setup: Setup) -> bool:
     """XGBoost grows trees, and not by the exact method."""
     return setup.get("booster") != "gblinear" and setup.get("tree_method") != "exact"
+
+
+def xgboost_counts_leaves(setup: Setup) -> bool:
+    """`xgboost_samples_nodes`, and neither `max_leaves` nor `grow_policy` is set."""
+    is_free = setup.get("max_leaves") is None and setup.get("grow_policy") is None
+    return is_free and xgboost_samples_nodes(setup)
+
+
+def has_categories(setup: Setup) -> bool:
+    """The input is a pandas frame with a column of over four categories."""
+    dtypes = getattr(setup.data.features, "dtypes", ())
+    return any(len(getattr(dtype, "categories", ())) > 4 for dtype in dtypes)
 
 
 def catboost_depth_is_free(setup: Setup) -> bool:

@@ -1,5 +1,6 @@
 """A description of the training data that reaches an estimator inside a pipeline."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,8 +29,7 @@ from skbayes._defaults.samples import (
 )
 from skbayes._defaults.scales import Scale, scale_of
 from skbayes._defaults.steps import (
-    Outputs,
-    Subproblems,
+    NewTarget,
     dry_run,
     has_sampler,
     is_sampler,
@@ -60,16 +60,10 @@ class Data:
     rows: Array = field(default_factory=lambda: np.arange(0))  # all positions in X
     trains: Sequence[Array] = ()  # those of each training fold
     steps: tuple[Any, ...] = ()
-    narrowest_steps: tuple[Any, ...] = ()  # the same, at their fewest outputs
     errors: list[Exception] = field(default_factory=list)  # shared with every copy
 
-    def after(self, step: Any, narrowest: Any = None) -> "Data":
-        narrowest = step if narrowest is None else narrowest
-        data = replace(
-            self,
-            steps=(*self.steps, step),
-            narrowest_steps=(*self.narrowest_steps, narrowest),
-        )
+    def after(self, step: Any) -> "Data":
+        data = replace(self, steps=(*self.steps, step))
         if not is_sampler(step):
             return data
         # Without a sampler that cannot run, the features still have about their scale.
@@ -86,7 +80,7 @@ class Data:
         """A sample of X as the estimator gets it, or None if that is unknown."""
         if self.X is None:
             return None
-        return self._read_once(self.steps, lambda outputs: thinned(next(outputs)[0]))
+        return self._read_once(self.steps, lambda X, y: thinned(X))
 
     @cached_property
     def target(self) -> Array | None:
@@ -96,17 +90,26 @@ class Data:
         steps = [
             step
             for position, step in enumerate(self.steps)
-            if isinstance(step, Subproblems) or has_sampler(self.steps[position:])
+            if (isinstance(step, NewTarget) and step.changes_scale)
+            or has_sampler(self.steps[position:])
         ]
-        return self._read_once(steps, _side_by_side)
+        return self._read_once(steps, lambda X, y: as_table(thinned(y)))
 
     @cached_property
     def scale(self) -> Scale:
         return scale_of(self.features)
 
     @cached_property
+    def n_characters(self) -> float:
+        """The length of all the texts for a vectoriser, or infinity if unknown."""
+        if (texts := self.features) is None:
+            return math.inf
+        cells = np.asarray(texts, dtype=object).ravel()
+        return sum(len(str(cell)) for cell in cells) * len(self.rows) / len(texts)
+
+    @cached_property
     def width(self) -> int | None:
-        """The fewest columns that a candidate gets, if all folds agree on it."""
+        """The columns that the estimator gets, if all folds agree on it."""
         if self.X is None:
             return None
         # Encoders, vectorisers and most selectors let the rows decide their width.
@@ -114,39 +117,28 @@ class Data:
         if len(trains) > MAX_FOLDS:
             # A column that hangs on one row is missing from one of two halves.
             trains = [min(trains, key=len), self.sample[::2], self.sample[1::2]]
-        widths = self._read_each(
-            self.narrowest_steps, trains, lambda outputs: width_of(next(outputs)[0])
-        )
+        widths = self._read_each(self.steps, trains, lambda X, y: width_of(X))
         return widths[0] if len(set(widths)) == 1 else None
 
     def _resampled_sizes(self) -> list[Sizes]:
-        def measure(outputs: Outputs) -> Sizes:
-            return smallest(
-                [
-                    sizes_of([np.arange(count_rows(X))], self._codes(y))
-                    for X, y in outputs
-                ]
-            )
+        def measure(X: Any, y: Any) -> Sizes:
+            return sizes_of([np.arange(count_rows(X))], self._codes(y))
 
         if self.X is None:
             return []
         n_folds = min(MAX_SAMPLER_FOLDS, max(2, MAX_SAMPLER_ROWS // len(self.rows)))
         trains = hardest(list(self.trains), self._codes(self.y), n_folds)
-        sizes = self._read_each(self.steps, trains, measure)
-        # The rows that a cleaning sampler removes depend on the columns that it sees.
-        if sizes and list(map(id, self.steps)) != list(map(id, self.narrowest_steps)):
-            sizes += self._read_each(self.narrowest_steps, trains, measure)
-        return sizes
+        return self._read_each(self.steps, trains, measure)
 
     def _codes(self, y: Any) -> list[Array]:
         return class_codes(y) if self.classifies else []
 
     def _read_once(
-        self, steps: Sequence[Any], read: Callable[[Outputs], T]
+        self, steps: Sequence[Any], read: Callable[[Any, Any], T]
     ) -> T | None:
         """Read the output for all rows, or else for the largest training fold."""
         with suppress(Exception):
-            return dry_run(steps, self.X, self.y, self.rows, read)
+            return read(*dry_run(steps, self.X, self.y, self.rows))
         results = self._read_each(steps, [max(self.trains, key=len)], read)
         return results[0] if results else None
 
@@ -154,24 +146,18 @@ class Data:
         self,
         steps: Sequence[Any],
         trains: Sequence[Array],
-        read: Callable[[Outputs], T],
+        read: Callable[[Any, Any], T],
     ) -> list[T]:
         """Read the output for each fold that works, and keep the error if none does."""
         results, errors = [], []
         for train in trains:
             try:
-                results.append(dry_run(steps, self.X, self.y, train, read))
+                results.append(read(*dry_run(steps, self.X, self.y, train)))
             except Exception as error:  # the user's code
                 errors.append(error)
         if not results:
             self.errors.append(errors[0])
         return results
-
-
-def _side_by_side(outputs: Outputs) -> Array:
-    targets = [np.asarray(thinned(y)) for _, y in outputs]
-    n_rows = min(map(len, targets))
-    return np.column_stack([target[:n_rows] for target in targets])
 
 
 def width_of(X: Any) -> int | None:

@@ -1,10 +1,8 @@
 """The sizes of the training folds: their rows, in all and in each class."""
 
 import copy
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,52 +19,6 @@ class Sizes:
 
     rows: int
     counts: frozenset[tuple[int, ...]] = frozenset()
-
-    def shrunk(self, share: float) -> "Sizes":
-        counts = (tuple(part_of(n, share) for n in fold) for fold in self.counts)
-        return Sizes(part_of(self.rows, share), frozenset(counts))
-
-    def one_against_rest(self) -> "Sizes":
-        pairs = ((min(counts), sum(counts) - min(counts)) for counts in self.counts)
-        return Sizes(self.rows, frozenset(pair for pair in pairs if all(pair)))
-
-    def one_against_one(self) -> "Sizes":
-        rarest = (sum(sorted(counts)[:2]) for counts in self.counts)
-        return Sizes(min(rarest, default=self.rows), self.counts)
-
-    def drawn_at_random(self) -> "Sizes":
-        """Allow for a random draw that misses much of the rarest class."""
-
-        def skewed(counts: tuple[int, ...]) -> tuple[int, ...]:
-            fewest = unlucky(min(counts))
-            return fewest, max(fewest, sum(counts) - fewest)
-
-        return Sizes(self.rows, frozenset(map(skewed, self.counts)))
-
-    def share_inside(self, cv: Any) -> float:
-        """Return the share of rows that a wrapper's own cross-validation trains on."""
-        if isinstance(cv, str):  # "prefit"
-            return 1.0
-        if isinstance(cv, float):  # the share that is held out
-            return 1 - cv
-        if cv is None or isinstance(cv, Integral):
-            return 1 - 1 / check_cv(cv).get_n_splits()
-        counts = min(self.counts, key=sum, default=(self.rows,))
-        y = np.repeat(np.arange(len(counts)), counts)
-        try:
-            with quietly():
-                return min(map(len, _split(check_cv(cv), y[:, None], y))) / len(y)
-        except (ValueError, TypeError):  # it needs groups, or more rows
-            return 0.5
-
-
-def part_of(count: int, share: float) -> int:
-    return max(1, math.floor(count * share + 1e-9))  # 1/49 * 49 is under 1
-
-
-def unlucky(count: int) -> int:
-    """Return how few rows a random draw may hold, where `count` are expected."""
-    return max(1, math.floor(count - 3 * math.sqrt(count)))
 
 
 def training_folds(cv: Any, X: Any, y: Any, n_rows: int, stratify: bool) -> list[Array]:

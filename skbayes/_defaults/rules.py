@@ -12,6 +12,7 @@ from typing import Any
 from skbayes._boosters import names_of
 from skbayes._defaults.data import Data
 from skbayes._defaults.scales import Scale, scale_of
+from skbayes._defaults.wrappers import Member
 from skbayes._space.dimensions import Integer, Range, Real
 from skbayes._typing import Params
 
@@ -20,11 +21,12 @@ Span = tuple[float, float]  # one factor for the low end, one for the high end
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """An estimator to tune, with its class in the table and the data that it gets."""
+    """An estimator to tune, its class in the table, its data and the steps after it."""
 
     estimator: Any
     kind: type
     data: Data
+    later: tuple[Member, ...]
 
     @cached_property
     def params(self) -> Params:
@@ -82,7 +84,8 @@ class Tune:
     `when` says whether the parameter applies. `times` scales a range to the data, as
     does the rows' mean weight to the power `by_weight`. `at_most` lowers its high end.
     So does `no_effect_past`, but it drops a range with nothing left. Choices, which a
-    function may give, are searched only while the parameter is at its default.
+    function may give, are searched only while the parameter is at its default, unless
+    they stand for a range and so apply `always`.
     """
 
     name: str
@@ -94,6 +97,7 @@ class Tune:
     when: Callable[[Setup], bool] | None = None
     no_effect_past: Callable[[Setup], float] | None = None
     as_keyword: bool = False  # whether the class takes it only among its **kwargs
+    always: bool = False
 
     def space(self, setup: Setup) -> Params:
         """Return this parameter's entry of the space, if it has one."""
@@ -103,19 +107,35 @@ class Tune:
             return {}
         if not isinstance(self.values, Range):
             choices = self.values(setup) if callable(self.values) else self.values
-            return {name: copy.deepcopy(choices)} if setup.is_default(name) else {}
+            is_free = self.always or setup.is_default(name)
+            return {name: copy.deepcopy(choices)} if is_free else {}
         last = self.no_effect_past(setup) if self.no_effect_past else math.inf
         if last <= self.values.low:
             return {}
         return {name: self._range(self.values, setup, last)}
 
-    def _range(self, base: Range, setup: Setup, last: float) -> Range:
+    def scaled(self, value: Any, values: Any, setup: Setup) -> Any:
+        """Return what a `value` before scaling is, among the `values` of the space."""
+        if not isinstance(values, Range):
+            return value
+        value = min(
+            max(float(f"{value * self._factors(setup)[0]:.3g}"), values.low),
+            values.high,
+        )
+        return round(value) if isinstance(values, Integer) else float(value)
+
+    def _factors(self, setup: Setup) -> Span:
         factor = self.times(setup) if self.times else 1.0
         down, up = factor if isinstance(factor, tuple) else (factor, factor)
         weight = setup.data.mean_weight**self.by_weight
         down, up = down * weight, up * weight
-        if not 1e-200 < down <= up < 1e200:
-            down = up = 1.0
+        return (down, up) if 1e-200 < down <= up < 1e200 else (1.0, 1.0)
+
+    def _range(self, base: Range, setup: Setup, last: float) -> Range:
+        (down, up), weight = (
+            self._factors(setup),
+            setup.data.mean_weight**self.by_weight,
+        )
         cap = self.at_most(setup) if callable(self.at_most) else self.at_most
         cap = last if cap is None else min(cap * weight, last)
         if isinstance(base, Integer):

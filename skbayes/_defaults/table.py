@@ -6,7 +6,7 @@ A key lists class names. `Tune` explains the rules in a row.
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from skbayes._defaults import conditions as if_
-from skbayes._defaults import limits, units
+from skbayes._defaults import limits, texts, units
 from skbayes._defaults.rules import Is, IsNot, Tune
 from skbayes._space.dimensions import Integer, Real
 
@@ -71,6 +71,13 @@ MLP = (
     Tune("alpha", log(1e-5, 10), by_weight=1),
     Tune("learning_rate_init", log(3e-4, 0.1), when=Is("solver", "adam")),
 )
+NGRAMS = (
+    Tune("analyzer", ["word", "char_wb"], when=texts.may_count_characters),
+    Tune("ngram_range", texts.ngram_ranges, when=texts.makes_ngrams, always=True),
+    Tune("min_df", [1, 2], when=texts.learns_vocabulary),
+    Tune("max_features", texts.most_features, when=texts.may_outgrow_memory),
+)
+TERM_WEIGHTS = (Tune("sublinear_tf", [False, True]), Tune("use_idf", [True, False]))
 
 TABLE: dict[str, tuple[Tune, ...]] = {
     # Support vector machines and kernel ridge
@@ -234,7 +241,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("max_features", Real(0.1, 1)),
     ),
     "HistGradientBoostingClassifier HistGradientBoostingRegressor": (
-        Tune("max_iter", count(50, 400)),
+        Tune("max_iter", count(20, 400)),
         Tune("learning_rate", log(0.01, 0.3)),
         Tune("max_leaf_nodes", count(3, 64), no_effect_past=limits.most_leaves),
         Tune("min_samples_leaf", count(2, 100), at_most=limits.quarter_of_rows),
@@ -256,7 +263,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
 
     # Other libraries
     "XGBClassifier XGBRegressor XGBRanker": (
-        Tune("n_estimators", count(50, 500), at_most=limits.affordable_rounds,
+        Tune("n_estimators", count(20, 1000), at_most=limits.affordable_rounds,
              when=if_.runs_all_rounds),
         Tune("learning_rate", log(0.01, 0.4)),
         Tune("max_depth", count(2, 10), when=XGB_TREES,
@@ -265,7 +272,10 @@ TABLE: dict[str, tuple[Tune, ...]] = {
              at_most=limits.child_weight, when=XGB_TREES),
         Tune("subsample", Real(0.5, 1), when=XGB_TREES),
         Tune("colsample_bytree", Real(0.3, 1), when=XGB_TREES),
+        Tune("colsample_bylevel", Real(0.3, 1), when=XGB_TREES),
         Tune("reg_lambda", log(0.01, 30), by_weight=1, when=XGB_TREES),
+        Tune("grow_policy", ["lossguide"], when=if_.xgboost_counts_leaves),
+        Tune("max_leaves", count(3, 128), when=if_.xgboost_counts_leaves),
         XGB_LINEAR,
     ),
     "XGBRFClassifier XGBRFRegressor": (
@@ -278,15 +288,19 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         XGB_LINEAR,
     ),
     "LGBMClassifier LGBMRegressor LGBMRanker": (
-        Tune("n_estimators", count(50, 1000), at_most=limits.affordable_rounds,
+        Tune("n_estimators", count(20, 1000), at_most=limits.affordable_rounds,
              when=if_.runs_all_rounds),
-        Tune("learning_rate", log(0.02, 0.3), when=if_.lightgbm_boosts),
+        Tune("learning_rate", log(0.01, 0.3), when=if_.lightgbm_boosts),
         Tune("num_leaves", count(3, 128), no_effect_past=limits.most_leaves),
         Tune("min_child_samples", count(2, 100), at_most=limits.quarter_of_rows),
         Tune("subsample", Real(0.5, 1), when=if_.lightgbm_bags),
         Tune("subsample_freq", [1], when=if_.lightgbm_bags),
         Tune("colsample_bytree", Real(0.3, 1), when=if_.lightgbm_boosts),
         Tune("reg_lambda", log(0.01, 30), by_weight=1),
+        Tune("path_smooth", log(0.1, 100), as_keyword=True),
+        Tune("max_bin", count(15, 255), as_keyword=True),
+        Tune("min_data_per_group", count(2, 100), when=if_.has_categories,
+             as_keyword=True),
         # LightGBM's default is last: that is the centre, which a missing key takes.
         Tune("extra_trees", [True, False], as_keyword=True),
         Tune("min_child_weight", units.weighted_default, when=if_.rows_are_light),
@@ -302,11 +316,14 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     # Steps of a pipeline
     "PCA": (
         Tune("n_components", Integer(1, 1000), at_most=limits.rank,
-             when=if_.width_is_known),
+             when=if_.width_is_free),
     ),
     "SelectKBest": (
-        Tune("k", count(1, 1_000_000), at_most=limits.width, when=if_.width_is_known),
+        Tune("k", count(1, 1_000_000), at_most=limits.width, when=if_.width_is_free),
     ),
+    "TfidfVectorizer": (*NGRAMS, *TERM_WEIGHTS),
+    "CountVectorizer HashingVectorizer": (*NGRAMS, Tune("binary", [False, True])),
+    "TfidfTransformer": TERM_WEIGHTS,
 }
 
 # These join the row of any classifier that has such a parameter.

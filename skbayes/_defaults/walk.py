@@ -1,133 +1,112 @@
-"""The walk through pipelines and wrappers that collects their estimators' spaces."""
+"""The walk through pipelines and wrappers that finds the estimators to tune."""
 
-from collections.abc import Container, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from skbayes._boosters import CLASS_PREFIXES
 from skbayes._defaults.data import Data
-from skbayes._defaults.reducers import REDUCERS, leaving_room, through_reducer
-from skbayes._defaults.rules import Setup
+from skbayes._defaults.portfolios import portfolio_of
+from skbayes._defaults.rules import Setup, Tune
 from skbayes._defaults.table import BY_CLASS_NAME, CLASS_WEIGHTS
-from skbayes._defaults.wrappers import WRAPPERS, after_own_sampler, members
+from skbayes._defaults.wrappers import Member, after_own_sampler, members_of, steps_of
 from skbayes._typing import Params
 
+# These members see other data than their wrapper does, so a wildcard must name them.
+SIDE_MEMBERS = {
+    ("StackingClassifier", "final_estimator"),
+    ("StackingRegressor", "final_estimator"),
+    ("TransformedTargetRegressor", "transformer"),
+}
 
-class NoSpaceError(ValueError):
-    """The error raised for an estimator that has no default space."""
+
+@dataclass(frozen=True)
+class Tuned:
+    """An estimator to tune, its `space` and the `rules` behind it, by full names."""
+
+    setup: Setup
+    space: Params
+    rules: dict[str, Tune]
+
+    @classmethod
+    def of(cls, setup: Setup, prefix: str) -> "Tuned":
+        row, space, rules = BY_CLASS_NAME[setup.kind.__name__], {}, {}
+        for rule in row and (*row, *CLASS_WEIGHTS):
+            for name, values in rule.space(setup).items():
+                space[prefix + name], rules[prefix + name] = values, rule
+        return cls(setup, space, rules)
+
+    @property
+    def portfolio(self) -> list[Params]:
+        return [self.scaled(settings) for settings in portfolio_of(self.setup)]
+
+    def scaled(self, settings: Params) -> Params:
+        """Return the values in the space that stand for `settings` of the tables."""
+        return {
+            name: rule.scaled(settings[rule.name], self.space[name], self.setup)
+            for name, rule in self.rules.items()
+            if rule.name in settings
+        }
 
 
-def space_of(estimator: Any, data: Data, prefix: str = "", within: str = "") -> Params:
-    """Return the space of `estimator`, with `prefix` before each name.
+def tuned_in(
+    estimator: Any,
+    data: Data,
+    within: str = "",
+    prefix: str = "",
+    later: tuple[Member, ...] = (),
+) -> Iterator[Tuned]:
+    """Yield what there is to tune in `estimator`, whose names start with `prefix`.
 
-    Only those parts count that lie `within` a prefix, or hold it.
+    Only the parts `within` a prefix count. `later` are the steps that follow.
     """
     if isinstance(estimator, Pipeline):
-        return _pipeline_space(estimator, data, prefix, within)
-    wrapper = _listed_class(estimator, WRAPPERS)
-    is_listed = wrapper or _listed_class(estimator, BY_CLASS_NAME)
-    named = (
-        members(estimator) if wrapper else [] if is_listed else _models_in(estimator)
-    )
-    if wanted := within.removeprefix(prefix) if within.startswith(prefix) else "":
-        name = wanted.partition("__")[0]
-        named = [(name, estimator.get_params(deep=True).get(name))]
-        if isinstance(estimator, ColumnTransformer):
-            own = [
-                (n, "passthrough", c) for n, _, c in estimator.transformers if n == name
-            ]
-            data = data.after(ColumnTransformer(own)) if own else data
-    if not (is_listed or named):
-        raise no_space_error(estimator, "has no default space", prefix)
-    if not wrapper:
-        data = after_own_sampler(estimator, data)
-    space = {} if wanted else _prefixed(prefix, _own_space(estimator, data))
-    if wrapper and named:
-        data = WRAPPERS[wrapper.__name__](estimator, data)
-    return space | _members_space(named, data, prefix, within)
+        steps = tuple(steps_of(estimator, data))
+        parts = [(step, (*steps[n:], *later)) for n, step in enumerate(steps, 1)]
+    else:
+        kind, data = _listed_class(estimator), after_own_sampler(estimator, data)
+        if kind and prefix.startswith(within):
+            yield Tuned.of(Setup(estimator, kind, data, later), prefix)
+        parts = [
+            (member, later)
+            for member in members_of(estimator, data)
+            if within.startswith(f"{prefix}{member.name}__")
+            or _is_tuned(estimator, kind, member, bool(later) and prefix != within)
+        ]
+    for part, following in parts:
+        path = f"{prefix}{part.name}__"
+        if path.startswith(within) or within.startswith(path):
+            yield from tuned_in(part.estimator, part.data, within, path, following)
 
 
-def _models_in(wrapper: Any) -> list[tuple[str, Any]]:
-    """Return the models inside an unlisted wrapper, if it lets them be set."""
-    if not hasattr(wrapper, "get_params") or hasattr(wrapper, "param_grid"):
-        return []
-    params = wrapper.get_params(deep=True)
-    parents = dict.fromkeys(name.partition("__")[0] for name in params if "__" in name)
-    return [(n, params[n]) for n in parents if hasattr(params.get(n), "predict")]
+def _is_tuned(wrapper: Any, kind: type | None, member: Member, is_early: bool) -> bool:
+    """Whether a member is tuned unasked. A model that only selects features is not."""
+    if kind:  # of the models that have a space, only a bag leaves it to its member
+        return kind.__name__.startswith("Bagging")
+    classes = type(wrapper).__mro__
+    is_aside = any((one.__name__, member.name) in SIDE_MEMBERS for one in classes)
+    selects = is_early and hasattr(member.estimator, "predict")
+    return not (is_aside or selects or hasattr(wrapper, "param_grid"))
 
 
-def _listed_class(estimator: Any, names: Container[str]) -> type | None:
-    """Return the nearest of the estimator's classes that `names` lists."""
+def _listed_class(estimator: Any) -> type | None:
+    """Return the nearest of the estimator's classes that the table lists."""
     for kind in type(estimator).__mro__:
         is_foreign = kind.__name__.startswith(CLASS_PREFIXES)
         is_known = is_foreign or kind.__module__.startswith("sklearn.")
-        if is_known and kind.__name__ in names:
+        if is_known and kind.__name__ in BY_CLASS_NAME:
             return kind
     return None
 
 
-def _own_space(estimator: Any, data: Data) -> Params:
-    space: Params = {}
-    if kind := _listed_class(estimator, BY_CLASS_NAME):
-        setup = Setup(estimator, kind, data)
-        row = BY_CLASS_NAME[kind.__name__]
-        for parameter in row and (*row, *CLASS_WEIGHTS):
-            space |= parameter.space(setup)
-    return space
-
-
-def _members_space(
-    named: list[tuple[str, Any]], data: Data, prefix: str, within: str
-) -> Params:
-    if len(named) == 1:
-        return space_of(named[0][1], data, f"{prefix}{named[0][0]}__", within)
-    space: Params = {}
-    for name, member in named:
-        with suppress(NoSpaceError):  # the others are still worth tuning
-            space |= space_of(member, data, f"{prefix}{name}__", within)
-    return space
-
-
-def _pipeline_space(pipeline: Pipeline, data: Data, prefix: str, within: str) -> Params:
-    space: Params = {}
-    steps = list(_flat_steps(pipeline, prefix))
-    for position, (path, step) in enumerate(steps):
-        later = [step for _, step in steps[position + 1 :]]
-        counts = path.startswith(within) or within.startswith(path)
-        if within.startswith(path) and within != path:  # it names a part of the step
-            return space_of(step, data, path, within)
-        if counts and isinstance(step, REDUCERS):
-            own = leaving_room(_own_space(step, data), later)
-            space |= _prefixed(path, own)
-            data = through_reducer(step, own, data)
-        elif later and not (within == path and _models_in(step)):
-            data = data.after(step)
-        elif counts:
-            space |= space_of(step, data, path, within)
-    return space
-
-
-def _flat_steps(pipeline: Pipeline, prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, step in pipeline.steps:
-        if isinstance(step, Pipeline):
-            yield from _flat_steps(step, f"{prefix}{name}__")
-        elif step is not None and not isinstance(step, str):  # "passthrough"
-            yield f"{prefix}{name}__", step
-
-
-def _prefixed(prefix: str, space: Params) -> Params:
-    return {prefix + name: values for name, values in space.items()}
-
-
-def no_space_error(estimator: Any, fault: str, prefix: str = "") -> NoSpaceError:
+def no_space_error(estimator: Any, fault: str, prefix: str = "") -> ValueError:
     """Return an error that shows how a space is written. It can know no good range."""
     params = estimator.get_params() if hasattr(estimator, "get_params") else {}
     names = [prefix + name for name in params]
     example = f"{prefix + 'name'!r}: Real(low, high, log=True)"
-    return NoSpaceError(
+    return ValueError(
         f"estimator={type(estimator).__name__}(...) {fault}. Write a space in place "
         f'of "auto", as in BayesSearchCV(model, {{{example}}}), with a Real, an '
         "Integer or a list of choices for each parameter to tune. Its parameters "

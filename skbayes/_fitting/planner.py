@@ -165,7 +165,7 @@ class Planner:
                 place.prefix, {n: params[n] for n in params if depths[n] <= depth}
             )
             if key not in self._readings:
-                reason = refusals.of_first_step(place.step, self._facts)
+                reason = refusals.of_first_step(place, self._facts)
                 self._readings[key] = reason, depends_on_order(place.step)
             reason, shows_order = self._readings[key]
             outline.depends_on_order |= shows_order

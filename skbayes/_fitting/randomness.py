@@ -3,7 +3,7 @@
 import inspect
 import pickle
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from numbers import Integral
 from types import CodeType, FunctionType
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._fitting.contents import Contents
+from skbayes._fitting.pipelines import Place
 
 _SEED_NAMES = {"random_state", "random_seed", "seed", "rng"}
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
@@ -62,6 +63,18 @@ def may_draw_unseen(step: Any) -> bool:
         return any(_RANDOM_WORDS & _names(function.__code__) for function in functions)
     in_processes = any(n not in (None, 1) for n in _values_named(step, {"n_jobs"}))
     return None in seeds and (bool(functions) or in_processes)
+
+
+def how_to_seed(places: Iterable[Place]) -> str:
+    """Return a remark that names the seeds that some steps lack, if they lack any."""
+    names = [
+        place.prefix + name
+        for place in places
+        if hasattr(place.step, "get_params")
+        for name, seed in place.step.get_params(deep=True).items()
+        if seed is None and name.rpartition("__")[2] in _SEED_NAMES
+    ]
+    return f" (set {' and '.join(names)})" if names else ""
 
 
 def _values_named(step: Any, names: set[str]) -> list[Any]:

@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from skbayes._compat import has_callbacks
 from skbayes._fitting.ledger import SearchFacts
 from skbayes._fitting.pipelines import Place, is_patched, oddity
-from skbayes._fitting.randomness import may_draw_unseen
+from skbayes._fitting.randomness import how_to_seed, may_draw_unseen
 from skbayes._fitting.shortcuts import Shortcut
 
 
@@ -26,18 +26,20 @@ def of_whole(estimator: Any, places: list[Place]) -> str | None:
     return "array_api_dispatch is set" if get_config()["array_api_dispatch"] else None
 
 
-def of_first_step(step: Any, facts: SearchFacts) -> str | None:
+def of_first_step(place: Place, facts: SearchFacts) -> str | None:
     """Say why a step's output might differ from one candidate to the next."""
-    name = type(step).__name__
+    step, name = place.step, type(place.step).__name__
     if getattr(step, "verbose", False):
         return f"{name} is verbose"
     names = facts.routed_names
     if names and get_routing_for_object(step).consumes("transform", names):
         return f"{name} takes metadata when it transforms"
     try:
-        return f"{name} may be random" if may_draw_unseen(step) else None
+        if may_draw_unseen(step):
+            return f"{name} may be random{how_to_seed([place])}"
     except Exception:  # pickling raises what it likes
         return f"{name} cannot be inspected"
+    return None
 
 
 def of_reader(step: Any) -> str | None:

@@ -26,7 +26,7 @@ from skbayes._fitting.pipelines import (
     places_in,
     put_innermost,
 )
-from skbayes._fitting.randomness import global_state
+from skbayes._fitting.randomness import global_state, how_to_seed
 from skbayes._typing import Params
 
 # A checksum is read twice by the first user and once by each other. Up to this share
@@ -164,7 +164,7 @@ class FirstSteps:
         (self.X, self.y), self.n_fitted = tap.data_, cut
         if global_state() != generators:
             ledger.rows_repeat = False
-            ledger.refuse(step, "follows from random numbers without a seed")
+            ledger.refuse(step, f"follows from random numbers{how_to_seed(places)}")
         elif checksum is None or checksum != _checksum((y, params)):
             ledger.rows_repeat = False
             ledger.refuse(step, "changes y or a fit parameter")

@@ -15,13 +15,14 @@ from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.axes import Axis
-from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, Space
+from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED
 from skbayes._typing import Params
 
 # The limit on the chance that the most promising untold point brings the gain. It grows
 # with the trials, since a model of a few is far too sure that it has seen the best.
 CHANCE_PER_TRIAL = 0.004
 PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
+PORTFOLIO_PATIENCE = 5  # the same, where a portfolio covers all the best's parameters
 NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
 USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
 TRIALS_PER_PARAMETER = 10  # before either counts
@@ -38,7 +39,7 @@ def has_converged(
 ) -> bool:
     """Apply the rule of `n_iter="auto"`. `standard_error` is the best score's, or 0."""
     history, n_dims = engine.history, engine.space.n_dims
-    if history.leader is None or history.n_succeeded < _fewest_trials(engine.space):
+    if history.leader is None or history.n_succeeded < _fewest_trials(engine):
         return False
     if not engine.is_guided or engine.fairness.has_open_family():
         return False
@@ -49,7 +50,7 @@ def has_converged(
         return False
     n_trials = len(history) - max(n_under_way - USUAL_BREADTH, 0)
     last_gain = np.argmax(history.feasible & (history.losses <= best + gain))
-    if n_trials - 1 - last_gain >= PATIENCE + engine.fairness.n_owed:
+    if n_trials - 1 - last_gain >= _patience(engine) + engine.fairness.n_owed:
         return True
     # The level and each length scale are fitted to the same few trials. Student's t
     # allows for that, where a normal posterior is too sure of itself.
@@ -66,10 +67,11 @@ def promising_neighbours(engine: Engine) -> list[Params]:
     history, space = engine.history, engine.space
     assert history.leader is not None
     best, told = history.points[history.leader], {p.key for p in history.points}
+    uncovered = engine.uncovered(axes := space.alternatives[best.alternative])
     steps = (
         space.require(best.params | {name: value}, "A proposal")
-        for name, axis in space.alternatives[best.alternative].items()
-        if 1 < axis.size <= MANY_VALUES
+        for name, axis in axes.items()
+        if axis.size <= MANY_VALUES and axis in uncovered
         for value in axis.beside(best.params[name])
     )
     points = [p for p in steps if p.key not in told and engine.allows(p.params)]
@@ -83,14 +85,24 @@ def promising_neighbours(engine: Engine) -> list[Params]:
     return []
 
 
-def _fewest_trials(space: Space) -> float:
-    """Return how many trials the widest alternative of a space needs."""
-    widths = map(_width, space.alternatives[:MAX_ALTERNATIVES_SAMPLED], space.read_offs)
-    return TRIALS_PER_PARAMETER * (max(widths) or space.n_dims / 2)
+def _fewest_trials(engine: Engine) -> float:
+    """Return the portfolio's trials, and those that the widest alternative needs."""
+    space, n_opening = engine.space, len(engine.portfolio)
+    axes = map(engine.uncovered, space.alternatives[:MAX_ALTERNATIVES_SAMPLED])
+    width = max(map(_width, axes, space.read_offs))
+    return n_opening + TRIALS_PER_PARAMETER * (
+        width or (not n_opening) * space.n_dims / 2
+    )
 
 
-def _width(axes: dict[str, Axis], read_off: object) -> float:
-    sizes = (min(axis.size, MANY_VALUES) for axis in axes.values())
+def _patience(engine: Engine) -> int:
+    best = engine.history.points[engine.history.leader or 0]
+    is_open = engine.uncovered(engine.space.alternatives[best.alternative])
+    return PATIENCE if is_open or not engine.portfolio else PORTFOLIO_PATIENCE
+
+
+def _width(axes: list[Axis], read_off: object) -> float:
+    sizes = (min(axis.size, MANY_VALUES) for axis in axes)
     width = sum(math.log(size, MANY_VALUES) for size in sizes)
     # At its best rounds, a booster's score has no narrow peak to miss.
     return width / 2 if read_off else width

@@ -34,7 +34,10 @@ class Family:
         rule = search.method.param_constraint
         method = Method(search.method.direction, search.seed, param_constraint=rule)
         self._search, self.engine = search, PlainEngine(space, method, 1)
-        self.n_owed = min(space.size, 1 + TRIALS_PER_PARAMETER * space.n_dims)
+        own = [one for one in search.portfolio if space.find_exactly(one.point.params)]
+        covered = {name for one in own for name in one.covers}
+        n_dims = space.n_dims - len(covered & space.columns.keys())
+        self.n_owed = min(space.size, max(len(own), 1) + TRIALS_PER_PARAMETER * n_dims)
         self.has_no_proposal = False
         self._own: dict[Hashable, Point] = {}  # the search's points, in our space
         self._n_read, self._is_spent = 0, False

@@ -25,6 +25,7 @@ from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime, Strategy, TimeLeft
 from skbayes._optimizer.surrogates import Hyperparameters, Surrogates
 from skbayes._optimizer.timing import cheaper_steps, with_fewest_repetitions
+from skbayes._space.axes import Axis
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Array, Params
 
@@ -64,6 +65,17 @@ class PlainEngine:
         return (
             points if self.method.noisy else list({p.key: p for p in points}.values())
         )
+
+    @property
+    def portfolio(self) -> list[Opening]:
+        return [one for one in self.openings if one.covers]
+
+    def uncovered(self, axes: dict[str, Axis]) -> list[Axis]:
+        """Return the axes that vary, but for those that a portfolio on them covers."""
+        alternatives = self.space.alternatives
+        own = (o for o in self.portfolio if alternatives[o.point.alternative] is axes)
+        covered = {name for one in own for name in one.covers}
+        return [a for name, a in axes.items() if a.size > 1 and name not in covered]
 
     def filled_in(self, given: Mapping[str, Any]) -> Point:
         """Complete `given` with the centre, or with draws if the rule forbids that."""
@@ -142,11 +154,15 @@ class PlainEngine:
         return self._taken[point.key]
 
     def _from_openings(self, strategy: Strategy) -> Params | None:
-        for opening in () if self.is_guided else self.openings:
+        for opening in self.portfolio if self.is_guided else self.openings:
             guess = opening.point.params
             if strategy.deadline and not self._taken:
                 guess = with_fewest_repetitions(self.space, guess)
-            if self.is_new(guess) and self._made_affordable(guess, strategy) is guess:
+            if (
+                self.is_new(guess)
+                and self._made_affordable(guess, strategy) is guess
+                and (not self.is_guided or self._is_in_time(guess, strategy))
+            ):
                 return guess
         return None
 

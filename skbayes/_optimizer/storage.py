@@ -36,6 +36,7 @@ def to_state(engine: Engine) -> dict[str, Any]:
         "ignored": sorted(engine.space.ignored),
         "method": vars(method),
         "openings": [one.point.params for one in engine.openings if not one.is_listed],
+        "covers": [sorted(one.covers) for one in engine.openings if not one.is_listed],
         "asked": [point.params for point in engine.history.points],
         "findings": [
             (f.trial, f.value, f.seconds) for f in engine.history.observations
@@ -52,10 +53,11 @@ def from_state(state: dict[str, Any]) -> Engine:
     engine, findings = Engine(space, Method(**state["method"])), state["findings"]
     # Set aside, or a repeat that is still to come would be taken for a past one.
     listed, engine.openings = [one for one in engine.openings if one.is_listed], []
-    # Older pickles lack these three.
+    # Older pickles lack these four.
     errors = state.get("errors") or [0.0] * len(findings)
     asked = state.get("asked") or [trial.params for trial, _, _ in findings]
     guesses = state["openings"] if "openings" in state else [state["first_guess"]]
+    covers = state.get("covers") or [()] * len(guesses)
     for params, (trial, value, seconds), error in zip(
         asked, findings, errors, strict=True
     ):
@@ -63,6 +65,8 @@ def from_state(state: dict[str, Any]) -> Engine:
         engine.tell(space.require(params, "The pickle"), observation)
     for params in state["pending"]:
         engine.start(space.require(params, "The pickle"))
-    points = (space.require(params, "The pickle") for params in guesses)
-    engine.openings = [*listed, *(Opening(point, "opening") for point in points)]
+    engine.openings = listed + [
+        Opening(space.require(params, "The pickle"), "opening", frozenset(names))
+        for params, names in zip(guesses, covers, strict=True)
+    ]
     return engine

@@ -15,7 +15,7 @@ from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import AllFolds, Policy, WholeGrid
 from skbayes._run.problem import Problem
-from skbayes._run.race import N_SCOUTS, Race
+from skbayes._run.race import Race
 from skbayes._run.settings import Settings
 from skbayes._run.stages import Stages
 from skbayes._run.standings import Standings
@@ -154,7 +154,7 @@ class Loop:
         seed = None if settings.budget.is_large_grid else engine.seed
         method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
-        return self._replay.sign([plan.window(n_workers), N_SCOUTS, *course])
+        return self._replay.sign([plan.window(n_workers), plan.n_scouts, *course])
 
     def _policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem

@@ -16,6 +16,7 @@ from skbayes._store.replay import Replay
 N_UNJUDGED = 5
 # Beyond that, for each worker. The window is wider, so that a slow fit idles few.
 UNJUDGED_PER_WORKER, WINDOW_PER_WORKER = 0.75, 2
+N_SCOUTS = 14  # candidates that get their first stage before any is completed
 MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judged
 
 
@@ -29,6 +30,7 @@ class RunPlan:
 
     listed: list[Point]
     n_first: int  # of those, how many the user has put before the grid
+    n_scouts: int
     total: float
     n_folds: int
     n_points: float  # the user's limit on candidates under way
@@ -73,6 +75,7 @@ class RunPlan:
         return cls(
             listed,
             len(first),
+            len(first) + len(engine.portfolio) if engine.portfolio else N_SCOUTS,
             total,
             len(problem.fold_sizes),
             math.inf if settings.n_points == "auto" else settings.n_points,

@@ -23,6 +23,7 @@ class Outlook(Protocol):
     """What a policy may know besides the table."""
 
     n_listed: int  # the first rows, which run even if the search has converged
+    n_scouts: int  # that get their first stage before any is completed
     has_converged: bool  # whether no other point is likely to be clearly better
     has_deadline: bool
 

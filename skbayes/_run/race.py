@@ -29,7 +29,6 @@ from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
 REACH = 1.0  # standard errors by which a contender's estimate may fall short
-N_SCOUTS = 14  # candidates that get their first stage before any is completed
 
 
 class Race(Policy):
@@ -78,7 +77,7 @@ class Race(Policy):
     def _missing(self, row: int) -> Array:
         # The best has won on the first stage, which so flatters it beside a newcomer.
         table = self._table
-        has_scouted = table.has_complete_row and len(table) > N_SCOUTS
+        has_scouted = table.has_complete_row and len(table) > self.outlook.n_scouts
         return table.missing(row, has_scouted and not self.outlook.is_wide)
 
     def _to_complete(self) -> list[int]:

@@ -10,7 +10,6 @@ from skbayes._optimizer.strategy import OutOfTime, TimeLeft
 from skbayes._run.budget import DEFAULT_N_ITER
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
-from skbayes._run.race import N_SCOUTS
 from skbayes._run.settings import Settings
 from skbayes._run.standings import Standings
 
@@ -48,7 +47,7 @@ class Stopping:
         self._foresees = foresees
         self.n_listed, self.n_workers = len(plan.listed), 1
         self.has_converged, self.has_deadline = False, settings.max_time is not None
-        self.is_closed = False
+        self.is_closed, self.n_scouts = False, plan.n_scouts
         self.n_unchanged = 0  # model-chosen candidates since the last improvement
         self._best_score = -math.inf
         self._no_proposal: str | None = None
@@ -135,7 +134,7 @@ class Stopping:
             is_early = self.seconds_to_complete(row) > CHEAP_SHARE * max_time
         else:  # callbacks and patience need a best
             is_needed = self._settings.is_watched or self.is_wide
-            is_early = len(self._table) < N_SCOUTS and not is_needed
+            is_early = len(self._table) < self.n_scouts and not is_needed
         return is_early and self.wants_another()
 
     def has_time_for(self, row: int) -> bool:

@@ -14,8 +14,8 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._defaults import default_space, space_of_step
-from skbayes._defaults.walk import no_space_error
+from skbayes._defaults import joined, tuned_within, whole_space
+from skbayes._defaults.walk import Tuned, no_space_error
 from skbayes._search.start import check_candidate, own_settings, values_near
 from skbayes._search.wildcards import wildcards_in
 from skbayes._space.axes import Axis
@@ -32,12 +32,14 @@ class Part:
     """A dict of the space: the keys that the user has `written`, and ours.
 
     `untuned` has the estimator's own settings for ours, which start with `prefixes`.
+    Each entry of the `portfolio` has good values for some of ours.
     """
 
     written: Params
     automatic: Params
     prefixes: tuple[str, ...]
     untuned: Params
+    portfolio: list[Params]
 
     def holds(self, params: Mapping[str, Any], fill: bool) -> bool:
         """Whether `params` keep to what is written, whatever they have for ours."""
@@ -60,12 +62,10 @@ class DefaultSpaces:
         self.parts: list[Part] = []
         written = search.param_grid
         if isinstance(written, str):
-            weights = _weights_of_last_step(self._estimator, fit_params)
-            written = default_space(
-                self._estimator, **self._data, sample_weight=weights
-            )
+            tuned = self._tuned_in(self._estimator, ("",))
+            written = whole_space(self._estimator, tuned)
             own = own_settings(self._estimator, written)
-            self.parts.append(Part({}, written, ("",), own))
+            self.parts.append(Part({}, written, ("",), own, _portfolio(tuned, written)))
         elif grids := [written] if isinstance(written, Mapping) else written:
             written = [one for grid in grids for one in self._filled_in(grid)]
         self.space = Space(written)
@@ -97,21 +97,32 @@ class DefaultSpaces:
     ) -> Part:
         # Written keys come first, since a kernel, say, decides what is worth tuning.
         values = values_near(self._configured(chosen), axes) | chosen
-        model, automatic = self._configured(values), dict[str, Any]()
-        weights = _weights_of_last_step(model, self._fit_params)
-        for prefix in prefixes:
-            _step_of(model, prefix)
-            automatic |= space_of_step(
-                prefix, model, **self._data, sample_weight=weights
-            )
+        model = self._configured(values)
+        tuned = self._tuned_in(model, prefixes)
+        automatic = joined(one.space for one in tuned)
         automatic = {name: automatic[name] for name in automatic if name not in written}
         written = written | {name: [value] for name, value in chosen.items()}
         untuned = own_settings(model, automatic) | values
-        return Part(written, automatic, prefixes, untuned)
+        return Part(written, automatic, prefixes, untuned, _portfolio(tuned, automatic))
+
+    def _tuned_in(self, model: Any, prefixes: tuple[str, ...]) -> list[Tuned]:
+        weights, tuned = _weights_of_last_step(model, self._fit_params), []
+        for prefix in prefixes:
+            _step_of(model, prefix)
+            tuned += tuned_within(prefix, model, **self._data, sample_weight=weights)
+        return tuned
 
     def _configured(self, params: Params) -> Any:
         check_candidate(self._estimator, params)
         return clone(self._estimator).set_params(**clone(params, safe=False))
+
+
+def _portfolio(tuned: list[Tuned], automatic: Params) -> list[Params]:
+    """Return the portfolios of several steps as one, in which the shorter repeat."""
+    portfolios = [portfolio for one in tuned if (portfolio := one.portfolio)]
+    length = max(map(len, portfolios), default=0)
+    entries = (joined(one[n % len(one)] for one in portfolios) for n in range(length))
+    return [{n: entry[n] for n in entry if n in automatic} for entry in entries]
 
 
 def _estimators_in(

@@ -7,10 +7,18 @@ from typing import Any
 from sklearn.base import clone
 
 from skbayes._compat import breaks_constraints
-from skbayes._defaults.reducers import COUNTS
 from skbayes._typing import Params
 
 SEEDS = ("random_state", "seed", "random_seed")
+# Whole numbers here may not exceed the columns or the rows.
+COUNTS = {
+    "n_components",
+    "k",
+    "n_features_to_select",
+    "n_nonzero_coefs",
+    "max_features",
+    "n_neighbors",
+}
 # No share goes over 1, though its estimator may not declare that.
 SHARE = re.compile(
     r"sample|fraction|frac$|ratio|share|rate$|drop|prob|quantile|momentum|^(rsm|eta)$"
@@ -36,7 +44,7 @@ def may_extend(search: Any, params: Params, name: str, is_low: bool) -> bool:
         return not SHARE.search(leaf)
     if is_whole and is_low and is_refused is None:  # as with LightGBM's `num_leaves`
         return bool(value > 2)
-    if is_whole and not is_low and leaf in (*COUNTS, "n_neighbors"):
+    if is_whole and not is_low and leaf in COUNTS:
         return not is_refused and value < _limit_from_data(
             owner, leaf, search.n_splits_
         )

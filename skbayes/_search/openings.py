@@ -2,20 +2,23 @@
 
 The untuned rows come first, and then `initial_params`. Both may lie outside the
 automatic parts of the space, and so may the rows that an earlier release has stored.
+The portfolios follow, with their best entries first.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 from skbayes._digest import digest_or_none, plain
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.openings import Opening, Role
+from skbayes._optimizer.timing import counts_repetitions
 from skbayes._search.auto import Part
 from skbayes._search.rounds import Rounds
-from skbayes._search.start import check_candidate, first_guess
+from skbayes._search.start import check_candidate, first_guess, nearest_on
 from skbayes._space.axes import is_number
-from skbayes._space.space import Point, key_of
+from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
 
@@ -29,9 +32,13 @@ class Openings:
         self._roles: dict[Any, Role] = {}
 
     def of(
-        self, engine: Engine, initial_params: Any, stored: Iterable[Params]
+        self,
+        engine: Engine,
+        initial_params: Any,
+        stored: Iterable[Params],
+        n_most: int | None,
     ) -> list[Opening]:
-        """Return the openings for an `engine`. A point may have two roles."""
+        """Return the openings, `n_most` from portfolios. One may have two roles."""
         given = (
             [initial_params] if isinstance(initial_params, Mapping) else initial_params
         )
@@ -43,6 +50,7 @@ class Openings:
             and engine.space.find_exactly(params) is None
         )
         guess = first_guess(self._estimator, engine.space)
+        own = Opening(engine.space.require(guess, "The estimator"), "opening")
         openings = [
             *(
                 Opening(point, "untuned")
@@ -51,7 +59,7 @@ class Openings:
             ),
             *(Opening(p, "initial") for p in initial if engine.allows(p.params)),
             *(Opening(p, "stored") for p in outside if engine.allows(p.params)),
-            Opening(engine.space.require(guess, "The estimator"), "opening"),
+            *(self._portfolios(engine)[:n_most] or [own]),
         ]
         self._roles = {one.point.key: one.role for one in reversed(openings)}
         return openings
@@ -64,6 +72,24 @@ class Openings:
             for name, value in point.params.items()
         )
         return "untuned" if is_own else self._roles.get(point.key, "proposed")
+
+    def _portfolios(self, engine: Engine) -> list[Opening]:
+        by_rank = zip_longest(*(self._portfolio(p, engine.space) for p in self._parts))
+        openings = {one.point.key: one for rank in by_rank for one in rank if one}
+        return [one for one in openings.values() if engine.allows(one.point.params)]
+
+    def _portfolio(self, part: Part, space: Space) -> Iterator[Opening]:
+        """Yield a part's portfolio, with untuned settings for what it leaves open."""
+        (axes,) = Space(part.automatic | part.written).alternatives
+        for entry in part.portfolio:
+            params = nearest_on(axes, part.untuned | entry)
+            # Rounds that are read off are no axis, and those that are not need trials.
+            read_off = {
+                name: params[name] for name in params if name not in space.optional
+            }
+            if point := space.find(read_off) or space.find(params):
+                covers = (n for n in entry if not counts_repetitions(n, axes[n]))
+                yield Opening(point, "opening", frozenset(covers))
 
     def _point(self, params: Params, is_untuned: bool = False) -> Point:
         point = self._rounds.space.find_exactly(params) or Point(params)

@@ -79,7 +79,11 @@ class SearchRun:
         restated = partial(self.rounds.restated, metrics=self.metrics)
         replay = self._past.replay(self.folds, space, problem.accepts, restated)
         stored = replay.stored_params()
-        engine.openings = self._openings.of(engine, search.initial_params, stored)
+        n_planned = self.settings.budget.n_planned  # of which the model gets a third
+        n_most = method.n_initial_points or (n_planned and 2 * n_planned // 3)
+        engine.openings = self._openings.of(
+            engine, search.initial_params, stored, n_most
+        )
         engine.check_rule()
         self.plan = RunPlan.of(problem, engine, replay, self.settings)
         self._past.describe(self._description())

@@ -36,8 +36,14 @@ def first_guess(estimator: Any, space: Space) -> Params:
 
 def values_near(estimator: Any, axes: dict[str, Axis]) -> Params:
     """Return the estimator's settings where they lie on `axes`, else the centre."""
-    centre = {name: axis.value(0.5) for name, axis in axes.items()}
-    return centre | _inside(own_settings(estimator, axes), axes)
+    return nearest_on(axes, own_settings(estimator, axes))
+
+
+def nearest_on(axes: dict[str, Axis], params: Params) -> Params:
+    """Return for each axis the value of `params` if it lies there, or the centre."""
+    return {name: axis.value(0.5) for name, axis in axes.items()} | _inside(
+        params, axes
+    )
 
 
 def _inside(own: Params, axes: dict[str, Axis]) -> Params:

@@ -19,6 +19,7 @@ def summarise(search: Any) -> Summary:
         Section("Score", ranking.score(outcome), max_lines=7),
         TableSection("Kinds", kinds.by_kind(outcome), max_lines=11),
         Section("Untuned", ranking.gain_over_untuned(outcome), max_lines=2),
+        Section("Left", running.steps_left(outcome), max_lines=2),
         Section("Initial", ranking.gain_over_initial(outcome), max_lines=2),
         Section("Close", ranking.within_noise(outcome), max_lines=4),
         Section("Stopped", running.why_it_stopped(outcome), max_lines=2),

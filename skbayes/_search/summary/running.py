@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from skbayes._run.budget import DEFAULT_N_ITER, MAX_AUTO_N_ITER, Budget
 from skbayes._search.outcome import Outcome
+from skbayes._search.wildcards import wildcards_in
 from skbayes._text import counted
 
 MIN_SECONDS = 0.01  # that are worth a figure
@@ -51,6 +52,25 @@ def why_it_stopped(outcome: Outcome) -> list[str]:
         if size <= 10 * n_tried and not (search.max_time or was_halted):
             said[-1] += f" n_iter={size} tries them all."
     return said
+
+
+def steps_left(outcome: Outcome) -> list[str]:
+    """Name the outermost steps of which a search with "auto" has tuned nothing."""
+    written, searched = outcome.search.param_grid, outcome.space.names
+    grids = written if isinstance(written, list) else [written]
+    if not (isinstance(written, str) or any(map(wildcards_in, grids))):
+        return []
+    params = outcome.search.estimator.get_params(deep=True)
+    left: list[str] = []
+    for name in sorted(params, key=lambda name: name.count("__")):
+        path = f"{name}__"
+        is_step = hasattr(params[name], "fit") and not path.startswith(tuple(left))
+        is_tuned = any(
+            n.startswith(path) or path.startswith(f"{n}__") for n in searched
+        )
+        left += [path] * (is_step and not is_tuned)
+    names = ", ".join(path.removesuffix("__") for path in left)
+    return [f"Not tuned: {names}."] if left else []
 
 
 def where_time_went(outcome: Outcome) -> list[str]:

@@ -1,0 +1,83 @@
+"""The portfolios: a few settings for each kind of model, good on different data sets.
+
+The values are those of the table's ranges, before these are scaled to the data. All but
+the vectorisers' are the output of examples/benchmarks/portfolios.py.
+"""
+
+from typing import Any
+
+from skbayes._defaults.rules import Setup
+from skbayes._typing import Params
+
+
+def _table(names: str, *rows: tuple[Any, ...]) -> list[Params]:
+    return [dict(zip(names.split(), row, strict=True)) for row in rows]
+
+
+PORTFOLIOS = {
+    "LGBMClassifier LGBMRegressor": _table(
+        "learning_rate num_leaves min_child_samples subsample colsample_bytree "
+        "reg_lambda path_smooth max_bin extra_trees n_estimators",
+        (0.022, 26, 3, 0.63, 1.0, 1.0, 2.6, 92, False, 170),
+        (0.051, 8, 3, 0.88, 0.62, 1.1, 5.9, 255, False, 130),
+        (0.26, 4, 2, 0.7, 0.89, 6.7, 37.0, 206, True, 110),
+        (0.015, 128, 10, 0.82, 0.59, 0.089, 2.4, 255, False, 220),
+        (0.014, 11, 2, 0.87, 0.7, 0.059, 0.93, 61, False, 360),
+        (0.3, 4, 2, 0.84, 0.46, 0.44, 25.0, 255, True, 70),
+    ),
+    "XGBClassifier XGBRegressor": _table(
+        "learning_rate max_depth min_child_weight subsample colsample_bytree "
+        "colsample_bylevel reg_lambda max_leaves n_estimators",
+        (0.082, 7, 0.83, 0.99, 0.89, 0.89, 0.37, 6, 90),
+        (0.013, 5, 0.65, 0.58, 0.92, 0.35, 0.015, 49, 360),
+        (0.065, 10, 5.1, 1.0, 1.0, 0.94, 0.053, 9, 90),
+        (0.067, 3, 21.0, 0.78, 0.48, 0.97, 0.61, 15, 120),
+        (0.32, 2, 0.33, 0.69, 0.33, 0.84, 10.0, 47, 80),
+    ),
+    "CatBoostClassifier CatBoostRegressor": _table(
+        "learning_rate depth l2_leaf_reg iterations",
+        (0.033, 5, 0.43, 220),
+        (0.12, 7, 12.0, 90),
+        (0.2, 3, 0.62, 50),
+        (0.11, 5, 3.1, 80),
+    ),
+    "HistGradientBoostingClassifier HistGradientBoostingRegressor": _table(
+        "learning_rate max_leaf_nodes min_samples_leaf l2_regularization max_features "
+        "max_iter",
+        (0.079, 15, 13, 4.6, 0.34, 70),
+        (0.081, 3, 3, 7.3, 0.26, 260),
+        (0.057, 8, 9, 0.95, 0.91, 120),
+        (0.072, 37, 8, 8.1, 0.51, 70),
+    ),
+    "RandomForestRegressor": _table(
+        "max_depth min_samples_leaf max_features",
+        (15, 1, 0.77),
+        (20, 10, 0.43),
+        (33, 1, 0.64),
+    ),
+    "ExtraTreesClassifier": _table(
+        "max_depth min_samples_leaf max_features criterion",
+        (9, 3, 3.2, "entropy"),
+        (13, 3, 2.0, "entropy"),
+        (28, 1, 6.0, "entropy"),
+    ),
+    "ExtraTreesRegressor": _table(
+        "max_depth min_samples_leaf max_features",
+        (33, 1, 0.64),
+        (7, 7, 0.7),
+        (15, 1, 0.77),
+    ),
+    "TfidfVectorizer CountVectorizer HashingVectorizer": _table(
+        "analyzer ngram_range min_df sublinear_tf use_idf binary",
+        ("char_wb", (1, 4), 2, True, True, True),
+        ("word", (1, 2), 1, True, True, True),
+        ("word", (1, 1), 1, True, True, False),
+    ),
+}
+BY_CLASS_NAME = {
+    name: one for names, one in PORTFOLIOS.items() for name in names.split()
+}
+
+
+def portfolio_of(setup: Setup) -> list[Params]:
+    return BY_CLASS_NAME.get(setup.kind.__name__, [])
