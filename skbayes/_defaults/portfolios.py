@@ -67,6 +67,12 @@ PORTFOLIOS = {
         (7, 7, 0.7),
         (15, 1, 0.77),
     ),
+    "MLPClassifier MLPRegressor": _table(
+        "hidden_layer_sizes activation alpha learning_rate_init",
+        ((30,), "tanh", 8.4e-5, 0.0011),
+        ((100, 100), "tanh", 0.0015, 0.0025),
+        ((50, 50), "relu", 1.2, 0.0067),
+    ),
     "TfidfVectorizer CountVectorizer HashingVectorizer": _table(
         "analyzer ngram_range min_df sublinear_tf use_idf binary",
         ("char_wb", (1, 4), 2, True, True, True),

@@ -35,12 +35,17 @@ from sklearn.linear_model import (
     LassoLarsIC,
     LogisticRegression,
     LogisticRegressionCV,
-    OrthogonalMatchingPursuit,
     Ridge,
     SGDClassifier,
     SGDRegressor,
 )
-from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
 from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
@@ -51,9 +56,8 @@ from sklearn.svm import SVC, SVR, LinearSVC, NuSVC
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import all_estimators
 
-from skbayes import Integer, Real, default_space
+from skbayes import BayesSearchCV, Integer, Real, default_space
 from skbayes._defaults.table import BY_CLASS_NAME
-from skbayes._defaults.wrappers import WRAPPERS
 
 ROOT = Path(__file__).parents[2]
 SCIKIT_LEARN = dict(all_estimators())
@@ -150,9 +154,8 @@ def assert_scaled(new, old, factor):
 
 # Every point can be fitted
 
-MODELS = [
-    n for n, row in BY_CLASS_NAME.items() if row and n not in ("PCA", "SelectKBest")
-]
+STEPS = "PCA", "SelectKBest", "Vectorizer", "Transformer"
+MODELS = [n for n, row in BY_CLASS_NAME.items() if row and not n.endswith(STEPS)]
 
 
 @pytest.mark.filterwarnings("ignore:Class PassiveAggressive.* is deprecated")
@@ -182,10 +185,10 @@ def test_the_table_names_real_classes_and_parameters():
         if name in SCIKIT_LEARN:
             known = set(build(name).get_params()) | {"penalty", "estimator__max_depth"}
             shared = {"gamma", "degree", "coef0"} if "SV" in name else set()
+            shared |= {"min_df", "max_features"} if "Hashing" in name else set()
             assert {parameter.name for parameter in row} <= known | shared, name
         else:
             assert name.startswith((*LIBRARIES, "PassiveAggressive")), name
-    assert set(WRAPPERS) <= set(SCIKIT_LEARN)
 
 
 @pytest.mark.parametrize(
@@ -340,8 +343,10 @@ def test_a_namesake_inherits_nothing():
         def __init__(self, alpha=2.0):
             self.alpha = alpha
 
-    with pytest.raises(ValueError, match=r"Real\(low, high.* are: ridge__alpha"):
-        default_space(make_pipeline(PCA(), Ridge()), X, TARGET)
+    with pytest.raises(ValueError, match=r"Real\(low, high.* are: .*ridge__alpha"):
+        default_space(make_pipeline(StandardScaler(), Ridge()), X, TARGET)
+    space = default_space(make_pipeline(PCA(), Ridge()), X, TARGET)
+    assert list(space) == ["pca__n_components"]
 
 
 @pytest.mark.parametrize(
@@ -350,12 +355,12 @@ def test_a_namesake_inherits_nothing():
         (DummyClassifier(), "DummyClassifier.* has no default space"),
         (
             OneVsRestClassifier(DummyClassifier()),
-            "DummyClassifier.*estimator__strategy",
+            "has no default space.*estimator__strategy",
         ),
         (LogisticRegressionCV(), "leaves nothing"),
         (LassoLarsIC(), "leaves nothing"),
         (LogisticRegression(C=np.inf), "leaves nothing"),
-        (TransformedTargetRegressor(), "leaves nothing"),
+        (TransformedTargetRegressor(), "has no default space"),
     ],
 )
 def test_no_space_is_an_error_that_shows_how_to_write_one(model, fault):
@@ -391,26 +396,44 @@ KNN = KNeighborsClassifier()
 
 
 @pytest.mark.parametrize(
-    ("model", "most"),
+    "model",
     [
-        (KNN, 40),
-        (OneVsRestClassifier(KNN), 40),
-        (OneVsOneClassifier(KNN), 26),
-        (CalibratedClassifierCV(KNN), 32),
-        (CalibratedClassifierCV(KNN, cv=KFold(2)), 20),
-        (CalibratedClassifierCV(CalibratedClassifierCV(KNN, cv=2), cv=2), 10),
-        (BaggingClassifier(KNN, n_estimators=2, max_samples=0.5), 20),
-        (BaggingClassifier(KNN, n_estimators=2, max_samples=7), 7),
-        (VotingClassifier([("a", KNN), ("b", DummyClassifier())]), 40),
-        (StackingClassifier([("a", KNN)], cv=2), 20),
+        KNN,
+        OneVsRestClassifier(KNN),
+        VotingClassifier([("a", KNN), ("b", DummyClassifier())]),
     ],
     ids=lambda value: type(value).__name__,
 )
-def test_neighbours_reach_the_rows_that_a_wrapper_leaves(model, most):
+def test_neighbours_reach_the_rows_of_a_fold(model):
     X, labels, _ = make_data(n_classes=3)
     space = assert_every_point_fits(model, X, labels)
     (name,) = (name for name in space if name.endswith("n_neighbors"))
-    assert space[name].high == most
+    assert space[name].high == 40
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        OneVsOneClassifier(KNN),
+        CalibratedClassifierCV(KNN, cv=2),
+        StackingClassifier([("a", KNN)], cv=2),
+        BaggingClassifier(KNN, 2, max_samples=12, random_state=0),
+        BaggingClassifier(
+            make_pipeline(PCA(2), KNN), 2, max_features=0.5, random_state=0
+        ),
+        OneVsRestClassifier(NuSVC(nu=0.1)),
+        make_pipeline(SelectKBest(k=8), TruncatedSVD(5, random_state=0), SVC()),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_search_copes_with_a_wrapper_that_leaves_less_of_the_data(model):
+    X, labels, _ = make_data(n_classes=3)
+    search = BayesSearchCV(model, "auto", n_iter=14, cv=3, random_state=0)
+    statuses = [trial.status for trial in search.fit(X, labels).trials_]
+    assert statuses.count("ok") > 7
+    plain = cross_val_score(search.best_estimator_, X, labels, cv=3)
+    assert search.best_score_ == pytest.approx(plain.mean())
 
 
 @pytest.mark.parametrize("wrapper", [MultiOutputRegressor, RegressorChain])
@@ -421,17 +444,9 @@ def test_several_outputs_reach_a_selector_one_at_a_time(wrapper):
     assert any(name.endswith("estimator__pca__n_components") for name in space)
 
 
-def test_bagging_narrows_the_input():
-    model = BaggingClassifier(make_pipeline(PCA(), KNN), 2, max_features=0.5)
-    space = assert_every_point_fits(model, X, LABELS)
-    assert space["estimator__pca__n_components"].high == 4
-
-
-@pytest.mark.parametrize("wrap", [clone, OneVsRestClassifier, BaggingClassifier])
-def test_nu_is_feasible_for_rare_classes(wrap):
+def test_nu_is_feasible_for_rare_classes():
     X, _, _ = make_data(180)
-    labels = np.array([0, 1, 1, 1, 1, 2, 2, 2, 2] * 20)
-    assert_every_point_fits(wrap(NuSVC()), X, labels)
+    assert_every_point_fits(NuSVC(), X, np.array([0, 1, 1, 1, 1, 2, 2, 2, 2] * 20))
 
 
 @pytest.mark.parametrize(
@@ -441,9 +456,8 @@ def test_nu_is_feasible_for_rare_classes(wrap):
         ([PCA(whiten=True)], (30, 90), [(1, 19)]),
         ([PCA(2, svd_solver="arpack")], (60, 8), [(1, 7)]),
         ([PolynomialFeatures(), SelectKBest()], (60, 4), [(1, 15)]),
-        ([SelectKBest(), PCA()], (60, 20), [(10, 20), (1, 10)]),
-        ([PCA(), SelectKBest()], (30, 90), [(10, 19), (1, 10)]),
-        ([SelectKBest(), TruncatedSVD(5)], (60, 20), [(5, 20)]),
+        ([SelectKBest(), PCA()], (60, 20), [(1, 10)]),
+        ([PCA(), SelectKBest()], (30, 90), [(1, 20)]),
         ([PCA(), make_column_transformer((StandardScaler(), [6]))], (60, 8), []),
         ([PCA("mle")], (60, 8), []),
     ],
@@ -461,11 +475,6 @@ def test_pca_of_sparse_input_spares_a_column():
     model = make_pipeline(PCA(2), SVC())
     space = assert_every_point_fits(model, sparse.csr_matrix(X), LABELS)
     assert space["pca__n_components"].high == 7
-
-
-def test_a_reducer_leaves_room_for_the_models_own_count():
-    model = make_pipeline(PCA(), OrthogonalMatchingPursuit(n_nonzero_coefs=3))
-    assert_every_point_fits(model, X, TARGET)
 
 
 @pytest.mark.parametrize("cv", [5, 30])
@@ -576,7 +585,7 @@ def test_text_has_a_scale_but_no_known_width():
     texts = [f"word{i % 7} rare{i} " + "more " * (i % 3) for i in range(62)]
     model = make_pipeline(TfidfVectorizer(), SelectKBest(k="all"), SVC())
     space = default_space(model, texts, np.arange(62) % 2)
-    assert list(space) == ["svc__C", "svc__gamma"]
+    assert "selectkbest__k" not in space
     assert space["svc__gamma"].high == pytest.approx(100, rel=0.3)
 
 

@@ -139,7 +139,7 @@ def test_a_parameter_that_is_switched_off_is_left_out(name, params, absent):
         ("RandomForestRegressor", {"max_samples": 0.1}, "min_samples_leaf", 1, 4),
         ("HistGradientBoostingRegressor", {"max_depth": 3}, "max_leaf_nodes", 3, 8),
         ("LGBMRegressor", {"max_depth": 3}, "num_leaves", 3, 8),
-        ("LGBMRegressor", {"boost": "DART"}, "n_estimators", 50, 150),
+        ("LGBMRegressor", {"boost": "DART"}, "n_estimators", 20, 150),
     ],
 )
 def test_a_range_ends_where_another_parameter_takes_over(

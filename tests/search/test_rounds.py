@@ -26,6 +26,8 @@ from sklearn.preprocessing import StandardScaler
 from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
 from skbayes._fitting.patience import n_needed
 from skbayes._optimizer.convergence import _fewest_trials
+from skbayes._optimizer.engine import Engine
+from skbayes._optimizer.method import Method
 from skbayes._optimizer.timing import PowerLaw
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
@@ -392,7 +394,8 @@ def test_read_off_rounds_halve_the_trials_before_a_search_may_stop():
     ranges = {"learning_rate": Real(0.03, 1), "reg_lambda": Real(0.1, 10)}
     ways = [None], [up_to(99)], [None, up_to(99)]
     spaces = (Space([ranges] * len(read_offs), read_offs) for read_offs in ways)
-    assert list(map(_fewest_trials, spaces)) == [20, 10, 20]
+    engines = (Engine(space, Method("minimize", 0)) for space in spaces)
+    assert list(map(_fewest_trials, engines)) == [20, 10, 20]
 
 
 def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):

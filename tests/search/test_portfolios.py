@@ -1,0 +1,114 @@
+"""A search with "auto" opens with a few settings that are good on many data sets."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.datasets import make_classification
+from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+
+from skbayes import BayesSearchCV, Real
+from skbayes._defaults.portfolios import BY_CLASS_NAME as PORTFOLIOS
+from skbayes._defaults.table import BY_CLASS_NAME as RULES
+from skbayes._space.dimensions import Range
+
+X, y = make_classification(120, 16, n_informative=6, random_state=0)
+TREES = ExtraTreesClassifier(3, random_state=0)
+NETWORK = MLPClassifier(max_iter=3, random_state=0)
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::skbayes.BoundWarning"
+)
+
+
+def searched(model, space="auto", **options):
+    options = {"n_iter": 6, "cv": 2, "random_state": 0} | options
+    return BayesSearchCV(model, space, error_score="raise", **options).fit(X, y)
+
+
+def column(search, name):
+    return [params.get(name) for params in search.cv_results_["params"]]
+
+
+def entries(kind, name):
+    return [entry[name] for entry in PORTFOLIOS[kind]]
+
+
+@pytest.mark.parametrize("kind", PORTFOLIOS)
+def test_a_portfolio_lies_in_the_default_space(kind):
+    rules = {rule.name: rule.values for rule in reversed(RULES[kind])}
+    checked = 0
+    for entry in PORTFOLIOS[kind]:
+        for name, value in entry.items():
+            if isinstance(values := rules.get(name), Range):
+                assert values.low <= value <= values.high, name
+            elif isinstance(values, list):
+                assert value in values, name
+            checked += name in rules
+    assert checked >= 3 * len(PORTFOLIOS[kind])
+
+
+def test_the_portfolio_follows_the_untuned_row_and_is_scaled_to_the_data():
+    search = searched(TREES)
+    depths = entries("ExtraTreesClassifier", "max_depth")
+    assert column(search, "max_depth")[:4] == [None, *depths]
+    roots = np.array(entries("ExtraTreesClassifier", "max_features"))
+    shares = np.minimum(roots / np.sqrt(16), 1)
+    assert column(search, "max_features")[1:4] == pytest.approx(shares)
+
+
+def test_the_users_keys_and_choices_win():
+    model = MLPClassifier((4,), max_iter=3, random_state=0)
+    search = searched(model, {"*": "auto", "alpha": Real(5, 6)})
+    rates = entries("MLPClassifier", "learning_rate_init")
+    assert column(search, "learning_rate_init")[1:4] == rates
+    assert all(5 <= alpha <= 6 for alpha in column(search, "alpha"))
+    assert set(column(search, "hidden_layer_sizes")) == {None}
+
+
+def test_a_small_budget_leaves_the_model_a_third():
+    depths = entries("ExtraTreesClassifier", "max_depth")
+    tried = column(searched(TREES, n_iter=4), "max_depth")
+    assert tried[1:3] == depths[:2] and tried[3] != depths[2]
+
+
+def test_a_rule_keeps_an_entry_out():
+    first, *others = entries("ExtraTreesClassifier", "max_depth")
+    search = searched(TREES, param_constraint=lambda p: p["max_depth"] != first)
+    assert column(search, "max_depth")[1:3] == others
+
+
+def test_each_kind_opens_with_its_portfolio():
+    model = Pipeline([("scale", StandardScaler()), ("model", TREES)])
+    space = {"model": [TREES, NETWORK, LogisticRegression()], "model__*": "auto"}
+    search = searched(model, space, n_iter=14)
+    depths = entries("ExtraTreesClassifier", "max_depth")
+    assert set(depths) <= set(column(search, "model__max_depth"))
+    assert set(entries("MLPClassifier", "alpha")) <= set(column(search, "model__alpha"))
+
+
+def test_a_search_that_opens_with_a_portfolio_stops_soon():
+    model = HistGradientBoostingClassifier(random_state=0)
+    search = searched(model, n_iter="auto", scoring="neg_log_loss")
+    assert search.stop_reason_ == "converged"
+    assert 5 <= len(search.trials_) < 20
+
+
+def test_a_pickle_keeps_the_portfolio():
+    optimizer = searched(NETWORK).optimizer_
+    again = pickle.loads(pickle.dumps(optimizer))
+    covers = [one.covers for one in optimizer._engine.portfolio]
+    assert [one.covers for one in again._engine.portfolio] == covers
+    assert len(covers) == 3 and "alpha" in covers[0]
+
+
+def test_the_summary_names_the_steps_that_were_left():
+    model = make_pipeline(FunctionTransformer(), StandardScaler(), TREES)
+    left = "Not tuned: functiontransformer, standardscaler."
+    assert left in str(searched(model, n_iter=2).summary())
+    written = {"extratreesclassifier__max_depth": [2, 3]}
+    assert "Not tuned" not in str(searched(model, written).summary())
