@@ -57,6 +57,13 @@ def affordable_c(setup: Setup) -> float:
     return most * setup.target.deviation / kernel_size(setup)
 
 
+def separating_c(setup: Setup) -> float:
+    """A `C` that separates sparse rows with more columns than rows, as of texts."""
+    X = setup.data.features
+    is_wide = sparse.issparse(X) and X.shape[1] > X.shape[0]
+    return 100 / setup.data.scale.squared_norm if is_wide else math.inf
+
+
 def affordable_rounds(setup: Setup) -> float:
     """150 for DART, whose time grows with the square of the rounds."""
     boosters = (str(setup.get(name)).lower() for name in ("booster", "boosting_type"))

@@ -92,7 +92,8 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     ),
     "NuSVR": (SVM_C, Tune("nu", Real(0.1, 0.9)), *KERNEL),
     "LinearSVC": (
-        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1),
+        Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1,
+             at_most=limits.separating_c),
         Tune("penalty", ["l2", "l1"], when=if_.primal_squared_hinge),
     ),
     "LinearSVR": (

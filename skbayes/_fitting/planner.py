@@ -183,7 +183,7 @@ class Planner:
         if self._is_watched(outline.point):  # one fit serves every size already
             kind = None
         if kind is None or self._is_refused(
-            refusals.of_last_step(kind, step, self._facts)
+            refusals.of_last_step(kind, place, self._facts)
         ):
             if not outline.depends_on_order:
                 outline.depends_on_order = depends_on_order(step)

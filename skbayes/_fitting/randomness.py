@@ -14,6 +14,7 @@ import numpy as np
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import Place
 
+NO_SEED = "has no seed"
 _SEED_NAMES = {"random_state", "random_seed", "seed", "rng"}
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
 _RANDOM_WORDS = {"random", "default_rng", "RandomState", "Random", "urandom"}
@@ -67,13 +68,15 @@ def may_draw_unseen(step: Any) -> bool:
 
 def how_to_seed(places: Iterable[Place]) -> str:
     """Return a remark that names the seeds that some steps lack, if they lack any."""
-    names = [
-        place.prefix + name
-        for place in places
-        if hasattr(place.step, "get_params")
-        for name, seed in place.step.get_params(deep=True).items()
-        if seed is None and name.rpartition("__")[2] in _SEED_NAMES
-    ]
+    names = []
+    for place in places:
+        params = place.step.get_params() if hasattr(place.step, "get_params") else {}
+        for name, seed in params.items():
+            owner = place.prefix + name.removesuffix(leaf := name.rpartition("__")[2])
+            if leaf in _SEED_NAMES and seed is None:
+                names.append(owner + leaf)
+            elif leaf in _SEED_NAMES and isinstance(seed, str):  # it has moved
+                names.append(f"{owner}cv to a seeded splitter")
     return f" (set {' and '.join(names)})" if names else ""
 
 

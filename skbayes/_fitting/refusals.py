@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from skbayes._compat import has_callbacks
 from skbayes._fitting.ledger import SearchFacts
 from skbayes._fitting.pipelines import Place, is_patched, oddity
-from skbayes._fitting.randomness import how_to_seed, may_draw_unseen
+from skbayes._fitting.randomness import NO_SEED, how_to_seed, may_draw_unseen
 from skbayes._fitting.shortcuts import Shortcut
 
 
@@ -49,11 +49,13 @@ def of_reader(step: Any) -> str | None:
     return None
 
 
-def of_last_step(kind: type[Shortcut], step: Any, facts: SearchFacts) -> str | None:
+def of_last_step(kind: type[Shortcut], place: Place, facts: SearchFacts) -> str | None:
+    step = place.step
     if facts.limits_times:
         reason: str | None = "must be timed for metric_constraints"
     else:
         reason = (
             "has a patched method" if is_patched(step) else kind.refusal(step, facts)
         )
-    return reason and f"{type(step).__name__} {reason}"
+    remedy = how_to_seed([place]) if reason == NO_SEED else ""
+    return reason and f"{type(step).__name__} {reason}{remedy}"

@@ -2,10 +2,11 @@
 
 import pytest
 from sklearn.datasets import make_classification
+from sklearn.decomposition import TruncatedSVD
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import ParameterGrid
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 from toys import assert_same_table, searcher
 
@@ -51,7 +52,14 @@ def test_a_journal_resumes_with_the_other_setting(tmp_path, reuse):
         (
             RandomForestClassifier(),
             {"n_estimators": [3, 2]},
-            "No work was shared: RandomForestClassifier has no seed.",
+            "No work was shared: RandomForestClassifier has no seed "
+            "(set random_state).",
+        ),
+        (
+            make_pipeline(make_union(TruncatedSVD(1)), RidgeClassifier()),
+            {"ridgeclassifier__alpha": [1, 2]},
+            "No work was shared: FeatureUnion follows from random numbers "
+            "(set featureunion__truncatedsvd__random_state).",
         ),
         (
             RidgeClassifier(),

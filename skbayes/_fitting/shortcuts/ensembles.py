@@ -18,6 +18,7 @@ from skbayes._compat import noted_warnings
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.ledger import SearchFacts, StartOver
 from skbayes._fitting.pipelines import full_name
+from skbayes._fitting.randomness import NO_SEED
 from skbayes._fitting.shortcuts.base import Shortcut
 
 
@@ -79,9 +80,7 @@ class SharedEnsemble(Shortcut):
             # A function, an estimator or a generator could do anything.
             if not _is_data(value):
                 return f"has an object as its {name}"
-        return (
-            "has no seed" if ensemble.lacks_seed(facts.n_rows) else ensemble.refusal()
-        )
+        return NO_SEED if ensemble.lacks_seed(facts.n_rows) else ensemble.refusal()
 
     @classmethod
     def free_params(cls, step: Any) -> list[set[str]]:
@@ -121,7 +120,7 @@ class SharedEnsemble(Shortcut):
             return f"gets the fit parameter {min(others)}"
         if not hasattr(y, "__array__") and not isinstance(y, list):
             return "gets no array for y"
-        return "has no seed" if own.lacks_seed(len(y)) else None  # after a sampler
+        return NO_SEED if own.lacks_seed(len(y)) else None  # after a sampler
 
     def _enlarged(
         self, smaller: _Largest | None, own: Ensemble, X: Any, y: Any, params: Any
