@@ -112,9 +112,9 @@ def mixes_penalties(setup: Setup) -> bool:
     return setup.get("l1_ratio") not in (None, 0, 1)
 
 
-def primal_squared_hinge(setup: Setup) -> bool:
-    """The loss, `dual` and `multi_class` allow an L1 penalty."""
-    is_primal = setup.get("dual") in ("auto", False)
+def suits_l1(setup: Setup) -> bool:
+    """The loss, `dual` and `multi_class` allow L1. On texts it is slow, and loses."""
+    is_primal = setup.get("dual") in ("auto", False) and not setup.data.is_like_text
     is_squared = setup.get("loss") == "squared_hinge"
     return is_primal and is_squared and setup.get("multi_class") == "ovr"
 

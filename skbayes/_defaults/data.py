@@ -99,6 +99,12 @@ class Data:
     def scale(self) -> Scale:
         return scale_of(self.features)
 
+    @property
+    def is_like_text(self) -> bool:
+        """Whether the features are sparse, and have more columns than rows."""
+        X = self.features
+        return sparse.issparse(X) and X.shape[1] > X.shape[0]
+
     @cached_property
     def n_characters(self) -> float:
         """The length of all the texts for a vectoriser, or infinity if unknown."""

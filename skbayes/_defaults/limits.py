@@ -58,10 +58,9 @@ def affordable_c(setup: Setup) -> float:
 
 
 def separating_c(setup: Setup) -> float:
-    """A `C` that separates sparse rows with more columns than rows, as of texts."""
-    X = setup.data.features
-    is_wide = sparse.issparse(X) and X.shape[1] > X.shape[0]
-    return 100 / setup.data.scale.squared_norm if is_wide else math.inf
+    """A `C` that separates texts, past which the solver only takes longer."""
+    data = setup.data
+    return 100 / data.scale.squared_norm if data.is_like_text else math.inf
 
 
 def affordable_rounds(setup: Setup) -> float:

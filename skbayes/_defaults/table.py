@@ -94,7 +94,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     "LinearSVC": (
         Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1,
              at_most=limits.separating_c),
-        Tune("penalty", ["l2", "l1"], when=if_.primal_squared_hinge),
+        Tune("penalty", ["l2", "l1"], when=if_.suits_l1),
     ),
     "LinearSVR": (
         Tune("C", log(0.1, 1e4), times=units.linear_svr_unit, by_weight=-1),

@@ -37,6 +37,8 @@ class Method:
     initial_params: Any = None
     param_constraint: Rule | None = None
     noisy: bool = False
+    # Set by a search alone: the parameters of steps whose output candidates share.
+    shared_params: tuple[str, ...] = ()
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any], caller: str) -> "Method":

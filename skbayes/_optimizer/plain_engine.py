@@ -252,6 +252,9 @@ class PlainEngine:
             is_allowed=is_allowed,
             is_new=is_allowed if noisy else is_new,
             rng=np.random.default_rng([self.seed, len(history), len(pending)]),
+            shared=np.flatnonzero(
+                [name in self.method.shared_params for name in self.space.columns]
+            ),
         )
 
     def features_of(self, points: list[Point]) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import stdtr
 
 from skbayes._gp.incumbent import Incumbent
@@ -21,6 +22,8 @@ from skbayes._typing import Array
 
 LOG_HALF = np.log(0.5)  # a point counts as feasible above this log probability
 MAX_GUARD_TRIES = 5
+# A frugal search takes a candidate to cost this much more if it can share no step.
+LOG_PRICE_OF_STEPS = np.log(3)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Proposer:
     is_allowed: Callable[[Array], bool]  # of a unit: exact, and may be slow
     is_new: Callable[[Array], bool]  # likewise, and also false for a repeat
     rng: np.random.Generator
+    shared: Array  # the positions of the features that set a shared step
 
     def propose(self) -> Array | None:
         """Return the unit of the best point that is new, if there is one."""
@@ -99,9 +103,15 @@ class Proposer:
         log_weight += strategy.log_prior(X, self.n_trials)
         if strategy.is_frugal:
             log_weight -= models.power_law.log_price(X, strategy.cost_exponent)
+        if strategy.is_frugal and len(self.shared):
+            log_weight -= LOG_PRICE_OF_STEPS * self._needs_new_steps(X)
         if strategy.reads_clock:
             log_weight -= strategy.log_cost(models.log_seconds, X)
         return Posterior(units, X, *gp.posterior(X), success + constraints, log_weight)
+
+    def _needs_new_steps(self, X: Array) -> Array:
+        seen = np.vstack([self.surrogates.seen.X, self.pending])[:, self.shared]
+        return cdist(X[:, self.shared], seen).min(axis=1) > 0
 
     def incumbent(self, gp: GaussianProcess, sample: Posterior) -> Incumbent | None:
         """Return the values to beat, or None while no trial is feasible."""

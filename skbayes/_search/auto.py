@@ -16,6 +16,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skbayes._defaults import joined, tuned_within, whole_space
 from skbayes._defaults.walk import Tuned, no_space_error
+from skbayes._fitting.pipelines import places_in
 from skbayes._search.start import check_candidate, own_settings, values_near
 from skbayes._search.wildcards import wildcards_in
 from skbayes._space.axes import Axis
@@ -69,6 +70,13 @@ class DefaultSpaces:
         elif grids := [written] if isinstance(written, Mapping) else written:
             written = [one for grid in grids for one in self._filled_in(grid)]
         self.space = Space(written)
+
+    @property
+    def before_last_step(self) -> tuple[str, ...]:
+        """The automatic parameters of a pipeline's first steps."""
+        firsts = tuple(place.prefix for place in places_in(self._estimator)[:-1])
+        names = joined(part.automatic for part in self.parts)
+        return tuple(name for name in names if name.startswith(firsts))
 
     def _filled_in(self, grid: Any) -> list[Params]:
         if not (wildcards := wildcards_in(grid)):

@@ -72,7 +72,9 @@ class SearchRun:
         space = self.rounds.space
         self._openings = Openings(search, defaults.parts, self.rounds)
         self._kinds = Kinds(space, search.estimator.get_params(deep=True))
-        self.engine = engine = self._engine(space, replace(method, initial_params=None))
+        shared = defaults.before_last_step if search.reuse else ()
+        method = replace(method, initial_params=None, shared_params=shared)
+        self.engine = engine = self._engine(space, method)
 
         self._past.open(self.folds, space, files)
         self._problem = problem = self._cross_validation(X, y, routed)

@@ -133,3 +133,23 @@ def test_features_are_capped_for_the_weights_and_for_a_dense_table(monkeypatch):
     dense = FunctionTransformer(lambda X: X.toarray()), GaussianNB()
     assert own_space(TfidfVectorizer(), *dense, X=X)["max_features"] == [1000]
     assert "max_features" not in own_space(TfidfVectorizer(max_features=50), X=X)
+
+
+def test_a_frugal_search_prefers_settings_whose_output_is_shared(monkeypatch):
+    def n_vectorisers(price):
+        monkeypatch.setattr("skbayes._optimizer.proposal.LOG_PRICE_OF_STEPS", price)
+        model = make_pipeline(TfidfVectorizer(), SVM)
+        search = BayesSearchCV(model, "auto", n_iter="auto", cv=2, random_state=0)
+        search.set_params(scoring="neg_mean_squared_error").fit(TEXTS, Y)
+        rows = search.cv_results_["params"][:12]
+        return len({str([p[n] for n in p if n.startswith("tfidf")]) for p in rows})
+
+    assert n_vectorisers(np.log(3)) < n_vectorisers(0)
+
+
+def test_a_linear_svm_on_texts_gets_no_slow_setting():
+    model = make_pipeline(TfidfVectorizer(), SVM)
+    assert default_space(model, TEXTS, Y)["linearsvc__C"].high == pytest.approx(
+        100, 0.02
+    )
+    assert "linearsvc__penalty" not in default_space(model, TEXTS, Y)
