@@ -101,9 +101,9 @@ class Data:
 
     @property
     def is_like_text(self) -> bool:
-        """Whether the features are sparse, and have more columns than rows."""
+        """Whether the features are sparse, with a column for every other row at least."""
         X = self.features
-        return sparse.issparse(X) and X.shape[1] > X.shape[0]
+        return sparse.issparse(X) and 2 * X.shape[1] > X.shape[0]
 
     @cached_property
     def n_characters(self) -> float:

@@ -18,12 +18,12 @@ PORTFOLIOS = {
     "LGBMClassifier LGBMRegressor": _table(
         "learning_rate num_leaves min_child_samples subsample colsample_bytree "
         "reg_lambda path_smooth max_bin extra_trees n_estimators",
-        (0.022, 26, 3, 0.63, 1.0, 1.0, 2.6, 92, False, 170),
-        (0.051, 8, 3, 0.88, 0.62, 1.1, 5.9, 255, False, 130),
-        (0.26, 4, 2, 0.7, 0.89, 6.7, 37.0, 206, True, 110),
-        (0.015, 128, 10, 0.82, 0.59, 0.089, 2.4, 255, False, 220),
-        (0.014, 11, 2, 0.87, 0.7, 0.059, 0.93, 61, False, 360),
-        (0.3, 4, 2, 0.84, 0.46, 0.44, 25.0, 255, True, 70),
+        (0.029, 7, 2, 0.92, 0.57, 0.71, 1.7, 195, False, 240),
+        (0.038, 35, 5, 0.89, 0.65, 0.17, 2.8, 196, True, 150),
+        (0.028, 25, 2, 1.0, 0.74, 0.01, 3.4, 189, False, 110),
+        (0.04, 5, 2, 0.68, 0.34, 0.15, 0.26, 123, False, 210),
+        (0.056, 10, 3, 0.88, 0.52, 0.062, 0.3, 170, False, 100),
+        (0.054, 6, 4, 0.87, 0.6, 0.39, 57.0, 161, True, 300),
     ),
     "XGBClassifier XGBRegressor": _table(
         "learning_rate max_depth min_child_weight subsample colsample_bytree "
