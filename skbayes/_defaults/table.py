@@ -289,7 +289,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         XGB_LINEAR,
     ),
     "LGBMClassifier LGBMRegressor LGBMRanker": (
-        Tune("n_estimators", count(20, 1000), at_most=limits.affordable_rounds,
+        Tune("n_estimators", count(20, 2000), at_most=limits.affordable_rounds,
              when=if_.runs_all_rounds),
         Tune("learning_rate", log(0.01, 0.3), when=if_.lightgbm_boosts),
         Tune("num_leaves", count(3, 128), no_effect_past=limits.most_leaves),
