@@ -45,8 +45,9 @@ def has_converged(
         return False
     best = history.loss_to_beat
     gain = tol or _gain_that_matters(engine, standard_error)
-    is_covered = len(history) >= PLATEAU_TRIALS_PER_PARAMETER * (n_dims + 1)
-    if _is_plateau(history, best, gain) and not is_covered:
+    n_open = max(map(len, _open_axes(engine))) if engine.portfolio else n_dims
+    is_explored = len(history) >= PLATEAU_TRIALS_PER_PARAMETER * (n_open + 1)
+    if _is_plateau(history, best, gain) and not is_explored:
         return False
     n_trials = len(history) - max(n_under_way - USUAL_BREADTH, 0)
     last_gain = np.argmax(history.feasible & (history.losses <= best + gain))
@@ -85,14 +86,18 @@ def promising_neighbours(engine: Engine) -> list[Params]:
     return []
 
 
+def _open_axes(engine: Engine) -> list[list[Axis]]:
+    """Return for each alternative the axes that no portfolio covers."""
+    alternatives = engine.space.alternatives[:MAX_ALTERNATIVES_SAMPLED]
+    return [engine.uncovered(axes) for axes in alternatives]
+
+
 def _fewest_trials(engine: Engine) -> float:
     """Return the portfolio's trials, and those that the widest alternative needs."""
-    space, n_opening = engine.space, len(engine.portfolio)
-    axes = map(engine.uncovered, space.alternatives[:MAX_ALTERNATIVES_SAMPLED])
-    width = max(map(_width, axes, space.read_offs))
-    return n_opening + TRIALS_PER_PARAMETER * (
-        width or (not n_opening) * space.n_dims / 2
-    )
+    width = max(map(_width, _open_axes(engine), engine.space.read_offs))
+    if engine.portfolio:
+        return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
+    return TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2)
 
 
 def _patience(engine: Engine) -> int:

@@ -112,3 +112,8 @@ def test_the_summary_names_the_steps_that_were_left():
     assert left in str(searched(model, n_iter=2).summary())
     written = {"extratreesclassifier__max_depth": [2, 3]}
     assert "Not tuned" not in str(searched(model, written).summary())
+
+
+def test_level_scores_do_not_prolong_a_search_that_a_portfolio_covers():
+    search = searched(NETWORK, n_iter="auto", scoring=lambda *_: 0.5)
+    assert len(search.trials_) < 15
