@@ -118,10 +118,8 @@ class Tune:
         """Return what a `value` before scaling is, among the `values` of the space."""
         if not isinstance(values, Range):
             return value
-        value = min(
-            max(float(f"{value * self._factors(setup)[0]:.3g}"), values.low),
-            values.high,
-        )
+        value = float(f"{value * self._factors(setup)[0]:.3g}")
+        value = min(max(value, values.low), values.high)
         return round(value) if isinstance(values, Integer) else float(value)
 
     def _factors(self, setup: Setup) -> Span:
@@ -132,10 +130,8 @@ class Tune:
         return (down, up) if 1e-200 < down <= up < 1e200 else (1.0, 1.0)
 
     def _range(self, base: Range, setup: Setup, last: float) -> Range:
-        (down, up), weight = (
-            self._factors(setup),
-            setup.data.mean_weight**self.by_weight,
-        )
+        down, up = self._factors(setup)
+        weight = setup.data.mean_weight**self.by_weight
         cap = self.at_most(setup) if callable(self.at_most) else self.at_most
         cap = last if cap is None else min(cap * weight, last)
         if isinstance(base, Integer):
