@@ -101,7 +101,7 @@ class Data:
 
     @property
     def is_like_text(self) -> bool:
-        """Whether the features are sparse, with a column for every other row at least."""
+        """Whether the features are sparse, with over half as many columns as rows."""
         X = self.features
         return sparse.issparse(X) and 2 * X.shape[1] > X.shape[0]
 
