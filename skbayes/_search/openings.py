@@ -7,8 +7,10 @@ The portfolios follow, with their best entries first.
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import cycle, zip_longest
 from typing import Any
+
+import numpy as np
 
 from skbayes._digest import digest_or_none, plain
 from skbayes._optimizer.engine import Engine
@@ -20,6 +22,10 @@ from skbayes._search.start import check_candidate, first_guess, nearest_on
 from skbayes._space.axes import is_number
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
+
+MAX_CHOICES = (
+    16  # of one parameter, for each of which a portfolio is made to have a row
+)
 
 
 class Openings:
@@ -54,8 +60,8 @@ class Openings:
         openings = [
             *(
                 Opening(point, "untuned")
-                for point, part in zip(self._untuned, self._parts, strict=True)
-                if not (part.written and _is_ruled_out(point, engine))
+                for point in self._untuned
+                if not _is_ruled_out(point, engine)
             ),
             *(Opening(p, "initial") for p in initial if engine.allows(p.params)),
             *(Opening(p, "stored") for p in outside if engine.allows(p.params)),
@@ -79,10 +85,25 @@ class Openings:
         return [one for one in openings.values() if engine.allows(one.point.params)]
 
     def _portfolio(self, part: Part, space: Space) -> Iterator[Opening]:
-        """Yield a part's portfolio, with untuned settings for what it leaves open."""
+        """Yield a part's portfolio, with untuned settings for what it leaves open.
+
+        It stands in for a design, so the user's keys and any open choices vary too.
+        """
+        if not part.portfolio:
+            return
         (axes,) = Space(part.automatic | part.written).alternatives
-        for entry in part.portfolio:
-            params = nearest_on(axes, part.untuned | entry)
+        varied = {
+            name: axis
+            for name, axis in axes.items()
+            if name in part.written or (axis.labels and name not in part.portfolio[0])
+        }
+        n_choices = max((len(axis.labels) for axis in varied.values()), default=0)
+        n_points = max(len(part.portfolio), min(n_choices, MAX_CHOICES))
+        rng = np.random.default_rng(0)
+        units = {name: (rng.permutation(n_points) + 0.5) / n_points for name in varied}
+        for row, entry in zip(range(n_points), cycle(part.portfolio)):
+            spread = {name: varied[name].value(units[name][row]) for name in varied}
+            params = nearest_on(axes, part.untuned | entry | spread)
             # Rounds that are read off are no axis, and those that are not need trials.
             read_off = {
                 name: params[name] for name in params if name not in space.optional

@@ -117,3 +117,25 @@ def test_the_summary_names_the_steps_that_were_left():
 def test_level_scores_do_not_prolong_a_search_that_a_portfolio_covers():
     search = searched(NETWORK, n_iter="auto", scoring=lambda *_: 0.5)
     assert len(search.trials_) < 15
+
+
+def test_the_users_keys_and_open_choices_vary_within_a_portfolio():
+    model = ExtraTreesClassifier(3, random_state=0)
+    own = {"bootstrap": [False, True], "ccp_alpha": Real(0, 0.03)}
+    search = BayesSearchCV(
+        model, {"*": "auto", **own}, scoring="f1_macro", n_iter=5, cv=2, random_state=0
+    ).fit(X, np.arange(len(y)) % 4 == 0)
+    portfolio = slice(1, 4)
+    assert column(search, "max_depth")[portfolio] == [9, 13, 28]
+    assert set(column(search, "bootstrap")[portfolio]) == {False, True}
+    assert set(column(search, "class_weight")[portfolio]) == {None, "balanced"}
+    alphas = sorted(column(search, "ccp_alpha")[portfolio])
+    assert alphas == pytest.approx([0.005, 0.015, 0.025])
+
+
+def test_an_untuned_estimator_that_breaks_the_rule_is_not_fitted():
+    def rule(params):
+        return params["min_samples_leaf"] > 1
+
+    search = searched(TREES, param_constraint=rule)
+    assert min(column(search, "min_samples_leaf")) > 1
