@@ -34,13 +34,6 @@ PORTFOLIOS = {
         (0.067, 3, 21.0, 0.78, 0.48, 0.97, 0.61, 15, 120),
         (0.32, 2, 0.33, 0.69, 0.33, 0.84, 10.0, 47, 80),
     ),
-    "CatBoostClassifier CatBoostRegressor": _table(
-        "learning_rate depth l2_leaf_reg iterations",
-        (0.033, 5, 0.43, 220),
-        (0.12, 7, 12.0, 90),
-        (0.2, 3, 0.62, 50),
-        (0.11, 5, 3.1, 80),
-    ),
     "HistGradientBoostingClassifier HistGradientBoostingRegressor": _table(
         "learning_rate max_leaf_nodes min_samples_leaf l2_regularization max_features "
         "max_iter",
@@ -66,12 +59,6 @@ PORTFOLIOS = {
         (33, 1, 0.64),
         (7, 7, 0.7),
         (15, 1, 0.77),
-    ),
-    "MLPClassifier MLPRegressor": _table(
-        "hidden_layer_sizes activation alpha learning_rate_init",
-        ((30,), "tanh", 8.4e-5, 0.0011),
-        ((100, 100), "tanh", 0.0015, 0.0025),
-        ((50, 50), "relu", 1.2, 0.0067),
     ),
     "TfidfVectorizer CountVectorizer HashingVectorizer": _table(
         "analyzer ngram_range min_df sublinear_tf use_idf binary",

@@ -7,7 +7,6 @@ import pytest
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -18,11 +17,8 @@ from skbayes._space.dimensions import Range
 
 X, y = make_classification(120, 16, n_informative=6, random_state=0)
 TREES = ExtraTreesClassifier(3, random_state=0)
-NETWORK = MLPClassifier(max_iter=3, random_state=0)
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore::skbayes.BoundWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::skbayes.BoundWarning")
 
 
 def searched(model, space="auto", **options):
@@ -62,12 +58,12 @@ def test_the_portfolio_follows_the_untuned_row_and_is_scaled_to_the_data():
 
 
 def test_the_users_keys_and_choices_win():
-    model = MLPClassifier((4,), max_iter=3, random_state=0)
-    search = searched(model, {"*": "auto", "alpha": Real(5, 6)})
-    rates = entries("MLPClassifier", "learning_rate_init")
-    assert column(search, "learning_rate_init")[1:4] == rates
-    assert all(5 <= alpha <= 6 for alpha in column(search, "alpha"))
-    assert set(column(search, "hidden_layer_sizes")) == {None}
+    model = ExtraTreesClassifier(3, criterion="log_loss", random_state=0)
+    search = searched(model, {"*": "auto", "max_features": Real(0.5, 0.6)})
+    depths = entries("ExtraTreesClassifier", "max_depth")
+    assert column(search, "max_depth")[1:4] == depths
+    assert all(0.5 <= share <= 0.6 for share in column(search, "max_features"))
+    assert set(column(search, "criterion")) == {None}
 
 
 def test_a_small_budget_leaves_the_model_a_third():
@@ -84,11 +80,12 @@ def test_a_rule_keeps_an_entry_out():
 
 def test_each_kind_opens_with_its_portfolio():
     model = Pipeline([("scale", StandardScaler()), ("model", TREES)])
-    space = {"model": [TREES, NETWORK, LogisticRegression()], "model__*": "auto"}
-    search = searched(model, space, n_iter=14)
+    kinds = [TREES, HistGradientBoostingClassifier(max_iter=5), LogisticRegression()]
+    search = searched(model, {"model": kinds, "model__*": "auto"}, n_iter=14)
     depths = entries("ExtraTreesClassifier", "max_depth")
     assert set(depths) <= set(column(search, "model__max_depth"))
-    assert set(entries("MLPClassifier", "alpha")) <= set(column(search, "model__alpha"))
+    leaves = entries("HistGradientBoostingClassifier", "max_leaf_nodes")
+    assert set(leaves) <= set(column(search, "model__max_leaf_nodes"))
 
 
 def test_a_search_that_opens_with_a_portfolio_stops_soon():
@@ -99,11 +96,11 @@ def test_a_search_that_opens_with_a_portfolio_stops_soon():
 
 
 def test_a_pickle_keeps_the_portfolio():
-    optimizer = searched(NETWORK).optimizer_
+    optimizer = searched(TREES).optimizer_
     again = pickle.loads(pickle.dumps(optimizer))
     covers = [one.covers for one in optimizer._engine.portfolio]
     assert [one.covers for one in again._engine.portfolio] == covers
-    assert len(covers) == 3 and "alpha" in covers[0]
+    assert len(covers) == 3 and "max_depth" in covers[0]
 
 
 def test_the_summary_names_the_steps_that_were_left():
@@ -115,7 +112,7 @@ def test_the_summary_names_the_steps_that_were_left():
 
 
 def test_level_scores_do_not_prolong_a_search_that_a_portfolio_covers():
-    search = searched(NETWORK, n_iter="auto", scoring=lambda *_: 0.5)
+    search = searched(TREES, n_iter="auto", scoring=lambda *_: 0.5)
     assert len(search.trials_) < 15
 
 
