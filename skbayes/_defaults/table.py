@@ -307,7 +307,7 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("min_child_weight", units.weighted_default, when=if_.rows_are_light),
     ),
     "CatBoostClassifier CatBoostRegressor CatBoostRanker": (
-        Tune("iterations", count(20, 1000), when=if_.runs_all_rounds),
+        Tune("iterations", count(100, 1000), when=if_.runs_all_rounds),
         Tune("learning_rate", log(0.01, 0.3), at_most=limits.shrinkable_rate),
         Tune("depth", Integer(2, 8), when=if_.catboost_depth_is_free,
              no_effect_past=limits.deepest_tree),

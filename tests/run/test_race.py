@@ -26,6 +26,7 @@ class Outlook:
     has_deadline: bool = False
     is_wide: bool = False
     n_listed: int = 0
+    n_scouts: int = 14
     prunes: bool = True
     most_candidates: float = math.inf
     most_unjudged: float = 2
