@@ -25,7 +25,7 @@ This page lists every public name, with the text that `help()` shows for it.
 GROUPS: dict[str, tuple[ModuleType, list[str]]] = {
     "Searching an estimator": (
         skbayes,
-        ["BayesSearchCV", "default_space", "BoundWarning"],
+        ["BayesSearchCV", "default_space", "read_checkpoint", "BoundWarning"],
     ),
     "Ensembles": (skbayes, ["EnsembleClassifier", "EnsembleRegressor"]),
     "Dimensions": (skbayes, ["Real", "Integer", "Categorical"]),

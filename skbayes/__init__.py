@@ -4,6 +4,7 @@ from skbayes._defaults import default_space
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import Prediction, SpaceExhausted, Trial
 from skbayes._run.minimize import maximize, minimize
+from skbayes._search.checkpoints import read_checkpoint
 from skbayes._search.estimator import BayesSearchCV
 from skbayes._search.voting import EnsembleClassifier, EnsembleRegressor
 from skbayes._search.winner import BoundWarning
@@ -24,6 +25,7 @@ __all__ = [
     "default_space",
     "maximize",
     "minimize",
+    "read_checkpoint",
 ]
 
 # Pickles name a class by its module. Naming this one lets the private ones move.

@@ -27,7 +27,6 @@ from joblib.externals.loky import process_executor
 from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.backend.process import LokyProcess
 from joblib.externals.loky.backend.reduction import dumps, get_loky_pickler
-from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import (
     BatchedCalls,
     LokyBackend,
@@ -69,7 +68,6 @@ __all__ = [
     "dumps",
     "eval_expr",
     "fit_context",
-    "kill_process_tree",
     "validate_parameter_constraints",
     "warn_or_raise_about_fit_failures",
 ]

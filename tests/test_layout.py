@@ -33,7 +33,7 @@ LAYERS = [
     {"_defaults"},
     {"_fitting"},
     {"_search"},
-    {"plots"},
+    {"plots", "__main__"},
 ]
 each_module = pytest.mark.parametrize(
     "path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE))
@@ -119,7 +119,7 @@ def test_plots_see_the_optimizer_through_its_view():
             skbayes,
             "BayesSearchCV BoundWarning Categorical EnsembleClassifier "
             "EnsembleRegressor Integer Optimizer Prediction Real SpaceExhausted Trial "
-            "default_space maximize minimize",
+            "default_space maximize minimize read_checkpoint",
         ),
         (kernels, "Matern52 PowerExponential SquaredExponential"),
         (

@@ -1,6 +1,7 @@
 """The command line and the tables that the benchmarks share."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +19,18 @@ def start(description: str | None, seeds: int) -> argparse.Namespace:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     return options
+
+
+def peak_mb() -> float:
+    """Return the most that this process has had in memory."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def header(*names: str) -> None:

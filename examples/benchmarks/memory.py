@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 from typing import Any
 
 import _report
@@ -39,7 +38,7 @@ def peak_mb(kind: Any, case: str, n_rows: int) -> float:
     X, y = make_classification(n_rows, 50, n_informative=10, random_state=0)
     estimator, grid, _ = CASES[case]
     kind(estimator, grid, cv=3).fit(X, y)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6  # on Linux
+    return _report.peak_mb()
 
 
 def main() -> None:

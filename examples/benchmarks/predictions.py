@@ -1,7 +1,6 @@
 """The time and the peak memory that `return_predictions=True` adds to a search."""
 
 import multiprocessing
-import resource
 import time
 
 import _report
@@ -23,7 +22,7 @@ def measured(n_rows: int, keeps: bool) -> list[float]:
     times.append(time.perf_counter())
     if keeps:
         search.ensemble()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6  # on Linux
+    peak = _report.peak_mb()
     return [times[1] - times[0], time.perf_counter() - times[1], peak]
 
 

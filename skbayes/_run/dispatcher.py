@@ -80,7 +80,7 @@ class Dispatcher:
             cell = min(arrived, key=lambda cell: not isinstance(arrived[cell], Fit))
             if not self._holds_back(cell, policy):
                 return self._strike(cell), arrived.pop(cell)
-        is_needed, has_time = policy.needed_rows(), policy.outlook.has_time_for
+        is_needed, has_time = policy.needed_rows(), policy.stopping.has_time_for
         for cell in islice(self._asked, 1 if in_order else None):
             is_late = cell in self._unstarted and not has_time(cell.row)
             if is_late or not is_needed[cell.row]:
@@ -117,7 +117,7 @@ class Dispatcher:
         row = cell.row
         folds = isinstance(self._arrived[cell], Fit) and self._short_folds(cell)
         if not (
-            folds and policy.needed_rows()[row] and policy.outlook.has_time_for(row)
+            folds and policy.needed_rows()[row] and policy.stopping.has_time_for(row)
         ):
             return False
         self._again |= dict.fromkeys(Cell(row, fold) for fold in folds)
@@ -151,7 +151,7 @@ class Dispatcher:
             for cell in chain(again, policy.in_turn([*self._unstarted], self._running)):
                 if not self._workers.n_free:
                     break
-                if is_needed[cell.row] and policy.outlook.has_time_for(cell.row):
+                if is_needed[cell.row] and policy.stopping.has_time_for(cell.row):
                     self._start_if_possible(cell)
                 else:
                     self._again.pop(cell, None)
@@ -189,7 +189,7 @@ class Dispatcher:
 
     def _withdraw(self, policy: Policy) -> None:
         """Take back the fits that a cluster has not begun in time."""
-        has_time = policy.outlook.has_time_for
+        has_time = policy.stopping.has_time_for
         for cell in self._workers.withdraw(lambda cell: not has_time(cell.row)):
             self._running.remove(cell)
             if self._again.pop(cell, True):

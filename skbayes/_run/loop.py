@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from skbayes._optimizer.convergence import promising_neighbours
+from skbayes._optimizer.convergence import has_converged, promising_neighbours
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime
@@ -55,7 +55,9 @@ class Loop:
             problem, plan, engine, replay, settings.budget.stops_by_itself
         )
         self.candidates = self._source.started
-        self.standings = Standings(problem, engine, self.candidates, self._table)
+        self.standings = Standings(
+            problem, engine.method.direction, self.candidates, self._table
+        )
         foresees = engine.method.acquisition == "auto"
         self.stopping = Stopping(problem, plan, settings, self.standings, foresees)
         self._display = Display(plan, settings, self.standings, self.stopping)
@@ -63,7 +65,7 @@ class Loop:
         self._announcer = Announcer(*parts, self._interrupts)
         self.interrupted: set[int] = set()  # rows that an error left without a verdict
         self._n_untold = 0  # verdicts that the engine has not heard
-        self._is_engine_behind = False  # if only by a better estimate
+        self._is_engine_behind = False  # whether any estimate has changed since
         self._is_in_step = False  # whether stored fits count only when asked for
 
     def run(self) -> None:
@@ -72,7 +74,7 @@ class Loop:
         options = settings.n_jobs, settings.pre_dispatch, settings.fit_timeout
         starting = started_workers(problem.job, *options, plan.total * plan.n_folds)
         with self._display, self._interrupts, starting as workers:
-            self.stopping.n_workers = workers.size
+            self.stopping.resize(workers.size)
             self._is_in_step = self._replays_in_step(workers.size)
             parts = problem, self.candidates, workers, plan, settings, self._interrupts
             dispatcher = Dispatcher(
@@ -88,7 +90,7 @@ class Loop:
                 raise
             finally:
                 self.standings.report_all()
-                self.standings.tell_engine()
+                self._restate()
                 self._engine.abandon_pending()
 
     def _search(self, policy: Policy, dispatcher: Dispatcher, workers: Workers) -> None:
@@ -96,7 +98,7 @@ class Loop:
         stopping, source, under_way = self.stopping, self._source, dispatcher.under_way
         while not stopping.halted_by:
             self._interrupts.check()
-            stopping.n_workers = workers.size
+            stopping.resize(workers.size)
             if not self._is_in_step and source.has_stored_next():
                 self._add_row()
             elif self._is_time_to_tell(dispatcher):
@@ -128,11 +130,10 @@ class Loop:
         if self._plan.keeps_order and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
-        rows = sorted(self.interrupted)
         if self._table.has_run.any() and not self._table.has_complete_row:
             self._table.level_folds()
-            rows = list(range(len(self._table)))  # as none has lost yet
-        for row in rows:
+        has_best = self._table.has_complete_row  # without one, no row has lost yet
+        for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):
                 self.standings.stop(row)
 
@@ -219,11 +220,17 @@ class Loop:
         batch = self._plan.verdicts_per_model(self.stopping.n_workers)
         return self._n_untold >= batch or not dispatcher.under_way
 
+    def _restate(self) -> None:
+        self._engine.restate([(r.point, r.observation) for r in self.standings.rows()])
+
     def _tell_engine(self, n_under_way: int) -> None:
         self._n_untold, self._is_engine_behind = 0, False
-        self.standings.tell_engine()
+        self._restate()
         if self._settings.budget.stops_by_itself:
-            verdict = self.standings.has_converged(self._settings.tol, n_under_way)
+            table, tol = self._table, self._settings.tol
+            verdict = table.best is not None and has_converged(
+                self._engine, tol, table.error_of_best, n_under_way
+            )
             wanted = promising_neighbours(self._engine) if verdict else []
             self._source.wanted = wanted
             n_owed = sum(map(self._engine.is_new, wanted)) if wanted else None

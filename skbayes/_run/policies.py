@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set
 from itertools import groupby, islice
-from typing import Protocol
 
 import numpy as np
 
+from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
@@ -19,61 +19,14 @@ MAX_GROUP = 20
 UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
 
 
-class Outlook(Protocol):
-    """What a policy may know besides the table."""
-
-    n_listed: int  # the first rows, which run even if the search has converged
-    n_scouts: int  # that get their first stage before any is completed
-    has_converged: bool  # whether no other point is likely to be clearly better
-    has_deadline: bool
-
-    @property
-    def prunes(self) -> bool:
-        """Whether a row that is behind may go without its other folds."""
-
-    @property
-    def most_candidates(self) -> float:
-        """How many rows may have a fit under way at once."""
-
-    @property
-    def most_unjudged(self) -> float:
-        """How many rows of a race may lack their first stage at once."""
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether there are more workers than new candidates should keep busy."""
-
-    @property
-    def gain_that_matters(self) -> float:
-        """The smallest gain on the best score that is worth another fit."""
-
-    def wants_another(self) -> bool:
-        """Whether a new candidate may start."""
-
-    def companions(self) -> list[int]:
-        """Return the waiting rows that are wanted complete, though they cannot win."""
-
-    def has_time_for(self, row: int) -> bool:
-        """Whether another fit of a row may start."""
-
-    def leader(self) -> list[int]:
-        """Return the likeliest winner among the rows that can be completed, if any."""
-
-    def puts_off(self, row: int) -> bool:
-        """Whether new candidates go before a row's other folds."""
-
-    def seconds_a_fit(self, row: int) -> float:
-        """Return the mean time of a row's fits so far, or 0."""
-
-
 class Policy(ABC):
     """Chooses fits from the table and those under way. It never sees a worker.
 
     A cell in the row after the table's last asks for a new candidate.
     """
 
-    def __init__(self, table: ScoreTable, outlook: Outlook) -> None:
-        self._table, self.outlook = table, outlook
+    def __init__(self, table: ScoreTable, stopping: Stopping) -> None:
+        self._table, self.stopping = table, stopping
 
     @abstractmethod
     def next_fit(self, under_way: UnderWay) -> Cell | None:
@@ -105,14 +58,14 @@ class Policy(ABC):
         return self._table.missing(row)
 
     def _may_start(self, row: int, under_way: UnderWay) -> bool:
-        return self._has_room(row, under_way) and self.outlook.has_time_for(row)
+        return self._has_room(row, under_way) and self.stopping.has_time_for(row)
 
     def _has_room(self, row: int, under_way: UnderWay) -> bool:
-        return row in under_way or len(under_way) < self.outlook.most_candidates
+        return row in under_way or len(under_way) < self.stopping.most_candidates
 
     def _new_candidate(self, under_way: UnderWay) -> Cell | None:
         row = len(self._table)
-        is_due = self._has_room(row, under_way) and self.outlook.wants_another()
+        is_due = self._has_room(row, under_way) and self.stopping.wants_another()
         return Cell(row, -1) if is_due else None
 
 
@@ -133,9 +86,13 @@ class WholeGrid(Policy):
     """
 
     def __init__(
-        self, table: ScoreTable, outlook: Outlook, rows: list[int], keys: list[Hashable]
+        self,
+        table: ScoreTable,
+        stopping: Stopping,
+        rows: list[int],
+        keys: list[Hashable],
     ) -> None:
-        super().__init__(table, outlook)
+        super().__init__(table, stopping)
         self._coming = self._stretches(dict(zip(rows, keys, strict=True)))
         self._next = next(self._coming, None)
         self._begun: list[tuple[Cell, deque[Cell]]] = []  # each with its latest cell
@@ -143,7 +100,7 @@ class WholeGrid(Policy):
     def _stretches(self, keys: dict[int, Hashable]) -> Iterator[deque[Cell]]:
         for key, neighbours in groupby(keys, keys.get):
             size = (
-                1 if key is None else int(min(MAX_GROUP, self.outlook.most_candidates))
+                1 if key is None else int(min(MAX_GROUP, self.stopping.most_candidates))
             )
             while group := list(islice(neighbours, size)):
                 for fold in range(self._table.n_folds):
@@ -172,7 +129,7 @@ class WholeGrid(Policy):
         if (
             longest is None
             or len(longest) == 1
-            or self.outlook.most_candidates < math.inf
+            or self.stopping.most_candidates < math.inf
         ):
             return longest
         return deque([longest.pop() for _ in range(len(longest) // 2)][::-1])

@@ -1,7 +1,7 @@
 """What a run solves: how a point is fitted, and what its fits are worth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,6 +38,9 @@ class Candidate:
         return self.entry.fits
 
 
+Ranked = Sequence[tuple[Candidate, dict[int, Fit]]]
+
+
 class Settled(NamedTuple):
     """What a candidate's fits come to: its row's parameters, and a plain fit by fold.
 
@@ -59,7 +62,9 @@ class Problem(ABC):
     job: Job
     fold_sizes: Sequence[tuple[int, int]] = [(1, 1)]  # of the training and test rows
     reads_clock: bool = False
-    has_companions: bool = False
+    # Given the rows from the best on, it returns the positions of those that a race
+    # should complete although they cannot win.
+    companions: Callable[[Ranked], list[int]] | None = None
     goal: Any = None  # what else than the fits decides which candidate is best
 
     @property
@@ -79,9 +84,9 @@ class Problem(ABC):
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
         """Return by how much a candidate's fits break each measured constraint."""
 
-    @abstractmethod
     def why_no_value(self, fold: int, fit: Fit) -> str:
         """Say what is wrong with a fit that has neither a value nor an error."""
+        return f"Fold {fold} gave no finite score."
 
     def traits(self, point: Point) -> Traits:
         return Traits()
@@ -92,15 +97,6 @@ class Problem(ABC):
 
     def report(self, number: int, settled: Settled) -> None:  # noqa: B027
         """Take note of what a candidate has come to, once that will not change."""
-
-    def companions(
-        self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]
-    ) -> list[int]:
-        """Return which rows a race should complete, though they cannot win.
-
-        They are positions in `ranked`: the best row, and then the next best.
-        """
-        return []
 
     def shared_work(self, point: Point) -> Hashable | None:
         """Return a key that is equal for points whose fits on one fold share work."""

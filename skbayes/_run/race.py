@@ -39,7 +39,7 @@ class Race(Policy):
         short = self._short_of_a_stage(opening, under_way)
         rows = chain(self._to_complete(), short, self._hopefuls())
         cell = self._on_broken_fold(under_way) or self._first_free(rows, under_way)
-        if cell is None and len(opening) < self.outlook.most_unjudged:
+        if cell is None and len(opening) < self.stopping.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
             cell = self.spare_fit(under_way)
@@ -53,9 +53,9 @@ class Race(Policy):
 
     def needed_rows(self) -> Array:
         is_needed: Any = self._table.untried_broken_folds().any(axis=1)
-        for rows in (self._to_complete(), self._opening(), self.outlook.leader()):
+        for rows in (self._to_complete(), self._opening(), self.stopping.leader()):
             is_needed[rows] = True
-        if self._completes_contenders or self.outlook.has_deadline:
+        if self._completes_contenders or self.stopping.has_deadline:
             is_needed[self._contenders()] = True
         return is_needed
 
@@ -72,29 +72,29 @@ class Race(Policy):
 
     @property
     def _completes_contenders(self) -> bool:
-        return self.outlook.is_wide or not self.outlook.wants_another()
+        return self.stopping.is_wide or not self.stopping.wants_another()
 
     def _missing(self, row: int) -> Array:
         # The best has won on the first stage, which so flatters it beside a newcomer.
         table = self._table
-        has_scouted = table.has_complete_row and len(table) > self.outlook.n_scouts
-        return table.missing(row, has_scouted and not self.outlook.is_wide)
+        has_scouted = table.has_complete_row and len(table) > self.stopping.n_scouts
+        return table.missing(row, has_scouted and not self.stopping.is_wide)
 
     def _to_complete(self) -> list[int]:
         """Return all rows if none may be pruned, or else the first to be complete."""
-        table, outlook = self._table, self.outlook
-        if not outlook.prunes:
+        table, stopping = self._table, self.stopping
+        if not stopping.prunes:
             return np.flatnonzero(table.states <= State.WAITING).tolist()
-        rows = [] if table.has_complete_row else outlook.leader()
-        return [row for row in rows if not outlook.puts_off(row)]
+        rows = [] if table.has_complete_row else stopping.leader()
+        return [row for row in rows if not stopping.puts_off(row)]
 
     def _opening(self) -> Array:
         """Return the rows that lack their first stage, if that still matters."""
-        table, outlook = self._table, self.outlook
+        table, stopping = self._table, self.stopping
         rows = np.flatnonzero(table.states == State.OPENING)
-        if not outlook.has_converged:
+        if not stopping.has_converged:
             return rows
-        return rows[(rows < outlook.n_listed) | table.has_run[rows].any(axis=1)]
+        return rows[(rows < stopping.n_listed) | table.has_run[rows].any(axis=1)]
 
     def _short_of_a_stage(self, rows: Array, under_way: UnderWay) -> Array:
         n_asked = [len(under_way.get(row, ())) for row in rows.tolist()]
@@ -104,9 +104,9 @@ class Race(Policy):
     def _hopefuls(self) -> Iterator[int]:
         """Yield the waiting rows that go before a new candidate."""
         if self._table.has_complete_row:
-            yield from self.outlook.leader()
-            if self.outlook.has_deadline:
-                yield from filterfalse(self.outlook.puts_off, self._contenders())
+            yield from self.stopping.leader()
+            if self.stopping.has_deadline:
+                yield from filterfalse(self.stopping.puts_off, self._contenders())
 
     def _contenders(self) -> Array:
         table = self._table
@@ -116,9 +116,9 @@ class Race(Policy):
         if table.best is None:
             return rows[order]
         best = table.estimates[table.best]
-        gain = 0.0 if self.outlook.has_deadline else self.outlook.gain_that_matters
+        gain = 0.0 if self.stopping.has_deadline else self.stopping.gain_that_matters
         bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
         may_win = (hopes >= bar) | (table.estimates[rows] > best)
         may_win &= ~table.is_on_plateau(rows)
         rows = rows[order[may_win[order]]]
-        return np.append(rows, self.outlook.companions()).astype(int)
+        return np.append(rows, self.stopping.companions()).astype(int)

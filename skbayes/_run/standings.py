@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayes._optimizer.convergence import has_converged
-from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import Observation
 from skbayes._optimizer.records import Trial
 from skbayes._optimizer.reports import failure_of, observation_of
@@ -44,18 +42,20 @@ class Standings:
     def __init__(
         self,
         problem: Problem,
-        engine: Engine,
+        direction: str,
         candidates: list[Candidate],
         table: ScoreTable,
     ) -> None:
-        self._problem, self._engine, self._candidates = problem, engine, candidates
+        self._problem, self._candidates = problem, candidates
         self.table, self.judged = table, dict[int, None]()  # in order
         self.stopped: set[int] = set()  # rows that wait only because time is short
         self._fits: dict[int, dict[int, Fit]] = {}
         self._settled: dict[int, Settled] = {}
         self._rows: dict[int, Row] = {}
         self._companions: list[int] | None = None
-        self._sign = -engine.history.sign  # turns a value into a score
+        self._sign = (
+            1.0 if direction == "maximize" else -1.0
+        )  # turns a value into a score
 
     def short_folds(self, cell: Cell) -> Sequence[int]:
         """Return the folds of a row that must go further, before a new fit counts."""
@@ -131,26 +131,17 @@ class Standings:
     def companions(self) -> list[int]:
         """Return the waiting rows that the problem wants complete, beside the best."""
         table = self.table
-        if table.best is None or not self._problem.has_companions:
+        if table.best is None or (choose := self._problem.companions) is None:
             return []
         if self._companions is None:
-            # By what a row is sure of, or each lucky first fold would get its turn.
-            sure = table.estimates - table.errors
-            order = np.lexsort((-sure, ~table.is_feasible)).tolist()
+            # Ranked by a lower bound, so that one lucky fold does not put a row ahead.
+            bounds = table.estimates - table.errors
+            order = np.lexsort((-bounds, ~table.is_feasible)).tolist()
             judged = (r for r in order if r in self.judged and r != table.best)
             rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
             ranked = [(one.candidate, one.fits) for one in map(self.row, rows)]
-            self._companions = [rows[n] for n in self._problem.companions(ranked)]
+            self._companions = [rows[n] for n in choose(ranked)]
         return [row for row in self._companions if table.states[row] == State.WAITING]
-
-    def tell_engine(self) -> None:
-        self._engine.restate([(row.point, row.observation) for row in self.rows()])
-
-    def has_converged(self, tol: float, n_under_way: int) -> bool:
-        """Ask the engine whether nothing clearly better than the best is likely."""
-        if self.table.best is None:
-            return False
-        return has_converged(self._engine, tol, self.table.error_of_best, n_under_way)
 
     def _observation(
         self, row: int, params: Params, fits: dict[int, Fit]

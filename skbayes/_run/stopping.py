@@ -16,18 +16,20 @@ from skbayes._run.standings import Standings
 CHEAP_SHARE = 0.05  # of `max_time`, for a contender to be completed before the end
 RESERVE = 1.2  # times the seconds that the leader is expected to need
 MESSAGES = {
-    "n_iter": "The budget of evaluations (n_iter) is used up.",
-    "max_time": "The time (max_time) is used up.",
+    "n_iter": "The budget (n_iter) was used up.",
+    "max_time": "The time (max_time) was used up.",
     "no_change": "The best value stopped improving (n_iter_no_change).",
-    "converged": "Nothing clearly better is likely.",
-    "callback": "A callback stopped the run.",
-    "exhausted": "The space is exhausted: every point has been evaluated.",
-    "interrupted": "The run was interrupted.",
+    "converged": "It converged: nothing clearly better was likely.",
+    "callback": "A callback stopped it.",
+    "exhausted": "Every point of the space was tried.",
+    "interrupted": "It was interrupted.",
 }
 
 
 class Stopping:
-    """The budget and the stopping rules of one run: its policy's `Outlook`.
+    """The budget and the stopping rules of one run, which its policy consults.
+
+    The first `n_listed` rows run even if the search `has_converged`.
 
     `reason` is "interrupted" until `finish`. With `foresees`, a fit must not just start
     in time: its candidate must be expected to finish.
@@ -42,10 +44,10 @@ class Stopping:
         foresees: bool,
     ) -> None:
         self._problem, self._plan, self._settings = problem, plan, settings
-        self._standings = standings
+        self.standings = standings
         self._table = standings.table
         self._foresees = foresees
-        self.n_listed, self.n_workers = len(plan.listed), 1
+        self.n_listed = len(plan.listed)
         self.has_converged, self.has_deadline = False, settings.max_time is not None
         self.is_closed, self.n_scouts = False, plan.n_scouts
         self.n_unchanged = 0  # model-chosen candidates since the last improvement
@@ -53,25 +55,21 @@ class Stopping:
         self._no_proposal: str | None = None
         self.halted_by: str | None = None  # then even the fits under way are given up
         self.reason = "interrupted"
+        self.resize(1)
+
+    def resize(self, n_workers: int) -> None:
+        """Take the plan's limits for so many workers."""
+        self.n_workers, self.is_wide = n_workers, self._plan.is_wide(n_workers)
+        self.most_candidates = self._plan.most_candidates(n_workers)
+        self.most_unjudged = self._plan.most_unjudged(n_workers)
 
     @property
     def prunes(self) -> bool:
         return self._problem.prunes
 
     @property
-    def most_candidates(self) -> float:
-        return self._plan.most_candidates(self.n_workers)
-
-    @property
-    def most_unjudged(self) -> float:
-        return self._plan.most_unjudged(self.n_workers)
-
-    @property
-    def is_wide(self) -> bool:
-        return self._plan.is_wide(self.n_workers)
-
-    @property
     def gain_that_matters(self) -> float:
+        """The smallest gain on the best score that is worth another fit."""
         return self._settings.tol or SHARE_OF_ERROR * self._table.error_of_best
 
     def wants_another(self) -> bool:
@@ -79,7 +77,7 @@ class Stopping:
 
     def companions(self) -> list[int]:
         is_due = self.has_deadline or self.is_closed
-        return self._standings.companions() if is_due else []
+        return self.standings.companions() if is_due else []
 
     def note_convergence(self, has_converged: bool, n_owed: int | None) -> None:
         """Take the models' verdict. If more rows are owed, those under way run too."""
@@ -120,6 +118,7 @@ class Stopping:
         return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
 
     def leader(self) -> list[int]:
+        """Return the likeliest winner among the rows that can be completed, if any."""
         table, rows = self._table, self._table.rows_ahead()
         in_time = list(islice(filter(self._is_in_time, rows), 1))
         if in_time or table.has_complete_row:
@@ -129,6 +128,7 @@ class Stopping:
         return sorted(rows, key=self.seconds_to_complete)[:1]
 
     def puts_off(self, row: int) -> bool:
+        """Whether new candidates go before a row's other folds."""
         if self._table.has_complete_row:
             max_time = self._settings.max_time or math.inf
             is_early = self.seconds_to_complete(row) > CHEAP_SHARE * max_time
@@ -155,12 +155,9 @@ class Stopping:
         reserved = RESERVE * sum(map(self.seconds_to_complete, rows))
         return max(self._settings.seconds_left - reserved, 0.0)
 
-    def seconds_a_fit(self, row: int) -> float:
-        return self._standings.seconds_a_fit(row)
-
     def seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])
-        return self.seconds_a_fit(row) * math.ceil(n_left / self.n_workers)
+        return self.standings.seconds_a_fit(row) * math.ceil(n_left / self.n_workers)
 
     def time_left(self) -> TimeLeft | None:
         """Return what is left for a new candidate, whose fits may run side by side."""
@@ -193,5 +190,5 @@ class Stopping:
 
     def finish(self) -> None:
         """Note that the run has ended by a rule, and not by an error."""
-        reason = None if self._standings.stopped else self._why_no_other()
+        reason = None if self.standings.stopped else self._why_no_other()
         self.reason = self.halted_by or reason or "max_time"

@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._run.policies import Outlook, Policy, UnderWay
+from skbayes._run.policies import Policy, UnderWay
 from skbayes._run.race import REACH
+from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
@@ -28,9 +29,13 @@ class Waves(Policy):
     """The policy of a grid whose `rows` come in order, with their work's `keys`."""
 
     def __init__(
-        self, table: ScoreTable, outlook: Outlook, rows: list[int], keys: list[Hashable]
+        self,
+        table: ScoreTable,
+        stopping: Stopping,
+        rows: list[int],
+        keys: list[Hashable],
     ) -> None:
-        super().__init__(table, outlook)
+        super().__init__(table, stopping)
         self._keys = dict(zip(rows, keys, strict=True))
         self._places = {row: place for place, row in enumerate(rows)}
         self._fixed: deque[Callable[[], list[Cell]]] = deque(
@@ -75,7 +80,7 @@ class Waves(Policy):
         self._turns = {cell: turn for turn, cell in enumerate(cells)}
 
     def _seconds(self, cells: list[Cell]) -> float:
-        return sum(self.outlook.seconds_a_fit(cell.row) for cell in cells)
+        return sum(self.stopping.standings.seconds_a_fit(cell.row) for cell in cells)
 
     def _first_stages(self) -> list[Cell]:
         """Return what rows lack of one, and the folds on which nothing has scored."""
@@ -106,12 +111,12 @@ class Waves(Policy):
             # A tie is not enough, or a plateau would get all of its folds.
             best = table.estimates[table.best]
             best += 1e-12 * abs(best)
-            may_win = hopes > best + self.outlook.gain_that_matters
+            may_win = hopes > best + self.stopping.gain_that_matters
             rows = rows[(may_win | (table.estimates > best))[rows]]
         rows = rows[: self._n_at_once]
         self._n_at_once += len(rows)
         return self._up_to(
-            table.n_folds, rows if len(rows) else self.outlook.companions()
+            table.n_folds, rows if len(rows) else self.stopping.companions()
         )
 
     def _ranked(self, values: Array) -> Array:

@@ -58,7 +58,7 @@ class CrossValidation(Problem):
 
     def follow(self, plan: RunPlan, companions: Companions) -> None:
         """Take note of the run that will ask for the fits."""
-        self._companions, self.has_companions = companions, companions.may_exist
+        self.companions = companions if companions.may_exist else None
         if self._allowance:
             is_counted = self._budget.is_counted or plan.is_whole_grid
             self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)
@@ -131,14 +131,6 @@ class CrossValidation(Problem):
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
         return self._metrics.excesses(fits)
-
-    def why_no_value(self, fold: int, fit: Fit) -> str:
-        return f"Fold {fold} gave no finite score."
-
-    def companions(
-        self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]
-    ) -> list[int]:
-        return self._companions(ranked)
 
     def shared_work(self, point: Point) -> Hashable | None:
         keys = self.planner.shared_keys(point) if self.planner else []

@@ -15,7 +15,7 @@ import numpy as np
 from skbayes._fitting.curve import Watch
 from skbayes._fitting.patience import n_needed
 from skbayes._run.problem import Settled
-from skbayes._search.metrics import Metrics, lacks_a_score
+from skbayes._search.metrics import Goal, lacks_a_score
 from skbayes._space.read_off import STEP, ReadOff
 from skbayes._typing import Params
 from skbayes._workers.job import Fit, Reading
@@ -36,7 +36,7 @@ class MeanCurve:
 
     read_off: ReadOff
     fits: dict[int, Fit]
-    metrics: Metrics
+    metrics: Goal
     allows: Callable[[int], bool]
 
     def settled(self, params: Params, needs_predictions: bool) -> Settled:

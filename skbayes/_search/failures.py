@@ -19,6 +19,17 @@ def cause_of(error: str) -> str:
     return NUMBER.sub("#", "\n".join(messages))
 
 
+def message_of(error: str | None) -> str:
+    """Return the exception of a traceback on one line, or any other text as it is."""
+    lines = (error or "").splitlines()
+    frames = [row for row, line in enumerate(lines) if line.startswith('  File "')]
+    after = lines[frames[-1] :] if frames else lines
+    start = next((row for row, line in enumerate(after) if line[:1] != " "), 0)
+    text = " ".join(" ".join(after[start:]).split())
+    kind, colon, rest = text.partition(": ")
+    return kind.rpartition(".")[2] + colon + rest if frames else text
+
+
 def report_failures(
     candidates: Sequence[Row], error_score: Any, is_whole_grid: bool
 ) -> None:

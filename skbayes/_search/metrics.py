@@ -67,8 +67,28 @@ class Bound:
         return math.nan if math.isnan(value) else max(under, over)
 
 
-class Metrics:
-    """The metric that a search maximises, and its `metric_constraints`.
+@dataclass
+class Goal:
+    """The metric to maximise, and the `bounds` that a winner must meet."""
+
+    objective: str
+    bounds: list[Bound]
+
+    def objective_scores(self, fits: Sequence[Scored]) -> Array:
+        """Return each fit's test score in the objective, or NaN."""
+        return np.array(scores_of(fits, "test", self.objective))
+
+    def scored(self, fits: Sequence[Scored]) -> list[Scored]:
+        """Return the fits that have a finite score in the objective."""
+        has_score = np.isfinite(self.objective_scores(fits))
+        return list(compress(fits, has_score))
+
+    def excesses(self, fits: Sequence[Scored]) -> dict[str, float]:
+        return {bound.column: bound.excess(self.scored(fits)) for bound in self.bounds}
+
+
+class Metrics(Goal):
+    """The goal of a search, which is checked against the metrics of its scorer.
 
     A callable scorer shows its metrics only once it has run, so `names` may be None
     until then.
@@ -78,9 +98,8 @@ class Metrics:
         self._search, self._wanted = search, search.objective
         self._has_train = search.return_train_score
         written = search.metric_constraints or {}
-        self.bounds = [self._read_bound(*item) for item in written.items()]
+        super().__init__("score", [self._read_bound(*item) for item in written.items()])
         self.names: list[str] | None = None
-        self.objective = "score"
         if not callable(search.scoring):
             self._learn_names(list(named_scorers(scorer) or ["score"]))
 
@@ -135,7 +154,6 @@ class Metrics:
         )
 
     def objective_scores(self, fits: Sequence[Scored]) -> Array:
-        """Return each fit's test score in the objective, or NaN."""
         scores = next(
             (fit.data["test"] for fit in fits if fit.data.get("test") is not None), None
         )
@@ -143,7 +161,7 @@ class Metrics:
             if isinstance(scores, dict):
                 check_refit_for_metrics(self._search, scores)
             self._learn_names(list(scores) if isinstance(scores, dict) else ["score"])
-        return np.array(scores_of(fits, "test", self.objective))
+        return super().objective_scores(fits)
 
     def _learn_names(self, names: list[str]) -> None:
         """Check the arguments against the metrics that the scorer gives."""
@@ -158,11 +176,3 @@ class Metrics:
         refit = self._search.refit if isinstance(self._search.refit, str) else None
         self.objective = self._wanted or (refit if refit in names else None) or names[0]
         self.names = names
-
-    def scored(self, fits: Sequence[Scored]) -> list[Scored]:
-        """Return the fits that have a finite score in the objective."""
-        has_score = np.isfinite(self.objective_scores(fits))
-        return list(compress(fits, has_score))
-
-    def excesses(self, fits: Sequence[Scored]) -> dict[str, float]:
-        return {bound.column: bound.excess(self.scored(fits)) for bound in self.bounds}

@@ -12,8 +12,9 @@ from skbayes._store import warm_start
 from skbayes._store.checkpoint import opened_journal
 from skbayes._store.code_record import CodeRecord, digest_of_own_code
 from skbayes._store.fingerprint import Fingerprint, fingerprint_of
-from skbayes._store.journal import Journal, Links
+from skbayes._store.journal import Journal
 from skbayes._store.lines import Record
+from skbayes._store.parser import Links
 from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, decoded_folds, folds_digest
 from skbayes._warnings import warn

@@ -15,8 +15,8 @@ from sklearn.base import clone
 
 from skbayes._digest import Code, CodeReader, FreshClone, digest, is_plain, plain
 from skbayes._space.space import Space
-from skbayes._store.journal import Links
 from skbayes._store.lines import Record
+from skbayes._store.parser import Links
 from skbayes._text import counted, printable
 from skbayes._typing import Params
 

@@ -1,31 +1,24 @@
-"""The journal: a checkpoint file of a header, then a line of JSON for each fit.
+"""The journal: a checkpoint file of a header, then a line of JSON for each fit."""
 
-docs/reference/formats.md describes it. Users keep these files, so a change needs a new
-format number and a reader for every older one.
-"""
-
-import codecs
 import errno
 import json
 import os
-import re
 import sys
-import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 from weakref import WeakSet
 
 from skbayes._digest import VERSION
-from skbayes._store.lines import Record, line_of, records_of
+from skbayes._store.lines import Record, line_of
+from skbayes._store.parser import FORMAT, Links, checksum, parse
 from skbayes._store.predictions import PredictionFiles
 from skbayes._warnings import warn
 
-FORMAT = 3
-OPENING = b'{"format":'
+# Windows keeps readers from a locked byte, so it lies far past the end of the file.
+LOCKED_BYTE = 2**40
 
 Folder = str | os.PathLike[str]
-Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 
 def path_of(folder: Folder, fingerprint: str) -> Path:
@@ -51,7 +44,7 @@ class Journal:
         self, folder: Folder, fingerprint: str, is_former: bool = False
     ) -> None:
         self.path = path_of(folder, fingerprint)
-        self._fingerprint, self._is_broken = fingerprint, False
+        self._is_broken = False
         self._predictions = PredictionFiles(self.path)
         self._check_folder()
         try:
@@ -62,22 +55,19 @@ class Journal:
         _open_journals.add(self)
         try:
             self._lock()
-            records = self._read()
+            self._file.seek(0)
+            parsed = parse(content := self._file.read(), self.path)
         except BaseException:
             self.close()
             raise
-        self.header: Record | None = records[0] if records else None
-        self.records = records_of(one for one in records[1:] if "links" not in one)
-        self.links: Links = {
-            (name, state): first
-            for record in records[1:]
-            for name, state, first in record.get("links", ())
-        }
+        self.header, self.records, self.links = parsed[:3]
+        self._n_whole_bytes = len(content) - parsed.n_torn_bytes
+        self._separator = b"\n" * parsed.lacks_line_ending
         codes = (record.get("code", {}) for record in self.records)
         self._spelled_codes = {code["digest"] for code in codes if "parts" in code}
         self.run: Record = {}  # what the first new line says of this run
         self._has_new_fits = False
-        self.is_former = "digests" not in records[0] if records else is_former
+        self.is_former = "digests" not in self.header if self.header else is_former
 
     def _check_folder(self) -> None:
         folder = self.path.parent
@@ -136,81 +126,6 @@ class Journal:
                 "Make sure that no other search uses it at the same time.",
             )
 
-    def _read(self) -> list[Record]:
-        self._file.seek(0)
-        content = self._file.read()
-        self._check_encoding(content)
-        *lines, last = re.split(rb"\r\n?|\n", content.removeprefix(codecs.BOM_UTF8))
-        records: list[Record] = []
-        for number, line in enumerate(lines, 1):
-            if line.strip():
-                records.append(self._parse(line, number, is_header=not records))
-        self._n_whole_bytes, self._separator = len(content), b""
-        if self._is_torn(last, is_header=not records):
-            self._n_whole_bytes -= len(last)
-        else:
-            records.append(self._parse(last, len(lines) + 1, is_header=not records))
-            self._separator = b"\n"
-        return records
-
-    def _check_encoding(self, content: bytes) -> None:
-        encoding = json.detect_encoding(content)
-        opening = content[:256].decode(encoding, errors="replace")
-        if not encoding.startswith("utf-8") and '"format"' in opening:
-            raise ValueError(
-                f"{self.path}, line 1: the journal was saved as {encoding.upper()}, "
-                "and must be UTF-8. The file was left as it is. Save it as UTF-8, or "
-                "move it away to start anew."
-            )
-
-    def _is_torn(self, line: bytes, is_header: bool) -> bool:
-        """Whether a last line without an ending is the start of one of ours."""
-        line = line.rstrip(b"\0")  # what a power cut can leave
-        if is_header and not OPENING.startswith(line.strip()[: len(OPENING)]):
-            return False
-        try:
-            # Whole lines that have lost their endings are damage, not to be dropped.
-            json.JSONDecoder().raw_decode(line.decode(errors="replace").lstrip())
-        except (ValueError, RecursionError):
-            return True
-        return False
-
-    def _parse(self, line: bytes, number: int, is_header: bool) -> Record:
-        try:
-            record = json.loads(line.rstrip(b"\0").decode())
-        except UnicodeDecodeError as error:
-            reason = f"byte {line[error.start]:#x} shows that its encoding is not UTF-8"
-            raise self._damaged(number, reason) from error
-        except (ValueError, RecursionError):
-            record = None
-        if not isinstance(record, dict):
-            raise self._damaged(number, "it is not a JSON object in UTF-8")
-        if is_header and "format" not in record:
-            raise self._damaged(number, "it is not a journal's header")
-        version = record.get("format")
-        if is_header and isinstance(version, int) and version > FORMAT:
-            raise ValueError(
-                f"{self.path}, line {number}: the journal has format {version}, and "
-                f"this version of skbayes reads up to {FORMAT}. Upgrade skbayes."
-            )
-        if record.pop("crc", None) != self._checksum(record):
-            raise self._damaged(number, "it does not match its checksum")
-        if not is_header and "format" in record:
-            raise self._damaged(number, "it is a second header")
-        return record
-
-    def _damaged(self, number: int, reason: str) -> ValueError:
-        return ValueError(
-            f"{self.path}, line {number}: the journal is damaged, as {reason}. The "
-            "file was left as it is. Delete that line to run its fit again, unless it "
-            "is the first; or move the file away to start anew."
-        )
-
-    def _checksum(self, record: Record) -> int:
-        # With the fingerprint in it, a line is valid in its own journal only.
-        text = json.dumps(record, sort_keys=True, separators=(",", ":"))
-        return zlib.crc32((self._fingerprint + text).encode())
-
     def begin(self, header: Record) -> None:
         """Drop a torn last line, and write `header` unless the file has one."""
         try:
@@ -258,7 +173,7 @@ class Journal:
     def _write(self, record: Record) -> None:
         if (arrays := record.pop("predictions", None)) is not None:
             record["predictions"] = self._predictions.save(arrays)
-        record["crc"] = self._checksum(record)
+        record["crc"] = checksum(record, self.path)
         text = json.dumps(record, separators=(",", ":"), allow_nan=False)
         line = rest = self._separator + text.encode() + b"\n"
         while rest:
@@ -271,7 +186,7 @@ def _set_lock(file: BinaryIO, locked: bool) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        file.seek(0)
+        file.seek(LOCKED_BYTE)
         msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if locked else msvcrt.LK_UNLCK, 1)
     else:
         import fcntl

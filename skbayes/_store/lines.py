@@ -51,7 +51,12 @@ def notes_of(watch: ReadOff | None) -> Record:
     if watch is None:
         return {}
     fields = {name: getattr(watch, name) for name in _READ_OFF_FIELDS}
-    return {"read_off": fields | ({"settings": watch.pins} if watch.pins else {})}
+    notes: Record = {
+        "read_off": fields | ({"settings": watch.pins} if watch.pins else {})
+    }
+    if off := sorted(watch.settings.keys() - watch.pins):
+        notes["switched_off"] = dict.fromkeys(off)
+    return notes
 
 
 def upgraded(record: Record) -> Record:

@@ -16,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from skbayes._compat import dumps, kill_process_tree, start_process
+from skbayes._compat import dumps, start_process
 from skbayes._workers import child
 from skbayes._workers.parcels import LocalParcel
 from skbayes._workers.process_groups import kill_group, kill_with_descendants
@@ -158,9 +158,7 @@ class Process:
 
     def kill(self) -> None:
         """End the process and all that it has started, now."""
-        if self.is_alive and sys.platform == "win32":
-            kill_process_tree(self._process)
-        elif self.is_alive:
+        if self.is_alive:
             kill_with_descendants(self._process.pid)
         self.join()
 

@@ -1,5 +1,6 @@
 """Ways to end a worker process together with every process that its fits started."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -10,10 +11,21 @@ from glob import glob
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+KILL_ON_JOB_CLOSE, EXTENDED_LIMITS, THIS_PROCESS = 0x2000, 9, -1  # of the Windows API
+
 
 def lead_group(lifeline: Connection) -> None:
     """Lead a new process group, which ends when the parent's end of `lifeline` does."""
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        # There, a "job" that ends with its last handle takes the place of a group.
+        kernel, limits = ctypes.WinDLL("kernel32"), (ctypes.c_uint32 * 36)()
+        kernel.CreateJobObjectW.restype, limits[4] = ctypes.c_void_p, KILL_ON_JOB_CLOSE
+        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+        kernel.SetInformationJobObject(
+            job, EXTENDED_LIMITS, limits, ctypes.sizeof(limits)
+        )
+        kernel.AssignProcessToJobObject(job, ctypes.c_void_p(THIS_PROCESS))
+    else:
         os.setsid()
     if sys.platform == "linux":
         import fcntl

@@ -158,7 +158,7 @@ def test_a_file_that_cannot_be_trusted_is_left_alone(whole, change, message):
 
 
 KILLED = """
-import os, signal, sys
+import sys, psutil
 from joblib import parallel_config
 from store.test_resuming import eventful, ROWS
 from skbayes._store.journal import Journal
@@ -167,7 +167,8 @@ def append_then_die(journal, record, append=Journal.append, count=[0]):
     append(journal, record)
     count[0] += 1
     if count[0] == int(sys.argv[2]):
-        os.kill(os.getpid(), signal.SIGKILL)
+        print("dying", flush=True)
+        psutil.Process().kill()
 
 Journal.append = append_then_die
 with parallel_config("threading"):
@@ -182,8 +183,9 @@ def eventful(**options):
 
 def test_a_search_killed_again_and_again_ends_as_an_unbroken_one(tmp_path):
     for n_fits in (1, 7, 12, 9):
-        killed = subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(n_fits)])
-        assert killed.returncode == -signal.SIGKILL
+        command = [sys.executable, "-c", KILLED, tmp_path, str(n_fits)]
+        killed = subprocess.run(command, capture_output=True, text=True)
+        assert killed.returncode and killed.stdout == "dying\n"
     resumed, unbroken = eventful(checkpoint=tmp_path).fit(ROWS), eventful().fit(ROWS)
     assert {"failed", "pruned"} <= set(statuses(unbroken))
     assert_same_table(resumed.cv_results_, unbroken.cv_results_)

@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -115,7 +114,7 @@ def test_searches_in_two_threads_do_not_share_a_worker(tmp_path):
 
 def test_a_worker_is_replaced_if_killed_or_stuck(monkeypatch):
     (killed,) = search(n_jobs=None)
-    os.kill(killed, signal.SIGKILL)
+    psutil.Process(int(killed)).kill()
     with workers_for(Caller(), None) as workers:
         (stuck,) = on_each(workers).values()
         workers.submit("pruned", lambda job: time.sleep(600))

@@ -8,6 +8,7 @@ import time
 import traceback
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -217,7 +218,7 @@ def test_a_worker_that_dies_while_idle_costs_nothing(log):
     def kill_the_worker(progress):
         if len(progress.trials) == 1:
             pid = int(logged(log)[-1][0])
-            os.kill(pid, signal.SIGKILL)
+            psutil.Process(pid).kill()
             wait_until(lambda: not psutil.pid_exists(pid))
 
     search = searcher(Bowl(log=log), n_iter=3, fit_timeout=60, callback=kill_the_worker)
@@ -262,13 +263,14 @@ def test_a_backend_that_cannot_kill_refuses_a_timeout(backend, request):
 
 
 INTERRUPTED = """
-import signal, subprocess, sys, time
+import os, signal, subprocess, sys, threading, time
 from toys import *
 
 class Stubborn(Bowl):
     def fit(self, X, y=None):
         if self.a == 4 and n_jobs > 1:
-            child = subprocess.Popen(["sleep", "600"])
+            sleep = "import time; time.sleep(600)"
+            child = subprocess.Popen([sys.executable, "-c", sleep])
             with open(self.log + ".children", "a") as file:
                 print(child.pid, file=file)
         super().fit(X)
@@ -280,8 +282,14 @@ class Stubborn(Bowl):
             pass
         return self
 
+def press_ctrl_c():  # Windows cannot send it to one program alone
+    while not os.path.exists(log + ".ctrl-c"):
+        time.sleep(0.05)
+    signal.raise_signal(signal.SIGINT)
+
 signal.signal(signal.SIGINT, signal.default_int_handler)
 log, n_jobs = sys.argv[1], int(sys.argv[2])
+threading.Thread(target=press_ctrl_c, daemon=True).start()
 search = searcher(Stubborn(log=log), {"a": [3, 1, 2, 4]}, n_jobs=n_jobs)
 try:
     search.fit(ROWS)
@@ -306,7 +314,10 @@ def workers_and_children(log):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_keeps_what_has_finished(n_jobs, log):
     process = stuck_search(log, n_jobs)
-    os.killpg(process.pid, signal.SIGINT)
+    if sys.platform == "win32":
+        Path(log + ".ctrl-c").touch()
+    else:
+        os.killpg(process.pid, signal.SIGINT)
     assert process.communicate(timeout=60)[0] == "ok ok ok 1 interrupted\n"
     assert not any(map(is_running, workers_and_children(log)))
 

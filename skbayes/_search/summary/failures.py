@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from skbayes._optimizer.records import FAILURES, Trial
-from skbayes._search.failures import cause_of
+from skbayes._search.failures import cause_of, message_of
 from skbayes._search.outcome import Outcome
 from skbayes._space.axes import identity, is_number
 from skbayes._space.space import key_of
@@ -28,14 +28,14 @@ def by_cause(outcome: Outcome) -> list[str]:
     groups: dict[str, list[Trial]] = defaultdict(list)
     for trial in outcome.trials:
         if trial.status in FAILURES:
-            groups[cause_of(_message(trial.error))].append(trial)
+            groups[cause_of(message_of(trial.error))].append(trial)
     others = [trial for trial in outcome.trials if trial.status not in FAILURES]
     # An error starts its own line, so that it can be read and searched for as a whole.
     said = []
     if broken := outcome.notes.get("broken_folds"):
         folds = shortened(", ".join(map(str, broken)), 20)
         said.append(f"Every fit on fold {folds}, which is left out:")
-        said.append(shortened(_message(next(iter(broken.values()))), 140))
+        said.append(shortened(message_of(next(iter(broken.values()))), 140))
     largest = sorted(groups.values(), key=len, reverse=True)
     n_shown = MAX_CAUSES - bool(broken)
     n_shown += len(largest) == n_shown + 1  # in place of "1 other cause"
@@ -43,22 +43,11 @@ def by_cause(outcome: Outcome) -> list[str]:
         where = " and ".join(_conditions(group, others)[:MAX_CONDITIONS])
         who = counted(len(group), "candidate") + (f" with {where}" if where else "")
         said.append(f"{shortened(who, 100)}:")
-        said.append(shortened(_message(group[0].error), 140))
+        said.append(shortened(message_of(group[0].error), 140))
     if rest := largest[n_shown:]:
         n_more = sum(map(len, rest))
         said.append(f"{n_more} more, of {len(rest)} other causes: see trials_.")
     return said
-
-
-def _message(error: str | None) -> str:
-    """Return the exception of a traceback on one line, or any other text as it is."""
-    lines = (error or "").splitlines()
-    frames = [row for row, line in enumerate(lines) if line.startswith('  File "')]
-    after = lines[frames[-1] :] if frames else lines
-    start = next((row for row, line in enumerate(after) if line[:1] != " "), 0)
-    text = " ".join(" ".join(after[start:]).split())
-    kind, colon, rest = text.partition(": ")
-    return kind.rpartition(".")[2] + colon + rest if frames else text
 
 
 def _conditions(group: list[Trial], others: list[Trial]) -> list[str]:
@@ -68,7 +57,7 @@ def _conditions(group: list[Trial], others: list[Trial]) -> list[str]:
     """
     shared = {name: _shared(name, group, others) for name in group[0].params}
     found = {name: one for name, one in shared.items() if one is not None}
-    decisive, message = _decisive_names(group, others), _message(group[0].error)
+    decisive, message = _decisive_names(group, others), message_of(group[0].error)
     causes = [found[n] for n in found if n in decisive or _mentions(message, n)]
     separating = [one for one in found.values() if one.n_alike == 0]
     n_orders = math.comb(len(group) + len(others), min(len(group), len(others), 20))

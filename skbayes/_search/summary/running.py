@@ -4,20 +4,12 @@ import math
 from decimal import Decimal
 
 from skbayes._run.budget import DEFAULT_N_ITER, MAX_AUTO_N_ITER, Budget
+from skbayes._run.stopping import MESSAGES
 from skbayes._search.outcome import Outcome
 from skbayes._search.wildcards import wildcards_in
 from skbayes._text import counted
 
 MIN_SECONDS = 0.01  # that are worth a figure
-REASONS = {
-    "n_iter": "The budget of candidates (n_iter) was used up.",
-    "max_time": "The time (max_time) was used up.",
-    "no_change": "The best score stopped improving (n_iter_no_change).",
-    "converged": "It converged: nothing clearly better was likely.",
-    "callback": "A callback stopped it.",
-    "exhausted": "Every point of the space was tried.",
-    "interrupted": "It was interrupted, and nothing was refitted.",
-}
 STATUSES = {
     "ok": "complete",
     "pruned": "pruned",
@@ -35,7 +27,7 @@ def title(outcome: Outcome) -> str:
 
 def why_it_stopped(outcome: Outcome) -> list[str]:
     search, size = outcome.search, outcome.notes.get("n_points", outcome.space.size)
-    said, n_tried = [REASONS[search.stop_reason_]], len(search.optimizer_.trials)
+    said, n_tried = [MESSAGES[search.stop_reason_]], len(search.optimizer_.trials)
     budget = Budget.of(search.n_iter)
     if search.stop_reason_ == "n_iter" and not budget.is_counted:
         if not outcome.counts["ok"] and n_tried >= DEFAULT_N_ITER:

@@ -1,0 +1,92 @@
+"""`python -m skbayes FOLDER`: print how the runs in a checkpoint folder stand."""
+
+import argparse
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from sklearn.utils import Bunch
+
+from skbayes._search.checkpoints import journals_in, read_run
+from skbayes._search.failures import cause_of, message_of
+from skbayes._text import counted, printable, shortened, value_text
+
+N_RUNS, N_ROWS, N_CAUSES = 10, 5, 3
+STATUSES = {"ok": "complete", "timeout": "timed out"}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Print the newest runs. Return 1 if there is none that can be read."""
+    parser = argparse.ArgumentParser("python -m skbayes", description=__doc__)
+    parser.add_argument("folder", help="what a search has as its checkpoint")
+    parser.add_argument("--all", action="store_true", help=f"not only {N_RUNS} runs")
+    options = parser.parse_args(arguments)
+    try:
+        paths = journals_in(options.folder)
+    except OSError as error:
+        parser.error(printable(str(error)))
+    runs = list(map(read_run, paths if options.all else paths[:N_RUNS]))
+    lines = [line for run in runs for line in (*_lines(run), "")]
+    lines.append(f"{counted(len(paths), 'journal')} in {options.folder}.")
+    if len(runs) < len(paths):
+        lines[-1] += f" These are the newest {len(runs)}: --all shows the others too."
+    text, encoding = "\n".join(map(printable, lines)), sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    return int(all(run.error for run in runs))
+
+
+def _lines(run: Bunch) -> Iterator[str]:
+    yield f"{run.path.name}, last written {run.modified:%Y-%m-%d %H:%M:%S}"
+    if run.error:
+        yield f"  It cannot be read. {run.error}"
+        return
+    results = run.cv_results_
+    if not results["params"]:
+        yield "  No fit has finished yet."
+        return
+    if run.metric:
+        yield f"  {run.searched or 'A run'}, to {run.direction} {run.metric}"
+    else:
+        yield "  This older journal does not say what it sought, so no row is best."
+    counts = Counter(results["status"].tolist()).items()
+    statuses = ", ".join(f"{n} {STATUSES.get(status, status)}" for status, n in counts)
+    budget = f", of a budget of {run.n_candidates}" if run.n_candidates else ""
+    yield f"  {counted(len(results['params']), 'candidate')}{budget}: {statuses}"
+    yield from _best_rows(run) if run.metric else ()
+    yield from _failures(results["error"])
+
+
+def _best_rows(run: Bunch) -> Iterator[str]:
+    results, key = run.cv_results_, f"test_{run.metric}"
+    key = key if f"mean_{key}" in results else "test_score"
+    rows = [row for row, error in enumerate(results["error"]) if not error]
+    rows.sort(key=lambda row: (row != run.best_index_, results[f"rank_{key}"][row]))
+    for row in rows[:N_ROWS]:
+        folds = f"{results['n_folds'][row]} of {run.n_splits_} folds  "
+        params = ", ".join(f"{n}={_text(v)}" for n, v in results["params"][row].items())
+        remark = "" if results["feasible"][row] else " (over a limit)"
+        yield (
+            f"  {'Best' if row == run.best_index_ else '':4}"
+            f"{results[f'mean_{key}'][row]:>12.6g}  {folds * (run.n_splits_ > 1)}"
+            f"{shortened(params, 300)}{remark}"
+        )
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else value_text(value)
+
+
+def _failures(errors: list[str | None]) -> Iterator[str]:
+    by_cause = defaultdict(list)
+    for message in map(message_of, filter(None, errors)):
+        by_cause[cause_of(message)].append(message)
+    largest = sorted(by_cause.values(), key=len, reverse=True)
+    for messages in largest[:N_CAUSES]:
+        yield f"  {len(messages)} failed: {shortened(messages[0], 140)}"
+    if rest := largest[N_CAUSES:]:
+        yield f"  {sum(map(len, rest))} failed for other reasons."
+
+
+if __name__ == "__main__":
+    sys.exit(main())
