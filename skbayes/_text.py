@@ -1,10 +1,13 @@
 """Users' values as short text that cannot break a line or steer a terminal."""
 
 import inspect
+import re
 from typing import Any
 
 from skbayes._digest import plain
 from skbayes._typing import Params
+
+ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+(?=>)")
 
 
 def printable(text: str) -> str:
@@ -23,7 +26,7 @@ def value_text(value: Any, digits: int = 6) -> str:
         return printable(value.__name__)
     if isinstance(value, float):
         return f"{value:.{digits}g}"
-    return printable(" ".join(repr(value).split()))
+    return printable(ADDRESS.sub("", " ".join(repr(value).split())))
 
 
 def settings_text(params: Params, limit: int) -> str:

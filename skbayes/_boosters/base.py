@@ -76,11 +76,6 @@ class Ensemble(ABC):
         """The size that the fit reached, which is less if it stopped early."""
         return self.size
 
-    @property
-    def can_grow(self) -> bool:
-        """Whether a warm start from a cut gives exactly what a single fit does."""
-        return False
-
     @abstractmethod
     def cut(self, size: int) -> Any:
         """Return an estimator that predicts by the first trees, and shares them."""

@@ -1,7 +1,6 @@
 """scikit-learn's two kinds of gradient boosting."""
 
 import copy
-import platform
 import time
 from functools import partial
 from typing import Any
@@ -26,15 +25,8 @@ class GradientBoosting(Booster):
     def n_built(self) -> int:
         return self.model.n_estimators_
 
-    @property
-    def can_grow(self) -> bool:
-        # A warm start sums the trees in C, which elsewhere fuses `a * b + c`.
-        rounds_alike = platform.machine().lower() in ("x86_64", "amd64")
-        return self.model.n_iter_no_change is None and rounds_alike
-
     def cut(self, size: int) -> Any:
         model, part = self.model, copy.copy(self.model)
-        part._rng = copy.deepcopy(model._rng)
         part.n_estimators = part.n_estimators_ = size
         for name in ("estimators_", "train_score_", "oob_improvement_", "oob_scores_"):
             if hasattr(model, name):
@@ -99,14 +91,9 @@ class HistGradientBoosting(Booster):
     def n_built(self) -> int:
         return self.model.n_iter_
 
-    @property
-    def can_grow(self) -> bool:
-        return not self.model.do_early_stopping_
-
     def cut(self, size: int) -> Any:
         model, part = self.model, copy.copy(self.model)
         part._predictors, part.max_iter = model._predictors[:size], size
-        part._feature_subsample_rng = copy.deepcopy(model._feature_subsample_rng)
         return part
 
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:

@@ -1,7 +1,4 @@
-"""Conditions under which a parameter affects the fit, and so is worth tuning.
-
-The first line of each docstring appears in the manual.
-"""
+"""Conditions under which a parameter affects the fit, and so is worth tuning."""
 
 import math
 from numbers import Integral

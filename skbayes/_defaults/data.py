@@ -27,7 +27,7 @@ from skbayes._defaults.samples import (
     thinned,
     to_host,
 )
-from skbayes._defaults.scales import Scale, scale_of
+from skbayes._defaults.scales import Magnitudes, magnitudes_of
 from skbayes._defaults.steps import (
     NewTarget,
     dry_run,
@@ -96,8 +96,8 @@ class Data:
         return self._read_once(steps, lambda X, y: as_table(thinned(y)))
 
     @cached_property
-    def scale(self) -> Scale:
-        return scale_of(self.features)
+    def scale(self) -> Magnitudes:
+        return magnitudes_of(self.features)
 
     @property
     def is_like_text(self) -> bool:

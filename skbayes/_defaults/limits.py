@@ -1,7 +1,4 @@
-"""Upper limits on ranges, past which a fit fails, gains nothing or is too slow.
-
-The first line of each docstring appears in the manual.
-"""
+"""Upper limits on ranges, past which a fit fails, gains nothing or is too slow."""
 
 import math
 from numbers import Integral

@@ -11,7 +11,7 @@ from typing import Any
 
 from skbayes._boosters import names_of
 from skbayes._defaults.data import Data
-from skbayes._defaults.scales import Scale, scale_of
+from skbayes._defaults.scales import Magnitudes, magnitudes_of
 from skbayes._defaults.wrappers import Member
 from skbayes._space.dimensions import Integer, Range, Real
 from skbayes._typing import Params
@@ -33,8 +33,8 @@ class Setup:
         return dict(self.estimator.get_params())
 
     @cached_property
-    def target(self) -> Scale:
-        return scale_of(self.data.target)
+    def target(self) -> Magnitudes:
+        return magnitudes_of(self.data.target)
 
     def get(self, name: str) -> Any:
         """Return a parameter's value, even if an alias or a subclass sets it."""

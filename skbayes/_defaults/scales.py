@@ -12,7 +12,7 @@ from skbayes._typing import Array
 
 
 @dataclass(frozen=True)
-class Scale:
+class Magnitudes:
     """How large the columns of a table are, by default of 30 standardised ones."""
 
     small_variance: float = 1.0  # of a column at the lowest decile
@@ -24,17 +24,17 @@ class Scale:
     magnitude: float = 1.0  # its root mean square, not centred
 
 
-def scale_of(X: Any) -> Scale:
+def magnitudes_of(X: Any) -> Magnitudes:
     means, variances = _moments(X)
     if not variances.any():
-        return Scale()
+        return Magnitudes()
     varies, squares = variances > 0, variances + means**2
     large = float(variances.max())
     small = float(np.quantile(variances[varies], 0.1))
     # Several outputs share one setting, so take the middle of their log scales.
     sizes = np.array([variances, squares])[:, varies]
     deviation, magnitude = np.exp(np.log(sizes).mean(axis=1) / 2).tolist()
-    return Scale(
+    return Magnitudes(
         # A range that reached down to nearly constant features would be mostly flat.
         small_variance=max(small, large * 1e-8),
         large_variance=large,

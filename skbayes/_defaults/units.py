@@ -1,7 +1,6 @@
 """Factors that scale a parameter's range to the data.
 
-Each makes a value mean the same whatever the units of X and y are. The first line
-of each docstring appears in the manual.
+Each makes a value mean the same whatever the units of X and y are.
 """
 
 import math

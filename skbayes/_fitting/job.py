@@ -64,7 +64,7 @@ class FoldJob:
     def _sharing(self, task: FoldTask, plan: Plan) -> Fit:
         started, generators = time.perf_counter(), global_state()
         caches = cache.caches_for(self.token)
-        n_train, n_test = map(count_rows, task.rows)
+        n_train, n_test = map(fold_size, task.rows)
         n_scored = n_test + n_train * self.scoring.scores_training_rows
         limit = self.limit.for_each(self.n_workers)
         for_a_matrix, fit = self.limit.for_a_matrix, None
@@ -120,7 +120,7 @@ def _settings(params: Params) -> str:
     return ", ".join(f"{name}={params[name]}" for name in sorted(params))
 
 
-def count_rows(side: Any) -> int:
+def fold_size(side: Any) -> int:
     """Return the size of one side of a fold, which is indices or a mask."""
     rows = np.asarray(side)
     return int(rows.sum()) if rows.dtype == bool else rows.size

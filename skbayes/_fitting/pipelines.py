@@ -68,7 +68,7 @@ def _steps_of(pipeline: Pipeline, prefix: str) -> Iterator[Place]:
             yield Place(step, f"{prefix}{name}__")
 
 
-def part_of(estimator: Any, places: list[Place], prefix: str = "") -> Any:
+def sub_pipeline(estimator: Any, places: list[Place], prefix: str = "") -> Any:
     """Return a pipeline like `estimator` that has just the steps of `places`.
 
     They keep their names, so scikit-learn routes each fit parameter as before.
@@ -79,7 +79,7 @@ def part_of(estimator: Any, places: list[Place], prefix: str = "") -> Any:
     for name, step in estimator.steps:
         path = f"{prefix}{name}__"
         if inside := [place for place in places if place.prefix.startswith(path)]:
-            steps.append((name, part_of(step, inside, path)))
+            steps.append((name, sub_pipeline(step, inside, path)))
     return type(estimator)(steps)
 
 

@@ -28,7 +28,7 @@ MAX_ALTERNATIVES_READ = 64  # to see whether a work can come up again
 
 
 @dataclass
-class _Outline:
+class _SharedKeys:
     """The keys of all that one candidate could share."""
 
     point: Point  # which keeps the identities of its choices from being used again
@@ -52,7 +52,7 @@ class Planner:
         self._is_watched = is_watched
         self._estimator, self._space, self._facts = estimator, space, facts
         self.refusals: Counter[str] = Counter()
-        self._outlines: dict[Hashable, _Outline] = {}
+        self._by_point: dict[Hashable, _SharedKeys] = {}
         self._keys: dict[Hashable, int] = {}
         self._deciding: list[Params] = []  # for each key, the parameters that it is of
         self._n_seen: Counter[int] = Counter()
@@ -69,20 +69,20 @@ class Planner:
     def expect(self, grid: Iterable[Point]) -> None:
         """Take note of every candidate that there will be."""
         for point in grid:
-            self._outline(point)
+            self._keys_of(point)
         self._is_counted = True
 
     def plan(self, point: Point) -> Plan | None:
         """Return what is worth sharing for `point`, if anything is."""
-        outline = self._outline(point)
-        offered = [(cut, self._work(key)) for cut, key in outline.cuts.items()]
+        shared = self._keys_of(point)
+        offered = [(cut, self._work(key)) for cut, key in shared.cuts.items()]
         # An output is of no use if all of its users also share a later one.
         cuts = {
             cut: work
             for (cut, work), (_, later) in pairwise([*offered, (0, Work(-1, 0))])
             if work.is_kept and work.n_users > later.n_users
         }
-        shortcut, works = outline.shortcut, tuple(map(self._work, outline.keys))
+        shortcut, works = shared.shortcut, tuple(map(self._work, shared.keys))
         if shortcut and (shortcut.pays_alone or works[0].is_kept):
             size = self._largest[works[0].key] if self._keeps_turn(point) else None
             return Plan(self._facts, cuts, shortcut, works, size)
@@ -106,11 +106,11 @@ class Planner:
             if self._keeps_turn(point):
                 first_rows.clear()
             path = [first_rows.setdefault(key, row) for key in self.shared_keys(point)]
-            turns.append((path or [row], -self._outline(point).size))
+            turns.append((path or [row], -self._keys_of(point).size))
         return sorted(range(len(grid)), key=turns.__getitem__)
 
     def _keeps_turn(self, point: Point) -> bool:
-        shows = self._facts.shows_order or self._outline(point).depends_on_order
+        shows = self._facts.shows_order or self._keys_of(point).depends_on_order
         return self._is_sequential and shows
 
     def _work(self, key: int) -> Work:
@@ -134,30 +134,30 @@ class Planner:
         n_others = min(N_EXPECTED, self._facts.n_candidates - 1)
         return max(min(n_points, 1 + n_others / n_settings), 1)
 
-    def _outline(self, point: Point) -> _Outline:
-        if point.key not in self._outlines:
+    def _keys_of(self, point: Point) -> _SharedKeys:
+        if point.key not in self._by_point:
             try:
-                outline = self._read(point) if self._is_known else _Outline(point)
+                shared = self._read(point) if self._is_known else _SharedKeys(point)
             except Exception:  # the plain path will say what is wrong with it
-                outline = _Outline(point)
-            self._outlines[point.key] = outline
-            self._n_seen.update([*outline.cuts.values(), *outline.keys])
-            for key in outline.keys:
-                self._largest[key] = max(self._largest[key], outline.size)
-        return self._outlines[point.key]
+                shared = _SharedKeys(point)
+            self._by_point[point.key] = shared
+            self._n_seen.update([*shared.cuts.values(), *shared.keys])
+            for key in shared.keys:
+                self._largest[key] = max(self._largest[key], shared.size)
+        return self._by_point[point.key]
 
-    def _read(self, point: Point) -> _Outline:
+    def _read(self, point: Point) -> _SharedKeys:
         params = point.params
         estimator = clone(self._estimator).set_params(**clone(params, safe=False))
         places = places_in(estimator)
         if self._is_refused(refusals.of_whole(estimator, places)):
-            return _Outline(point)
+            return _SharedKeys(point)
         # A parameter matters from the first step that it sets.
         depths = {
             name: next((i for i, one in enumerate(places) if one.is_set_by(name)), 0)
             for name in params
         }
-        outline, repeats = _Outline(point, depends_on_order=False), True
+        shared, repeats = _SharedKeys(point, depends_on_order=False), True
         active = [depth for depth, place in enumerate(places) if not place.is_skipped]
         for depth, following in pairwise(active):
             place = places[depth]
@@ -168,32 +168,32 @@ class Planner:
                 reason = refusals.of_first_step(place, self._facts)
                 self._readings[key] = reason, depends_on_order(place.step)
             reason, shows_order = self._readings[key]
-            outline.depends_on_order |= shows_order
+            shared.depends_on_order |= shows_order
             repeats &= not self._is_refused(reason)
             if repeats and not self._is_refused(
                 refusals.of_reader(places[following].step)
             ):
-                outline.cuts[depth + 1] = key
-        self._read_last(outline, places[-1], repeats)
-        return outline
+                shared.cuts[depth + 1] = key
+        self._read_last(shared, places[-1], repeats)
+        return shared
 
-    def _read_last(self, outline: _Outline, place: Place, repeats: bool) -> None:
-        step, params = place.step, outline.point.params
+    def _read_last(self, shared: _SharedKeys, place: Place, repeats: bool) -> None:
+        step, params = place.step, shared.point.params
         kind = next((kind for kind in SHORTCUTS if kind.is_for(step)), None)
-        if self._is_watched(outline.point):  # one fit serves every size already
+        if self._is_watched(shared.point):  # one fit serves every size already
             kind = None
         if kind is None or self._is_refused(
             refusals.of_last_step(kind, place, self._facts)
         ):
-            if not outline.depends_on_order:
-                outline.depends_on_order = depends_on_order(step)
+            if not shared.depends_on_order:
+                shared.depends_on_order = depends_on_order(step)
         elif repeats or kind.pays_alone:
-            outline.shortcut, outline.size = kind, kind.size_of(step)
+            shared.shortcut, shared.size = kind, kind.size_of(step)
             for level, names in enumerate(kind.free_params(step)):
                 # After a step that may be random, the work is this candidate's alone.
                 free = {place.prefix + name for name in names if repeats}
                 deciding = {name: params[name] for name in params if name not in free}
-                outline.keys.append(self._key((kind, level), deciding))
+                shared.keys.append(self._key((kind, level), deciding))
 
     def _is_refused(self, reason: str | None) -> bool:
         self.refusals.update(filter(None, [reason]))

@@ -22,9 +22,9 @@ from skbayes._fitting.pipelines import (
     full_name,
     last_place,
     params_for,
-    part_of,
     places_in,
     put_innermost,
+    sub_pipeline,
 )
 from skbayes._fitting.randomness import global_state, how_to_seed
 from skbayes._typing import Params
@@ -35,7 +35,7 @@ MAX_CHECKSUM_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
-class Output:
+class StepOutput:
     """What some first steps make of a fold, and what that takes.
 
     `tables` are the rows to fit, the test rows, and any training rows to score.
@@ -49,7 +49,7 @@ class Output:
     seconds: dict[str, float]
     warnings: list[Any]
 
-    def with_own_sparse_tables(self) -> "Output":
+    def with_own_sparse_tables(self) -> "StepOutput":
         """Return it with copies of sparse matrices, which their readers may sort."""
         own = [copy.deepcopy(X) if sparse.issparse(X) else X for X in self.tables]
         return replace(self, tables=own)
@@ -103,7 +103,9 @@ class FirstSteps:
         self._cuts, self._ledger = cuts, ledger
         self.n_fitted = self.n_applied = 0
         self._warnings: list[Any] = []
-        self._in_use: dict[int, tuple[Output, Output]] = {}  # as used and as kept
+        self._in_use: dict[
+            int, tuple[StepOutput, StepOutput]
+        ] = {}  # as used and as kept
 
     def fit(self, split: Callable[[], list[Any]], y: Any, params: Params) -> None:
         """Go on from the latest output that is kept, or else from the `split` rows."""
@@ -116,7 +118,7 @@ class FirstSteps:
 
     def rest(self, n_done: int) -> Any:
         """Return the estimator without its first steps."""
-        return part_of(self._estimator, self._places[n_done:])
+        return sub_pipeline(self._estimator, self._places[n_done:])
 
     def unclaimed(self, params: Params) -> Params:
         """Return the fit parameters for the later steps, which reject a stray one."""
@@ -188,7 +190,7 @@ class FirstSteps:
         if fitted.nbytes * n_tables > ledger.cache.limit:
             return ledger.refuse(step, "makes more than the memory limit allows", key)
         contents = [fitted, *self._apply(cut, tap)]
-        used = Output(
+        used = StepOutput(
             [self.X, *self.scored],
             y,
             [one.checksum for one in contents],
@@ -225,7 +227,7 @@ class FirstSteps:
         return contents
 
     def _ending_in(self, tap: Tap, places: list[Place]) -> Any:
-        pipeline = part_of(self._estimator, places)
+        pipeline = sub_pipeline(self._estimator, places)
         pipeline.steps.append(("end of the shared steps", tap))
         return pipeline
 

@@ -21,7 +21,7 @@ from skbayes._run.standings import Standings
 from skbayes._run.table import Cell, ScoreTable
 from skbayes._search.curves import MeanCurve
 from skbayes._search.metrics import Bound, Goal
-from skbayes._search.results import Table
+from skbayes._search.results import ResultsTable
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Point
 from skbayes._store.lines import Record, fit_in
@@ -119,7 +119,7 @@ class _StoredProblem(Problem):
 
 def _findings(folds: list[Any] | None, records: list[Record]) -> dict[str, Any]:
     """Return the table and the best of some fits, as their latest run sees them."""
-    run = next((one["run"] for one in reversed(records) if "run" in one), {})
+    run: Record = next((one["run"] for one in reversed(records) if "run" in one), {})
     stale = set(run.get("stale", ()))
     records = [one for one in records if one.get("code", {}).get("digest") not in stale]
     scores = (record["data"].get("test") for record in records)
@@ -206,7 +206,7 @@ def _results(
     has_train = any("train" in fit.data for row in rows for fit in row.fits.values())
     search = GridSearchCV(None, {}, return_train_score=has_train)
     search.n_splits_ = standings.table.n_folds
-    table = Table(search, names, rows)
+    table = ResultsTable(search, names, rows)
     table.complete_means(objective)
     trials = [row.trial for row in rows]
     statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from skbayes._compat import asks_for_labels
-from skbayes._fitting.job import FoldJob, count_rows
+from skbayes._fitting.job import FoldJob, fold_size
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
 from skbayes._optimizer.engine import Engine
@@ -44,9 +44,7 @@ class CrossValidation(Problem):
         self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
         self._search, self.job, self._folds = search, job, folds
         self._metrics, self._hooks, self.planner = metrics, hooks, planner
-        self.fold_sizes = [
-            (count_rows(train), count_rows(test)) for train, test in folds
-        ]
+        self.fold_sizes = [(fold_size(train), fold_size(test)) for train, test in folds]
         self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
         named = search.refit if isinstance(search.refit, str) else None
         self.followed = search.objective or named

@@ -36,7 +36,7 @@ from skbayes._search.hooks import Hooks
 from skbayes._search.keywords import check_fit_params, naming_our_keywords
 from skbayes._search.outcome import Outcome
 from skbayes._search.predictions import Kept, by_fold, out_of_fold
-from skbayes._search.results import Table
+from skbayes._search.results import ResultsTable
 from skbayes._search.search_run import SearchRun
 from skbayes._search.summary import summarise
 from skbayes._search.summary.notes import notes_on
@@ -440,7 +440,7 @@ class BayesSearchCV(GridSearchCV):
             )
         return kept
 
-    def _keep_results(self, run: SearchRun) -> Table:
+    def _keep_results(self, run: SearchRun) -> ResultsTable:
         candidates, scorers = run.loop.standings.rows(), named_scorers(run.scorer)
         for name in _WINNER_ATTRIBUTES:
             self.__dict__.pop(name, None)
@@ -451,7 +451,7 @@ class BayesSearchCV(GridSearchCV):
             for c in candidates
             for fit in c.fits.values()
         )
-        table = Table(
+        table = ResultsTable(
             self, run.metrics.names if self.multimetric_ else None, candidates
         )
         table.complete_means(run.metrics.objective)
@@ -468,7 +468,7 @@ class BayesSearchCV(GridSearchCV):
         }
         return table
 
-    def _choose_best_so_far(self, run: SearchRun, table: Table) -> None:
+    def _choose_best_so_far(self, run: SearchRun, table: ResultsTable) -> None:
         """Choose the winner of a run that was cut off: a partial row, if need be."""
         trials = self.trials_
         leaders = [
@@ -482,7 +482,7 @@ class BayesSearchCV(GridSearchCV):
         metric = self.refit if isinstance(self.refit, str) else run.metrics.objective
         self._crown(leaders, metric)
 
-    def _choose_winner(self, run: SearchRun, table: Table) -> None:
+    def _choose_winner(self, run: SearchRun, table: ResultsTable) -> None:
         candidates = run.loop.standings.rows()
         # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
         is_raced = run.plan.races and run.settings.budget.is_large_grid
@@ -493,7 +493,7 @@ class BayesSearchCV(GridSearchCV):
         if not callable(self.refit):
             return self._crown(rows, self.refit)
         if len(rows) < len(candidates):
-            table = Table(self, table.names, [candidates[row] for row in rows])
+            table = ResultsTable(self, table.names, [candidates[row] for row in rows])
         self.best_index_ = rows[row_chosen_by_refit(self, table.results)]
         self.best_params_ = self.cv_results_["params"][self.best_index_]
 

@@ -17,7 +17,7 @@ from skbayes._warnings import warn
 from skbayes._workers.job import Fit
 
 
-class Table:
+class ResultsTable:
     """The `results` of some candidates, in the form of `cv_results_`.
 
     `names` are the metrics, or None for a single one.

@@ -1,4 +1,7 @@
-"""One `fit` of a search: its parts are checked, put together and run."""
+"""One `fit` of a search: its parts are checked, put together and run.
+
+The folders beside this file follow the same way: checks, setup, running, report.
+"""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,7 +14,7 @@ from sklearn.model_selection import check_cv
 
 from skbayes._compat import scorer_of
 from skbayes._fitting.cache import new_caches
-from skbayes._fitting.job import FoldJob, count_rows
+from skbayes._fitting.job import FoldJob, fold_size
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.pipelines import places_in
 from skbayes._fitting.planner import Planner
@@ -52,50 +55,60 @@ class SearchRun:
     def __init__(
         self, search: Any, X: Any, y: Any, routed: Any, hooks: Hooks, files: ExitStack
     ) -> None:
-        self._search, self._hooks = search, hooks
+        self._search, self._hooks, self._routed = search, hooks, routed
+        self._check_arguments()
+        self._split(X, y)
+        self._set_up_space(X, y)
+        self._past.open(self.folds, self.engine.space, files)
+        self._problem = self._cross_validation(X, y)
+        self._set_up_loop()
+
+    def _check_arguments(self) -> None:
+        search = self._search
         arguments, caller = vars(search), type(search).__name__
         self.settings = Settings.checked(arguments, caller)
-        method = replace(Method.checked(arguments, caller), direction="maximize")
+        self._method = replace(Method.checked(arguments, caller), direction="maximize")
         self.scorer = scorer_of(search)
         self.metrics = Metrics(search, self.scorer)
 
+    def _split(self, X: Any, y: Any) -> None:
+        search = self._search
         cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
-        self._past = Past(search, X, y, cv, routed)
-        self.folds = split(cv, X, y, routed.splitter.split)
+        self._past = Past(search, X, y, cv, self._routed)  # before a generator moves on
+        self.folds = split(cv, X, y, self._routed.splitter.split)
 
-        fit_params, objective = routed.estimator.fit, self.metrics.objective_scorer
-        defaults = DefaultSpaces(
-            search, X, y, self.folds, fit_params, objective(self.scorer)
-        )
+    def _set_up_space(self, X: Any, y: Any) -> None:
+        """Fill in "auto", take out rounds that are read off, and make the engine."""
+        search, fit_params = self._search, self._routed.estimator.fit
+        scorer = self.metrics.objective_scorer(self.scorer)
+        defaults = DefaultSpaces(search, X, y, self.folds, fit_params, scorer)
         self.settings = replace(self.settings, written_space=defaults.space)
-        self.rounds = Rounds(defaults.space, self._conditions(y, fit_params, method))
-        space = self.rounds.space
+        self.rounds = Rounds(defaults.space, self._conditions(y, fit_params))
         self._openings = Openings(search, defaults.parts, self.rounds)
-        self._kinds = Kinds(space, search.estimator.get_params(deep=True))
+        self._kinds = Kinds(self.rounds.space, search.estimator.get_params(deep=True))
         shared = defaults.before_last_step if search.reuse else ()
-        method = replace(method, initial_params=None, shared_params=shared)
-        self.engine = engine = self._engine(space, method)
+        method = replace(self._method, initial_params=None, shared_params=shared)
+        self.engine = self._engine(self.rounds.space, method)
 
-        self._past.open(self.folds, space, files)
-        self._problem = problem = self._cross_validation(X, y, routed)
+    def _set_up_loop(self) -> None:
+        """Plan the run, which opens with the stored candidates and the openings."""
+        search, engine, problem = self._search, self.engine, self._problem
         restated = partial(self.rounds.restated, metrics=self.metrics)
-        replay = self._past.replay(self.folds, space, problem.accepts, restated)
-        stored = replay.stored_params()
+        replay = self._past.replay(self.folds, engine.space, problem.accepts, restated)
         n_planned = self.settings.budget.n_planned  # of which the model gets a third
-        n_most = method.n_initial_points or (n_planned and 2 * n_planned // 3)
+        n_most = search.n_initial_points or (n_planned and 2 * n_planned // 3)
+        stored = replay.stored_params()
         engine.openings = self._openings.of(
             engine, search.initial_params, stored, n_most
         )
         engine.check_rule()
         self.plan = RunPlan.of(problem, engine, replay, self.settings)
         self._past.describe(self._description())
-
-        self.kept = (
-            kept_for(self.folds, problem.job) if search.return_predictions else None
-        )
-        has_kinds, has_deadline = self._kinds.parameters, self.settings.max_time
+        keeps = search.return_predictions
+        self.kept = kept_for(self.folds, problem.job) if keeps else None
+        has_kinds, has_deadline = bool(self._kinds.parameters), bool(search.max_time)
         self.companions = Companions(
-            engine.openings, bool(has_kinds), self.kept, bool(has_deadline)
+            engine.openings, has_kinds, self.kept, has_deadline
         )
         problem.follow(self.plan, self.companions)
         self.loop = Loop(problem, engine, replay, self.settings, self.plan)
@@ -146,7 +159,7 @@ class SearchRun:
         role, kind = self._openings.role_of(point), self._kinds.of(point.params)
         return Traits(role, kind, self.rounds.read_off(point))
 
-    def _conditions(self, y: Any, fit_params: Params, method: Method) -> Conditions:
+    def _conditions(self, y: Any, fit_params: Params) -> Conditions:
         search, n_folds = self._search, len(self.folds)
         races = prunes(search, self.settings.budget, self.metrics, n_folds)
         reasons = {
@@ -155,8 +168,8 @@ class SearchRun:
             "callbacks are set": self._hooks.caller is not None,
         }
         reason = next(filter(reasons.get, reasons), None)
-        n_rows = max((count_rows(train) for train, _ in self.folds), default=0)
-        rule = method.param_constraint
+        n_rows = max((fold_size(train) for train, _ in self.folds), default=0)
+        rule = search.param_constraint
         return Conditions(search.estimator, y, fit_params, n_rows, rule, reason)
 
     def _engine(self, space: Space, method: Method) -> Engine:
@@ -171,8 +184,8 @@ class SearchRun:
         check_space(self._search.estimator, engine)
         return engine
 
-    def _cross_validation(self, X: Any, y: Any, routed: Any) -> CrossValidation:
-        search, folds, planner = self._search, self.folds, None
+    def _cross_validation(self, X: Any, y: Any) -> CrossValidation:
+        search, routed, folds, planner = self._search, self._routed, self.folds, None
         limit = MemoryLimit.from_environment() if search.reuse else MemoryLimit(0)
         estimator = clone(search.estimator)
         wishes = bool(search.return_train_score), bool(search.return_predictions)

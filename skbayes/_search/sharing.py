@@ -7,7 +7,7 @@ from typing import Any
 from sklearn import get_config
 
 from skbayes._compat import metric_of, named_scorers, only_predicts
-from skbayes._fitting.job import FoldJob, count_rows
+from skbayes._fitting.job import FoldJob, fold_size
 from skbayes._fitting.ledger import SearchFacts
 from skbayes._run.settings import Settings
 from skbayes._search.metrics import Metrics
@@ -36,7 +36,7 @@ def search_facts(
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
     names = frozenset([*job.fit_params, *job.scoring.score_params])
     return SearchFacts(
-        n_rows=max(count_rows(train) for train, _ in folds),
+        n_rows=max(fold_size(train) for train, _ in folds),
         n_candidates=settings.budget.max_candidates,
         has_several_metrics=len(scorers) > 1,
         limits_times=any(bound.is_on_time for bound in metrics.bounds),

@@ -61,24 +61,6 @@ class _PassingOn:
         return np.average(votes, axis=0, weights=weights)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
-        """Return the accuracy or R², or the score of a sole member.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-        y : array-like of shape (n_samples,)
-            Their targets.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Their weights.
-        **params : dict of str to object
-            Metadata for the first member's `score`, where metadata routing is on.
-
-        Returns
-        -------
-        score : float
-            Higher is better.
-        """
         member = self._sole_member()
         scorer: Any = super() if member is None else member
         params |= {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -87,14 +69,7 @@ class _PassingOn:
         return scorer.score(X, y, **params)
 
     def get_metadata_routing(self) -> Any:
-        """Return the routing, in which `score` takes what the first member's takes.
-
-        Returns
-        -------
-        routing : MetadataRouter
-            As for any meta-estimator.
-        """
-        first = next(iter(self._members().values()))
+        first = next(iter(self._members().values()))  # `score` takes what its own takes
         mapping = MethodMapping().add(caller="score", callee="score")
         router = super().get_metadata_routing()  # type: ignore[misc]
         return router.add(scored=first, method_mapping=mapping)
@@ -120,8 +95,8 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
     """A `VotingClassifier` that passes `y` and the fit parameters on as they are.
 
     `BayesSearchCV.ensemble` returns one where scikit-learn's class could change a
-    member. It takes the same arguments. With a single member, it predicts and scores
-    exactly as that member does.
+    member. Its arguments and methods are the same, but `fit` takes the fit parameters
+    that the search took. With one member, it predicts and scores exactly as that does.
 
     Examples
     --------
@@ -133,40 +108,12 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
     """
 
     def fit(self, X: Any, y: Any, **params: Any) -> "EnsembleClassifier":
-        """Fit a clone of each member.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the members take.
-        y : array-like of shape (n_samples,) or (n_samples, 1)
-            The labels.
-        **params : dict of str to object
-            For each member's `fit`, under the names that the search took.
-
-        Returns
-        -------
-        self : EnsembleClassifier
-            The fitted ensemble.
-        """
         self._fit_members(X, y, params)
         classes = [_classes_of(one, y) for one in self.estimators_]
         self.classes_ = np.unique(np.hstack(classes)) if classes[1:] else classes[0]
         return self
 
     def predict(self, X: Any) -> Array:
-        """Return the label with the most votes for each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-            One of `classes_` for each.
-        """
         if (member := self._sole_member()) is not None:
             return member.predict(X)
         if self.voting == "soft":
@@ -176,18 +123,6 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
 
     @_is_offered("predict_proba")
     def predict_proba(self, X: Any) -> Array:
-        """Return the weighted mean of the members' probabilities.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n_samples, n_classes)
-            The columns follow `classes_`.
-        """
         if (member := self._sole_member()) is not None:
             return member.predict_proba(X)
         return self._average(list(self._collect_probas(X)))
@@ -229,8 +164,8 @@ class EnsembleRegressor(_PassingOn, VotingRegressor):
     """A `VotingRegressor` that passes `y` and the fit parameters on as they are.
 
     `BayesSearchCV.ensemble` returns one where scikit-learn's class could change a
-    member. It takes the same arguments. With a single member, it predicts and scores
-    exactly as that member does.
+    member. Its arguments and methods are the same, but `fit` takes the fit parameters
+    that the search took. With one member, it predicts and scores exactly as that does.
 
     Examples
     --------
@@ -242,38 +177,10 @@ class EnsembleRegressor(_PassingOn, VotingRegressor):
     """
 
     def fit(self, X: Any, y: Any, **params: Any) -> "EnsembleRegressor":
-        """Fit a clone of each member.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows, in any form that the members take.
-        y : array-like of shape (n_samples,) or (n_samples, 1)
-            The targets.
-        **params : dict of str to object
-            For each member's `fit`, under the names that the search took.
-
-        Returns
-        -------
-        self : EnsembleRegressor
-            The fitted ensemble.
-        """
         self._fit_members(X, y, params)
         return self
 
     def predict(self, X: Any) -> Array:
-        """Return the weighted mean of the members' predictions.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        predictions : ndarray of shape (n_samples,) or (n_samples, 1)
-            In the shape of the first member's.
-        """
         if (member := self._sole_member()) is not None:
             return member.predict(X)
         votes = [one.predict(X) for one in self.estimators_]

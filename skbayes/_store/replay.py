@@ -118,7 +118,10 @@ class Replay:
         return current
 
     def sign(self, course: Any) -> bool:
-        """Return whether all stored fits are of this `course`. If so, sign new ones."""
+        """Return whether all stored fits are of this `course`.
+
+        Only then are new records marked with it, so that a later run may trust it too.
+        """
         name = digest_or_none(course)
         if is_same := self._courses <= {name} and not (self._courses and name is None):
             self._signature = {"course": name}

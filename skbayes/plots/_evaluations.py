@@ -122,7 +122,7 @@ def _draw_histories(
         colours = bands_at(levels, objective_colour_map(models.sign))
         faces[can_win] = colours.to_rgba(values)
         ends = open_ends(levels, values)
-        canvas.colour_bar(colours, source.objective_title, ticks=levels, extend=ends)
+        canvas.colour_bar(colours, source.objective_title, extend=ends)
     for axes, panel in zip(canvas.panels[bool(kinds) :], panels, strict=True):
         ticks.set_y(axes, panel.scale, margin=0.07)
         ticks.count_along_x(axes, len(order))

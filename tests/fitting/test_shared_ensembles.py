@@ -1,4 +1,4 @@
-"""An ensemble is cut short or grown, where that gives exactly the same trees."""
+"""An ensemble is cut short, where that gives exactly the same trees."""
 
 import time
 
@@ -29,7 +29,7 @@ def case(name, params):
     return model, grid, X[:, 0] * X[:, 1], "r2"
 
 
-GROWN = [
+ENSEMBLES = [
     ("RandomForestClassifier", {"random_state": 0, "class_weight": {0: 2, 1: 1, 2: 1}}),
     ("RandomForestRegressor", {"random_state": 0, "max_samples": 0.7}),
     ("ExtraTreesRegressor", {"random_state": 0, "warm_start": True}),
@@ -37,8 +37,6 @@ GROWN = [
     ("GradientBoostingRegressor", {"random_state": 0, "loss": "huber"}),
     ("HistGradientBoostingClassifier", HIST),
     ("HistGradientBoostingRegressor", {"random_state": 0, "max_features": 0.5, **HIST}),
-]
-ONLY_CUT = [
     ("ExtraTreesClassifier", {"random_state": 0, "class_weight": "balanced_subsample"}),
     ("GradientBoostingRegressor", STOPS),
     ("HistGradientBoostingRegressor", {"early_stopping": True, **STOPS, **HIST}),
@@ -49,7 +47,7 @@ ONLY_CUT = [
 ]
 
 
-@pytest.mark.parametrize(("name", "params"), GROWN + ONLY_CUT)
+@pytest.mark.parametrize(("name", "params"), ENSEMBLES)
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_sizes_in_any_order_score_as_they_do_alone(name, params):
     model, grid, y, scoring = case(name, params)
@@ -64,10 +62,10 @@ def test_sizes_in_any_order_score_as_they_do_alone(name, params):
             *alone
         ]
     shared = {one["params"][size] for one in records if "reused" in one["data"]}
-    assert shared >= ({9, 2, 12} if (name, params) in GROWN else {2})
+    assert shared >= {2}
 
 
-@pytest.mark.parametrize(("name", "params"), [*GROWN[1::2], *ONLY_CUT[1::2]])
+@pytest.mark.parametrize(("name", "params"), ENSEMBLES[1::2])
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_scorer_of_the_users_own_gets_a_whole_model(compare, name, params):
     def scorer(model, X, y, sample_weight=None):
@@ -120,7 +118,7 @@ def test_a_subclass_a_patch_or_a_fit_parameter_rules_it_out(compare, monkeypatch
 
 
 def test_a_time_that_decides_the_winner_is_measured():
-    model, grid, y, _ = case(*GROWN[1])
+    model, grid, y, _ = case(*ENSEMBLES[1])
     limits = {"mean_fit_time": (None, 1e6)}
     search = searcher(model, grid, metric_constraints=limits, cv=2).fit(X, y)
     assert not any("reused" in one["data"] for one in search._last_fit["records"])
@@ -146,7 +144,7 @@ def test_lightgbm_is_cut_by_rounds_even_if_some_leave_no_tree(compare):
     assert compare(model, {"n_estimators": [5, 20, 100]}, X, y) == {"ensemble": 4}
 
 
-@pytest.mark.parametrize(("name", "params"), [GROWN[1], ONLY_CUT[4]])
+@pytest.mark.parametrize(("name", "params"), [ENSEMBLES[1], ENSEMBLES[11]])
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_grid_that_keeps_its_order_still_builds_once(compare, name, params):
     def metric(y, predicted):

@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
-from figures import UNIT, labelled, points, sampled, shares, told
+from figures import UNIT, points, sampled, shares, told
 from numpy.testing import assert_allclose
-from sklearn.datasets import load_iris
-from sklearn.svm import SVC
 
-from skbayes import BayesSearchCV, Optimizer, Real
 from skbayes.plots import (
     plot_convergence,
     plot_evaluations,
@@ -45,23 +42,3 @@ def test_huge_values_rule_neither_the_map_nor_the_importance():
     assert plot_surrogate(optimizer).axes[-1].get_ylim()[1] < 2
     assert shares(optimizer)["a"][0] > 0.5
     assert "capped" in plot_importance(optimizer).get_suptitle()
-
-
-def test_a_model_that_huge_values_have_thrown_off_is_said_to_be():
-    optimizer = Optimizer({"x": UNIT}, random_state=0)
-    for x in [0.5, 0.95, *np.linspace(0, 0.2, 10)]:
-        optimizer.tell({"x": x}, 1e9 * x if x > 0.3 else 1 - x)
-    assert "far off" in plot_surrogate(optimizer).get_suptitle()
-    assert not plot_surrogate(told([3, 1, 2, 5, 4])).get_suptitle()
-
-
-def test_the_band_of_an_accuracy_stays_between_0_and_1():
-    space = {"gamma": Real(1e-6, 1e4, log=True)}
-    search = BayesSearchCV(SVC(), space, n_iter=6, cv=2, random_state=0)
-    X, y = load_iris(return_X_y=True)
-    ax = plot_surrogate(search.fit(X[:130], y[:130])).axes[0]
-    band = labelled(ax, "±3\N{GREEK SMALL LETTER SIGMA}")
-    heights = band.get_paths()[0].vertices[:, 1]
-    assert heights.min() == 0 and heights.max() <= 1
-    values = [trial.value for trial in search.trials_]
-    assert np.ptp(values) > 0.5 * np.ptp(ax.get_ylim())

@@ -1,7 +1,7 @@
 """One ensemble for all candidates that differ only in its size.
 
 The first n trees of a seeded ensemble do not depend on how many follow. So the largest
-so far is kept: a smaller one is cut from it, and a larger one is grown from it.
+so far is kept, and a smaller one is cut from it.
 """
 
 import copy
@@ -25,10 +25,6 @@ from skbayes._fitting.shortcuts.base import Shortcut
 class _Forest(Ensemble):
     def refusal(self) -> str | None:
         return "has oob_score set" if self.model.oob_score else None
-
-    @property
-    def can_grow(self) -> bool:
-        return not isinstance(self.model.class_weight, str)  # or the warm start warns
 
     def cut(self, size: int) -> Any:
         part = copy.copy(self.model)
@@ -98,13 +94,11 @@ class SharedEnsemble(Shortcut):
             self.step.fit(X, y, **params)
             return
         largest = ledger.cache.take(work)
-        if largest and (largest.covers(own.size) or largest.ensemble.can_grow):
+        if largest and largest.covers(own.size):
             own.skip_fit()
             ledger.taken.add("ensemble")
         else:
-            largest = None
-        if not (largest and largest.covers(own.size)):
-            largest = self._enlarged(largest, own, X, y, params)
+            largest = self._built(own, X, y, params)
         if largest is None:
             return
         if not ledger.cache.put(work, largest, largest.nbytes):
@@ -122,16 +116,9 @@ class SharedEnsemble(Shortcut):
             return "gets no array for y"
         return NO_SEED if own.lacks_seed(len(y)) else None  # after a sampler
 
-    def _enlarged(
-        self, smaller: _Largest | None, own: Ensemble, X: Any, y: Any, params: Any
-    ) -> _Largest | None:
-        """Fit an ensemble, from `smaller` on. Return it if it may serve other sizes."""
-        size = max(own.size, self.size_to_build or 0)
-        if smaller is None:
-            model = clone(self.step)
-        else:
-            model = smaller.ensemble.cut(smaller.ensemble.size)
-            model.set_params(warm_start=True)
+    def _built(self, own: Ensemble, X: Any, y: Any, params: Any) -> _Largest | None:
+        """Fit an ensemble. Return it if it may serve other sizes."""
+        model, size = clone(self.step), max(own.size, self.size_to_build or 0)
         ensemble = _adapted(model.set_params(**{own.size_name: size}))
         started = time.perf_counter()
         try:
@@ -147,12 +134,9 @@ class SharedEnsemble(Shortcut):
             self.step = model
             return None
         setup_seconds = ensemble.first_round_at - started
-        tree_seconds = (
-            seconds - setup_seconds + (smaller.tree_seconds if smaller else 0)
-        )
         nbytes = Contents(model).nbytes
         self.ledger.saved["fit_time"] -= time.perf_counter() - started
-        return _Largest(ensemble, setup_seconds, tree_seconds, nbytes)
+        return _Largest(ensemble, setup_seconds, seconds - setup_seconds, nbytes)
 
 
 def _is_data(value: Any) -> bool:

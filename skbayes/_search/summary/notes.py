@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._fitting.job import count_rows
+from skbayes._fitting.job import fold_size
 from skbayes._run.standings import Row
 from skbayes._search.metrics import TIMES
 from skbayes._search.search_run import SearchRun
@@ -22,9 +22,7 @@ def notes_on(run: SearchRun) -> Notes:
     rows = {one.point.key: row for row, one in enumerate(candidates)}
     traits = [one.candidate.traits for one in candidates]
     pruned = [one for one in candidates if one.trial.status == "pruned"]
-    n_train, n_test = np.sum(
-        [list(map(count_rows, fold)) for fold in run.folds], axis=0
-    )
+    n_train, n_test = np.sum([list(map(fold_size, fold)) for fold in run.folds], axis=0)
     return {
         "objective": run.metrics.objective,
         "test_ratio": float(n_test / max(n_train, 1)),

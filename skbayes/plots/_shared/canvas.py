@@ -28,7 +28,6 @@ class Canvas:
 
     panels: list[Axes]
     is_ours: bool
-    legend_place: Any = "best"  # within the first panel, in a figure of the user's
 
     @property
     def figure(self) -> Figure:
@@ -61,45 +60,28 @@ class Canvas:
 
     def legend(self, first: dict[str, Any] | None = None) -> None:
         """Explain `first`, artists by their text, and then all drawn with `label=`."""
-        entries = (first or {}) | self._legend_entries()
+        entries = dict(first or {})
+        for panel in self.panels:
+            handles, texts = panel.get_legend_handles_labels()
+            entries.update(zip(texts, handles, strict=True))
         if not entries:
             return
         # Matplotlib drops an entry that starts with "_", so the texts are set later.
         blanks = list(entries.values()), [" "] * len(entries)
         if self.is_ours:
+            inches = 0.55 + 0.08 * max(map(len, entries))
             legend = self.figure.legend(
                 *blanks,
                 loc="outside lower center",
-                ncols=self._n_legend_columns(list(entries)),
+                ncols=max(int(self.figure.get_figwidth() / inches), 1),
                 frameon=False,
                 columnspacing=1.4,
                 handletextpad=0.5,
             )
         else:
-            legend = self.panels[0].legend(
-                *blanks,
-                loc=self.legend_place,
-                ncols=1 + (len(entries) > 4),
-                fontsize="x-small",
-            )
+            legend = self.panels[0].legend(*blanks, fontsize="x-small")
         for blank, text in zip(legend.get_texts(), entries, strict=True):
             blank.set_text(literal(text))
-
-    def _legend_entries(self) -> dict[str, Any]:
-        entries: dict[str, Any] = {}
-        for panel in self.panels:
-            handles, texts = panel.get_legend_handles_labels()
-            entries.update(zip(texts, handles, strict=True))
-        return entries
-
-    def _n_legend_columns(self, texts: list[str]) -> int:
-        """Return as many as fit across the figure, by a guess at their inches."""
-        inches = np.array([0.55 + 0.08 * len(text) for text in texts])
-        for n_rows in range(1, len(texts)):
-            columns = np.array_split(inches, math.ceil(len(texts) / n_rows))
-            if sum(map(max, columns)) < self.figure.get_figwidth():
-                return len(columns)
-        return 1
 
 
 def canvas_for(

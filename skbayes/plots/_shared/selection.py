@@ -6,15 +6,13 @@ from typing import Any
 
 from skbayes._optimizer.view import ModelView
 from skbayes._space.space import Space
-from skbayes._typing import Params
+from skbayes._text import settings_text
 from skbayes._validation import suggestion
 from skbayes.plots._shared.kinds import Kind
 from skbayes.plots._shared.sobol import set_by_alternative, sobol_indices
 from skbayes.plots._shared.source import why_no_model
-from skbayes.plots._shared.texts import shortened, value_text
 
 MAX_PANELS = 12  # unless the user names more
-MAX_SETTINGS = 4  # in a caption
 
 
 def select(
@@ -46,14 +44,6 @@ def is_pair(space: Space, names: list[str], chosen_by_user: bool) -> bool:
 
 def alternatives_with(space: Space, names: Sequence[str]) -> list[int]:
     return [n for n, axes in enumerate(space.alternatives) if axes.keys() >= set(names)]
-
-
-def settings_text(params: Params) -> str:
-    """Return the first few of `params`, for a caption."""
-    settings = [f"{shortened(name, 50)}={value_text(v)}" for name, v in params.items()]
-    if len(settings) > MAX_SETTINGS:
-        settings[MAX_SETTINGS:] = [f"and {len(settings) - MAX_SETTINGS} more"]
-    return ", ".join(settings)
 
 
 def _read_names(params: Any, known: Sequence[str]) -> list[str]:
@@ -91,4 +81,4 @@ def _constants(space: Space) -> str:
         for name, axis in space.alternatives[0].items()
         if name not in space.columns and all(name in a for a in space.alternatives)
     }
-    return f"Constant: {settings_text(constants)}" if constants else ""
+    return f"Constant: {settings_text(constants, limit=120)}" if constants else ""

@@ -14,11 +14,10 @@ from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import Trial
 from skbayes._optimizer.view import ModelView
 from skbayes._search.estimator import BayesSearchCV
+from skbayes._search.outcome import Outcome
 from skbayes._space.space import key_of
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion
-from skbayes.plots._shared.extent import UNBOUNDED, Interval
-from skbayes.plots._shared.metric import metric_bounds, metric_name
 
 Search: TypeAlias = BayesSearchCV | Optimizer | OptimizeResult
 
@@ -30,7 +29,6 @@ class Source:
     models: ModelView
     trials: list[Trial]
     objective_title: str = "Objective"
-    bounds: Interval = UNBOUNDED  # of the values that the objective can take
     winner: Params | None = None  # a search's `best_params_`
     own_settings: Params | None = None  # of a search's estimator
 
@@ -87,8 +85,7 @@ def read_source(search: Any) -> Source:
         return Source(
             search.optimizer_._view(),
             search.trials_,
-            f"Mean test {metric_name(search)}",
-            metric_bounds(search),
+            f"Mean test {_metric_name(search)}",
             getattr(search, "best_params_", None),
             search.estimator.get_params(deep=True),
         )
@@ -103,6 +100,13 @@ def read_source(search: Any) -> Source:
     if not optimizer.trials:
         raise ValueError(f"search={optimizer!r} has nothing to plot. Call tell first.")
     return Source(optimizer._view(), optimizer.trials)
+
+
+def _metric_name(search: Any) -> str:
+    """Return the name of the metric that was searched, which may not be refitted."""
+    if isinstance(search.scoring, str):
+        return search.scoring
+    return search.objective or Outcome(search).metric
 
 
 def why_no_model(models: ModelView, needs_value: bool = True) -> str | None:

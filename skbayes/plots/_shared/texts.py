@@ -1,13 +1,11 @@
 """Short, readable texts for the names and values of parameters."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 import matplotlib
-import numpy as np
 
 from skbayes import _text
 
@@ -31,16 +29,9 @@ def name_text(name: str, width: int = MAX_LENGTH) -> str:
     return literal("\n".join(map(shortened, lines)))
 
 
-def value_text(value: Any) -> str:
-    """Return one line for `value`, without a memory address."""
-    if isinstance(value, str):
-        return shortened(" ".join(value.split()) or repr(str(value)))
-    if isinstance(value, float | np.floating):
-        return repr(float(f"{value:.6g}"))
-    if isinstance(value, np.generic):
-        return str(value)
-    name = getattr(value, "__name__", None)
-    return shortened(name if isinstance(name, str) else _tidy(repr(value)))
+def label_text(value: Any) -> str:
+    """Return a choice as one short line, and text without its quotes."""
+    return shortened(_text.value_text(value).strip("'") or "''")
 
 
 def number_texts(numbers: Sequence[Any], min_digits: int) -> list[str]:
@@ -53,13 +44,6 @@ def number_texts(numbers: Sequence[Any], min_digits: int) -> list[str]:
         if len(set(texts)) == len(texts):
             break
     return texts
-
-
-def _tidy(text: str) -> str:
-    text = re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(text.split()))
-    text = re.sub(r"[\w.]+\.<locals>\.|functools\.", "", text)
-    text = re.sub(r"<function (<lambda>|[\w.]+)>", r"\1", text)
-    return re.sub(r"<(?:\w+\.)*(\w+) object>", r"\1", text)
 
 
 def distinct(texts: Iterable[str]) -> list[str]:

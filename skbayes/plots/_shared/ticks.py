@@ -10,10 +10,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from skbayes.plots._shared.scale import MAX_SLOTS, N_SHARED_SLOTS, Scale, thinned
 from skbayes.plots._shared.texts import (
     distinct,
+    label_text,
     literal,
     name_text,
     number_texts,
-    value_text,
 )
 
 MARGIN = 0.03  # of a range, so that a marker at its end is drawn whole
@@ -86,7 +86,7 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
             [scale.numbers[r] for r in rows], 4 if scale.is_list else 2
         )
         rows += range(count, len(scale.values))
-        texts = distinct(texts + [value_text(label) for label in scale.labels])
+        texts = distinct(texts + [label_text(label) for label in scale.labels])
         rows, texts = thinned(rows, MAX_TICKS), thinned(texts, MAX_TICKS)
         axis.set_ticks(scale.positions[rows], [literal(text) for text in texts])
         axis.set_ticks([], minor=True)

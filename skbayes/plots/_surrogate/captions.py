@@ -2,12 +2,9 @@
 
 from matplotlib.axes import Axes
 
-from skbayes.plots._shared.extent import is_within
-from skbayes.plots._shared.selection import settings_text
 from skbayes.plots._shared.sobol import set_by_alternative
 from skbayes.plots._shared.source import Source
-from skbayes.plots._shared.texts import literal, value_text
-from skbayes.plots._surrogate.quantity import Quantity
+from skbayes.plots._shared.texts import label_text, literal
 from skbayes.plots._surrogate.slices import Slice
 
 
@@ -19,24 +16,7 @@ def held_note(source: Source, slices: list[Slice]) -> str:
         return f"{start} one trial's values, as none is best."
     if rows != {source.best_row}:
         return f"{start} the best trial of each dict."
-    shown = {scale.name for one in slices for scale in one.scales}
-    held = {
-        name: value
-        for name, value in source.params[source.best_row].items()
-        if name in source.models.space.columns and name not in shown
-    }
-    listed = f" ({settings_text(held)})" if held else ""
-    return f"{start} the best trial's values{listed}."
-
-
-def misfit_note(source: Source, quantity: Quantity) -> str:
-    """Return a warning if the prediction at the best trial is itself off the scale."""
-    if quantity.name != "objective" or source.best_row is None:
-        return ""
-    at_best = quantity.predict(source.models.units[[source.best_row]])
-    if is_within(at_best, quantity.usual).all():
-        return ""
-    return "The model is far off even at the best trial: trust only the trials."
+    return f"{start} the best trial's values."
 
 
 def name_alternative(ax: Axes, source: Source, cut: Slice) -> None:
@@ -48,7 +28,7 @@ def name_alternative(ax: Axes, source: Source, cut: Slice) -> None:
     for row in cut.held_rows:
         params, fixed = source.params[row], set_by_alternative(space)
         # A value is the better name, as "auto" makes several dicts of the user's one.
-        values = (value_text(params[name]) for name in fixed if name in params)
+        values = (label_text(params[name]) for name in fixed if name in params)
         text = next(values, f"Dict {source.models.units[row, 0] + 1:.0f}")
     # A title that the user has set stays.
     ax.set_title(f"{ax.get_title()}\n{literal(text)}".strip(), fontsize="small")

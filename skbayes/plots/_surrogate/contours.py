@@ -1,6 +1,5 @@
 """A prediction over two parameters, drawn as a coloured map with the trials on it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,19 +39,7 @@ def draw_contours(
     if np.isfinite(values).any():
         _draw_values(canvas, cut.scales, values.T, quantity)
     _draw_points(panel, source, cut, upcoming)
-    return replace(canvas, legend_place=_free_corner(panel, source, cut))
-
-
-def _free_corner(ax: Axes, source: Source, cut: Slice) -> str:
-    """Return the quarter with the fewest trials. Matplotlib would cover the middle."""
-    places = np.transpose(cut.locate(source.params))
-    x, y = (ax.transScale + ax.transLimits).transform(places).T
-    counts = {
-        f"{height} {side}": np.sum(in_row & in_column)
-        for height, in_row in [("upper", y > 0.5), ("lower", y <= 0.5)]
-        for side, in_column in [("right", x > 0.5), ("left", x <= 0.5)]
-    }
-    return min(counts, key=lambda corner: counts[corner])
+    return canvas
 
 
 def _draw_values(
@@ -71,7 +58,7 @@ def _draw_values(
         ax.contourf(across.positions, up.positions, known, levels, **paint)
     options = {"format": PercentFormatter(1)} if is_chance else {}
     ends = open_ends(levels, values)
-    canvas.colour_bar(bands, quantity.title, ticks=levels, extend=ends, **options)
+    canvas.colour_bar(bands, quantity.title, extend=ends, **options)
 
 
 def _draw_points(

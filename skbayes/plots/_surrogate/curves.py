@@ -12,7 +12,7 @@ from skbayes.plots._shared import extent, marks, strip
 from skbayes.plots._shared.canvas import Canvas, Target, canvas_for, grid_for
 from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
-from skbayes.plots._shared.texts import literal, value_text
+from skbayes.plots._shared.texts import label_text, literal
 from skbayes.plots._shared.ticks import set_log_ticks, set_x
 from skbayes.plots._surrogate.captions import name_alternative
 from skbayes.plots._surrogate.quantity import Quantity
@@ -75,7 +75,7 @@ def draw_slices(
     ax: Target, source: Source, slices: list[Slice], quantity: Quantity
 ) -> Canvas:
     """Draw a slice along each parameter, all to one vertical scale."""
-    labels = [value_text(label) for cut in slices for label in cut.scales[0].labels]
+    labels = [label_text(label) for cut in slices for label in cut.scales[0].labels]
     height = 2.4 + INCHES_PER_CHARACTER * max(map(len, labels), default=0)
     canvas, n_columns = grid_for(ax, len(slices), height)
     panels = list(zip(canvas.panels, slices, strict=True))
@@ -110,7 +110,7 @@ def _draw_prediction(
     mean[is_failing] = np.nan
     _draw_line(ax, scale, mean)
     for sigmas, (strength, text) in bands.items():
-        edges = np.clip(source.models.band(cut.units, sigmas), *source.bounds)
+        edges = np.array(source.models.band(cut.units, sigmas))
         edges[:, np.isnan(mean)] = np.nan
         colour = 1 - strength * (1 - np.array(to_rgb(marks.BLUE)))
         _fill(ax, scale, *edges, color=colour, zorder=1 / sigmas, label=text)

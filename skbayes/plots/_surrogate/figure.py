@@ -11,7 +11,7 @@ from skbayes.plots._shared.canvas import Target, message
 from skbayes.plots._shared.kinds import kinds_in
 from skbayes.plots._shared.selection import is_pair, select
 from skbayes.plots._shared.source import Search, check_option, read_source, why_no_model
-from skbayes.plots._surrogate.captions import held_note, misfit_note
+from skbayes.plots._surrogate.captions import held_note
 from skbayes.plots._surrogate.contours import draw_contours
 from skbayes.plots._surrogate.curves import draw_curve, draw_posterior, draw_slices
 from skbayes.plots._surrogate.quantity import QUANTITIES
@@ -82,7 +82,7 @@ def plot_surrogate(
         notes.append(held_note(source, slices))
     if as_pair and not is_exact:
         notes.append("Trials off the slice are marked too.")
-    canvas.caption(*notes, misfit_note(source, quantity), source.winner_note)
+    canvas.caption(*notes, source.winner_note)
     canvas.legend()
     return canvas.figure
 

@@ -1,5 +1,6 @@
 """The quantities that `plot_surrogate` can show: objective, seconds and failure."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from skbayes.plots._shared.extent import (
     widened,
 )
 from skbayes.plots._shared.source import Source
-from skbayes.plots._surrogate.slices import Predictor
 
 MAX_REACH = 0.5  # of a prediction past the trials' values, as a share of their range
 
@@ -25,7 +25,7 @@ class Quantity:
 
     name: str
     title: str
-    predict: Predictor
+    predict: Callable[[Array], Array]  # from units
     observed: Array  # for each trial, or NaN where it is not known
     colour_map: str = "cividis_r"
     usual: Interval = UNBOUNDED  # the values that the scale must tell apart
@@ -37,7 +37,7 @@ def _objective(source: Source) -> Quantity:
     return Quantity(
         "objective",
         title,
-        lambda units: np.clip(models.value(units), *source.bounds),
+        models.value,
         source.values,
         objective_colour_map(models.sign),
         widened(models.values[is_near], MAX_REACH),

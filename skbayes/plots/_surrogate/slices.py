@@ -20,8 +20,6 @@ from skbayes.plots._shared.selection import alternatives_with
 from skbayes.plots._shared.sobol import set_by_alternative
 from skbayes.plots._shared.source import Source
 
-Predictor = Callable[[Array], Array]  # from units to a prediction for each
-
 
 @dataclass(frozen=True)
 class Slice:
@@ -33,7 +31,7 @@ class Slice:
     held_rows: list[int]  # the trials that it passes through, the best first
     is_shown: Array  # for each trial: whether it is of an alternative in the slice
 
-    def of(self, predict: Predictor) -> Array:
+    def of(self, predict: Callable[[Array], Array]) -> Array:
         """Return a prediction on the grid, with NaN where no point is allowed."""
         values = np.where(self.is_allowed, predict(self.units), np.nan)
         return values.reshape([len(scale.values) for scale in self.scales])
