@@ -4,10 +4,10 @@ from skbayes._defaults import default_space
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import Prediction, SpaceExhausted, Trial
 from skbayes._run.minimize import maximize, minimize
-from skbayes._search.checkpoints import read_checkpoint
+from skbayes._search.ensemble.voting import EnsembleClassifier, EnsembleRegressor
 from skbayes._search.estimator import BayesSearchCV
-from skbayes._search.voting import EnsembleClassifier, EnsembleRegressor
-from skbayes._search.winner import BoundWarning
+from skbayes._search.report.checkpoints import read_checkpoint
+from skbayes._search.report.winner import BoundWarning
 from skbayes._space.dimensions import Categorical, Integer, Real
 
 __all__ = [

@@ -8,8 +8,8 @@ from typing import Any
 
 from sklearn.utils import Bunch
 
-from skbayes._search.checkpoints import journals_in, read_run
-from skbayes._search.failures import cause_of, message_of
+from skbayes._search.report.checkpoints import journals_in, read_run
+from skbayes._search.report.results import cause_of, message_of
 from skbayes._text import counted, printable, shortened, value_text
 
 N_RUNS, N_ROWS, N_CAUSES = 10, 5, 3

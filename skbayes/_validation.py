@@ -1,6 +1,8 @@
-"""Checks and hints for the arguments that several layers take."""
+"""Checks, hints and warnings that several layers give."""
 
+import inspect
 import math
+import warnings
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -22,3 +24,13 @@ def suggestion(name: str, known: Any) -> str:
     cutoff = 0.0 if same_leaf or step else 0.5
     nearest = get_close_matches(name.lower(), lowered, n=1, cutoff=cutoff)
     return f" Did you mean {lowered[nearest[0]]!r}?" if nearest else ""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    frame, level = inspect.currentframe(), 1
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").split(".")[0]
+        if package not in ("skbayes", "sklearn", "contextlib"):
+            break
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

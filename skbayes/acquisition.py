@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from skbayes._gp.incumbent import Incumbent as _Incumbent
+from skbayes._gp.model import Incumbent as _Incumbent
 from skbayes._typing import Array
 from skbayes._validation import read_size as _read_size
 

@@ -7,17 +7,15 @@ from contextlib import ExitStack, nullcontext, suppress
 from unittest.mock import patch
 
 from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.method import Method
+from skbayes._optimizer.strategy import Method
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
 from skbayes._run.settings import Settings
 from skbayes._space.space import Space
-from skbayes._store.checkpoint import opened_journal
-from skbayes._store.fingerprint import fingerprint_of
+from skbayes._store.checkpoint import fingerprint_of, opened_journal
 from skbayes._store.replay import Replay
-from skbayes._workers.base import Workers
-from skbayes._workers.job import Fit, Reading
+from skbayes._workers.base import Fit, Reading, Workers
 
 
 class Toy(Problem):

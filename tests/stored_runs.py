@@ -23,7 +23,7 @@ from sklearn.frozen import FrozenEstimator
 from toys import ROWS, SQUARE, Bowl
 
 from skbayes import BayesSearchCV, Categorical, Integer, Optimizer, Real, minimize
-from skbayes._store.fingerprint import Fingerprint
+from skbayes._store.checkpoint import Fingerprint
 from skbayes.acquisition import ExpectedImprovement
 from skbayes.kernels import PowerExponential
 
@@ -53,7 +53,9 @@ def boosted(checkpoint, **options):
     space = {"n_estimators": Integer(1, 30), "learning_rate": [0.3, 1.5]}
     options |= {"cv": 2, "prune": True, "refit": False, "checkpoint": checkpoint}
     rows = np.sin(np.arange(40.0))[:, None]
-    with patch("skbayes._search.past.fingerprint_of", lambda *_: Fingerprint("0" * 32)):
+    with patch(
+        "skbayes._search.setup.past.fingerprint_of", lambda *_: Fingerprint("0" * 32)
+    ):
         return BayesSearchCV(model, space, **options).fit(rows, rows[:, 0] ** 2)
 
 

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from skbayes import Optimizer, Real
-from skbayes._gp.incumbent import Incumbent
+from skbayes._gp.model import Incumbent
 from skbayes._gp.warp import Warp
 from skbayes._optimizer.strategy import Strategy, TimeLeft
 from skbayes.acquisition import (

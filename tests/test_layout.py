@@ -18,7 +18,7 @@ PACKAGE = Path(skbayes.__file__).parent
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 LAYERS = [
     {"_typing"},
-    {"_compat", "_validation", "_warnings"},
+    {"_compat", "_validation"},
     {"_digest"},
     {"_text"},
     {"_space"},

@@ -1,6 +1,7 @@
 """Data, estimators and shorthands that many tests share."""
 
 import ctypes
+import faulthandler
 import os
 import time
 from pathlib import Path
@@ -34,9 +35,11 @@ class Bowl(BaseEstimator):
         if self.fault == "exit":
             os._exit(3)
         if self.fault == "segfault":
-            ctypes.string_at(0)
-        if self.fault == "hang":
-            ctypes.PyDLL(None).sleep(600)  # native code that keeps the GIL
+            faulthandler._sigsegv()
+        if self.fault == "hang" and os.name == "nt":  # native code that keeps the GIL
+            ctypes.PyDLL("kernel32").Sleep(600_000)
+        elif self.fault == "hang":
+            ctypes.PyDLL(None).sleep(600)
         time.sleep(self.delay)
         self.is_fitted_ = True
         return self

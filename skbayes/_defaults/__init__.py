@@ -8,7 +8,7 @@ from skbayes._defaults.data import read_data
 from skbayes._defaults.walk import Tuned, no_space_error, tuned_in
 from skbayes._defaults.weights import counts_classes_alike, mean_weight
 from skbayes._typing import Params
-from skbayes._warnings import warn
+from skbayes._validation import warn
 
 
 def default_space(

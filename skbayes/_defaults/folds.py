@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 
 from skbayes._defaults.samples import as_table, quietly, to_host
 from skbayes._typing import Array
-from skbayes._warnings import warn
+from skbayes._validation import warn
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from skbayes._boosters import names_of
-from skbayes._defaults.data import Data
-from skbayes._defaults.scales import Magnitudes, magnitudes_of
+from skbayes._defaults.data import Data, Magnitudes, magnitudes_of
 from skbayes._defaults.wrappers import Member
 from skbayes._space.dimensions import Integer, Range, Real
 from skbayes._typing import Params

@@ -9,9 +9,9 @@ way to compute the digests of the last one, as `former` has for version 1.
 """
 
 from skbayes._digest.code import Code, CodeReader
-from skbayes._digest.estimators import FreshClone
 from skbayes._digest.former import former_digest
-from skbayes._digest.scalars import is_plain, plain
+from skbayes._digest.objects import FreshClone
+from skbayes._digest.values import is_plain, plain
 from skbayes._digest.walk import Digested, digest, digest_or_none
 
 VERSION = 2

@@ -29,9 +29,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbayes._compat import noted_warnings
-from skbayes._digest import callables, classes
 from skbayes._digest.bytecode import Names, names_in
-from skbayes._digest.estimators import FreshClone
+from skbayes._digest.definitions import (
+    code_parts,
+    function_parts,
+    is_library,
+    is_local,
+    members,
+    name_of,
+    package_of,
+)
+from skbayes._digest.objects import FreshClone
 from skbayes._digest.packages import path_of, release_of
 from skbayes._digest.walk import Walk
 
@@ -103,12 +111,12 @@ class _Walk(Walk):
         for kind, content in _CONTENTS.items():
             if isinstance(value, kind):
                 return type(value), content(value)
-        is_cache = classes.package_of(type(value)) in ("joblib", "numba")
+        is_cache = package_of(type(value)) in ("joblib", "numba")
         if is_cache and hasattr(value, "__wrapped__"):
             return value.__wrapped__
-        if isinstance(value, FunctionType) and not callables.is_library(value):
-            code, *others = callables.function_parts(value)
-            steps, constants, *names = callables.code_parts(code)
+        if isinstance(value, FunctionType) and not is_library(value):
+            code, *others = function_parts(value)
+            steps, constants, *names = code_parts(code)
             is_documented = constants and constants[0] is value.__doc__
             return steps, constants[1:] if is_documented else constants, names, others
         return super()._parts(value)
@@ -156,8 +164,8 @@ class CodeReader:
         return {n: " ".join(sorted(one)) for n, one in states.items()}, has_own_code
 
     def _release(self, thing: Any) -> str | None:
-        is_local = isinstance(thing, type) and classes.is_local(thing)
-        return None if is_local else self._release_of(_module_of(thing))
+        has_no_package = isinstance(thing, type) and is_local(thing)
+        return None if has_no_package else self._release_of(_module_of(thing))
 
     def _read(self, value: Any) -> tuple[str, list[Any]]:
         if id(value) not in self._readings:
@@ -192,12 +200,12 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
     if isinstance(thing, FunctionType):
         names.update(names_in(thing.__code__))
         yield from _named_by_function(thing)
-        attributes = vars(thing) | {"__name__": classes.name_of(thing)}
+        attributes = vars(thing) | {"__name__": name_of(thing)}
         yield from _variables(attributes, None, set())
     elif isinstance(thing, type):
-        owner, members = classes.name_of(thing), classes.members(thing)
+        owner, own = name_of(thing), members(thing)
         yield _Variable(owner, "__bases__", (*thing.__bases__, type(thing)))
-        yield from (_Variable(owner, name, one) for name, one in members.items())
+        yield from (_Variable(owner, name, one) for name, one in own.items())
     elif isinstance(thing, ModuleType):  # held as a value, so any of it may be used
         yield from _variables(vars(thing), None, set())
     elif isinstance(thing, str):

@@ -13,12 +13,27 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from skbayes._digest import arrays, callables, classes, estimators, rows
-from skbayes._digest.arrow_data import arrow_pieces
-from skbayes._digest.pandas_data import pandas_pieces
-from skbayes._digest.pickled import pickled_parts, without_traces
-from skbayes._digest.polars_data import polars_pieces
-from skbayes._digest.scalars import PLAIN_TYPES, is_plain, plain
+from skbayes._digest import arrays
+from skbayes._digest.definitions import (
+    code_parts,
+    function_parts,
+    is_local,
+    is_python_ufunc,
+    local_class_parts,
+    method_parts,
+    name_of,
+    python_ufunc_parts,
+)
+from skbayes._digest.objects import (
+    FreshClone,
+    estimator_parts,
+    has_own_state,
+    is_estimator,
+    pickled_parts,
+    without_traces,
+)
+from skbayes._digest.tables import arrow_pieces, pandas_pieces, polars_pieces
+from skbayes._digest.values import PLAIN_TYPES, is_plain, packed, plain
 from skbayes._typing import Array
 
 BLOCK_OBJECTS = 1 << 10
@@ -114,9 +129,9 @@ class Walk:
     def _item_chunks(self, items: Sequence[Any], n_in_all: int) -> Iterator[bytes]:
         for start in range(0, len(items), BLOCK_OBJECTS):
             block = list(items[start : start + BLOCK_OBJECTS])
-            packed = rows.packed(block) if n_in_all > BLOCK_OBJECTS else None
-            if packed is not None:
-                yield from packed
+            as_bytes = packed(block) if n_in_all > BLOCK_OBJECTS else None
+            if as_bytes is not None:
+                yield from as_bytes
                 continue
             block = list(map(plain, block))
             if PLAIN_TYPES.issuperset(map(type, block)):
@@ -135,13 +150,13 @@ class Walk:
     def _object_chunks(self, value: Any) -> Iterator[bytes]:
         if isinstance(value, type | FunctionType):
             self._kinds.append(value)
-        if isinstance(value, estimators.FreshClone):
+        if isinstance(value, FreshClone):
             yield from self._object_chunks(value.estimator)
         elif (pieces := _table_pieces(value)) is not None:
             yield b"table"
             # A walk for each piece, or the copies would pile up in this one.
             yield from (Walk(self._kinds).of(piece) for piece in pieces)
-        elif isinstance(value, type) and classes.is_local(value):
+        elif isinstance(value, type) and is_local(value):
             yield b"local class"
             yield from self._local_class_chunks(value)
         else:
@@ -152,24 +167,24 @@ class Walk:
         if kind not in _local_classes:
             _local_classes[kind] = [
                 self._of_or_none(part) or self.of(type(part))
-                for part in classes.local_class_parts(kind)
+                for part in local_class_parts(kind)
             ]
         return _local_classes[kind]
 
     def _parts(self, value: Any) -> Any:
         """Break an object into what identifies it."""
         if isinstance(value, type):
-            return "class", classes.name_of(value)
+            return "class", name_of(value)
         if isinstance(value, ModuleType):
             return "module", value.__name__
         if isinstance(value, FunctionType):
-            return callables.function_parts(value)
+            return function_parts(value)
         if isinstance(value, MethodType):
-            return callables.method_parts(value)
+            return method_parts(value)
         if isinstance(value, CodeType):
-            return callables.code_parts(value)
-        if callables.is_python_ufunc(value):
-            return callables.python_ufunc_parts(value)
+            return code_parts(value)
+        if is_python_ufunc(value):
+            return python_ufunc_parts(value)
         if isinstance(value, re.Pattern):
             return value.pattern, value.flags
         if isinstance(value, np.generic):
@@ -178,13 +193,13 @@ class Walk:
             return arrays.subclass_parts(value)
         if sparse.issparse(value):
             return arrays.sparse_parts(value)
-        if estimators.is_estimator(value):
-            return estimators.estimator_parts(value, self._has_own_state(value))
+        if is_estimator(value):
+            return estimator_parts(value, self._has_own_state(value))
         return arrays.tensor_parts(value) or without_traces(*pickled_parts(value))
 
     def _has_own_state(self, estimator: Any) -> bool:
         path = [*self._path.values(), estimator]
-        return estimators.has_own_state(estimator, path, self._of_or_none)
+        return has_own_state(estimator, path, self._of_or_none)
 
 
 def _table_pieces(value: Any) -> Iterator[Any] | None:

@@ -9,13 +9,13 @@ from typing import Any
 from sklearn.base import clone
 
 from skbayes._compat import check_method_params, indices_for, side_of
+from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
-from skbayes._fitting.ledger import Ledger
 from skbayes._fitting.pipelines import last_place, put_innermost
 from skbayes._fitting.scoring import Scoring, Side, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
-from skbayes._workers.job import Fit, Reading
+from skbayes._workers.base import Fit, Reading
 
 
 class Attempt:

@@ -27,7 +27,7 @@ from skbayes._fitting.pipelines import (
 )
 from skbayes._fitting.scoring import Scoring, Side
 from skbayes._fitting.steps import reaching_last_step
-from skbayes._workers.job import Reading
+from skbayes._workers.base import Reading
 
 
 @dataclass(frozen=True)

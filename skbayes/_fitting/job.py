@@ -19,13 +19,13 @@ from joblib.logger import short_format_time
 from skbayes._compat import named_scorers
 from skbayes._fitting import cache
 from skbayes._fitting.attempt import Attempt
-from skbayes._fitting.ledger import Ledger, StartOver
+from skbayes._fitting.cache import Ledger, StartOver
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
 from skbayes._fitting.scoring import Scoring
 from skbayes._fitting.task import FoldTask, Plan
 from skbayes._typing import Params
-from skbayes._workers.job import Fit
+from skbayes._workers.base import Fit
 
 LINE_WIDTH = 80
 

@@ -10,14 +10,21 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._fitting import refusals
-from skbayes._fitting.cache import Work
-from skbayes._fitting.ledger import SearchFacts
-from skbayes._fitting.pipelines import Place, places_in
-from skbayes._fitting.randomness import depends_on_order
+from skbayes._compat import has_callbacks
+from skbayes._fitting.cache import SearchFacts, Work
+from skbayes._fitting.pipelines import Place, is_patched, oddity, places_in
+from skbayes._fitting.randomness import (
+    NO_SEED,
+    depends_on_order,
+    how_to_seed,
+    may_draw_unseen,
+)
 from skbayes._fitting.shortcuts import SHORTCUTS, Shortcut
 from skbayes._fitting.task import Plan
 from skbayes._space.space import Point, Space, key_of
@@ -150,7 +157,7 @@ class Planner:
         params = point.params
         estimator = clone(self._estimator).set_params(**clone(params, safe=False))
         places = places_in(estimator)
-        if self._is_refused(refusals.of_whole(estimator, places)):
+        if self._is_refused(refusal_of_whole(estimator, places)):
             return _SharedKeys(point)
         # A parameter matters from the first step that it sets.
         depths = {
@@ -165,13 +172,13 @@ class Planner:
                 place.prefix, {n: params[n] for n in params if depths[n] <= depth}
             )
             if key not in self._readings:
-                reason = refusals.of_first_step(place, self._facts)
+                reason = refusal_of_first_step(place, self._facts)
                 self._readings[key] = reason, depends_on_order(place.step)
             reason, shows_order = self._readings[key]
             shared.depends_on_order |= shows_order
             repeats &= not self._is_refused(reason)
             if repeats and not self._is_refused(
-                refusals.of_reader(places[following].step)
+                refusal_of_reader(places[following].step)
             ):
                 shared.cuts[depth + 1] = key
         self._read_last(shared, places[-1], repeats)
@@ -183,7 +190,7 @@ class Planner:
         if self._is_watched(shared.point):  # one fit serves every size already
             kind = None
         if kind is None or self._is_refused(
-            refusals.of_last_step(kind, place, self._facts)
+            refusal_of_last_step(kind, place, self._facts)
         ):
             if not shared.depends_on_order:
                 shared.depends_on_order = depends_on_order(step)
@@ -205,3 +212,52 @@ class Planner:
             self._keys[identity] = len(self._deciding)
             self._deciding.append(deciding)
         return self._keys[identity]
+
+
+def refusal_of_whole(estimator: Any, places: list[Place]) -> str | None:
+    if has_callbacks(estimator):
+        return "callbacks are set"
+    if isinstance(estimator, Pipeline) and (reason := oddity(estimator)):
+        return f"the pipeline {reason}"
+    if places[-1].is_skipped:
+        return "the pipeline has no last step"
+    if get_tags(estimator).input_tags.pairwise:
+        return "X is pairwise"
+    return "array_api_dispatch is set" if get_config()["array_api_dispatch"] else None
+
+
+def refusal_of_first_step(place: Place, facts: SearchFacts) -> str | None:
+    """Say why a step's output might differ from one candidate to the next."""
+    step, name = place.step, type(place.step).__name__
+    if getattr(step, "verbose", False):
+        return f"{name} is verbose"
+    names = facts.routed_names
+    if names and get_routing_for_object(step).consumes("transform", names):
+        return f"{name} takes metadata when it transforms"
+    try:
+        if may_draw_unseen(step):
+            return f"{name} may be random{how_to_seed([place])}"
+    except Exception:  # pickling raises what it likes
+        return f"{name} cannot be inspected"
+    return None
+
+
+def refusal_of_reader(step: Any) -> str | None:
+    """Say why a step might write to the shared output of the steps before it."""
+    if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
+        return f"{type(step).__name__} works in place"
+    return None
+
+
+def refusal_of_last_step(
+    kind: type[Shortcut], place: Place, facts: SearchFacts
+) -> str | None:
+    step = place.step
+    if facts.limits_times:
+        reason: str | None = "must be timed for metric_constraints"
+    else:
+        reason = (
+            "has a patched method" if is_patched(step) else kind.refusal(step, facts)
+        )
+    remedy = how_to_seed([place]) if reason == NO_SEED else ""
+    return reason and f"{type(step).__name__} {reason}{remedy}"

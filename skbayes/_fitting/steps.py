@@ -14,9 +14,8 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from skbayes._compat import noted_warnings, show_warnings
-from skbayes._fitting.cache import Work
+from skbayes._fitting.cache import Ledger, StartOver, Work
 from skbayes._fitting.contents import Contents
-from skbayes._fitting.ledger import Ledger, StartOver
 from skbayes._fitting.pipelines import (
     Place,
     full_name,

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from skbayes._fitting.cache import Work
+from skbayes._fitting.cache import SearchFacts, Work
 from skbayes._fitting.curve import Watch
-from skbayes._fitting.ledger import SearchFacts
 from skbayes._fitting.shortcuts import Shortcut
 from skbayes._typing import Params
 

@@ -1,4 +1,4 @@
-"""A fitted model: a GP, and the warp between its values and the real ones."""
+"""A fitted model: a GP with its warp, and the incumbent that a point has to beat."""
 
 from dataclasses import dataclass
 
@@ -45,3 +45,24 @@ class Model:
         """Return the log probability of a new observation at `X` under `value`."""
         mean, std = self.gp.posterior(X)
         return log_ndtr((self.warp.forward(value) - mean) / np.hypot(std, self.noise))
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The best values so far, with the worst and the noise for scale.
+
+    All are in the GP's units, where lower is better.
+    """
+
+    lowest_mean: float
+    lowest_observed: float
+    highest_observed: float
+    noise: float
+    warp: Warp
+
+    def target(self, kind: str, better_by: float) -> float:
+        """Return the value to beat, made harder by `better_by` in the real units."""
+        level = self.lowest_observed if kind == "observed" else self.lowest_mean
+        if not better_by:
+            return level
+        return float(self.warp.forward(self.warp.inverse(level) - better_by))

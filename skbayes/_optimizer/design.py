@@ -1,18 +1,40 @@
-"""The points that are tried before there is a model."""
+"""The points that are tried before there is a model: the openings, and a design."""
 
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from skbayes._compat import sobol
-from skbayes._space.space import Space
+from skbayes._space.space import Point, Space
 from skbayes._typing import Params
 
+Role = Literal["untuned", "initial", "stored", "opening", "proposed"]
 N_OPENING = 2  # trials of each family before the models take over
 MAX_MISSES = 50_000  # points refused in a row before the design gives up
 DRAWS_PER_POINT = 4  # of a finite space, before it is listed instead
+
+
+class Opening(NamedTuple):
+    """A point to try early, and its `role`.
+
+    The estimator's untuned settings, the user's initial ones and an earlier release's
+    stored rows are listed: they run first, and may lie outside the space. Any other is
+    only our guess, which a search passes over if it is too slow or the model is ready.
+
+    The points of a portfolio go before the model. Each `covers` the parameters whose
+    good values the portfolio is known to come near, which so need few other trials.
+    """
+
+    point: Point
+    role: Role
+    covers: frozenset[str] = frozenset()
+
+    @property
+    def is_listed(self) -> bool:
+        return self.role != "opening"
 
 
 def default_size(space: Space, families: list[Space], n_iter: int | None) -> int:

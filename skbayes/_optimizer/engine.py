@@ -1,13 +1,187 @@
-"""The engine behind `Optimizer` and every search, which is fair to each family."""
+"""The engine behind `Optimizer` and every search, which is fair to each family.
 
+One model of the whole space takes a family's first poor score for its level. But an
+SVM scores at chance over most of its grid, and best of all in one corner. So each
+family that is not in the lead is also searched by an engine that sees only its trials.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 
-from skbayes._optimizer.design import Design, default_size
-from skbayes._optimizer.fairness import Fairness
-from skbayes._optimizer.method import Method
+import numpy as np
+
+from skbayes._optimizer.design import N_OPENING, Design, default_size
+from skbayes._optimizer.history import History
 from skbayes._optimizer.plain_engine import PlainEngine, Source
-from skbayes._space.families import families_of
-from skbayes._space.space import Space
+from skbayes._optimizer.records import SpaceExhausted
+from skbayes._optimizer.strategy import Method, OutOfTime, Strategy
+from skbayes._space.kinds import families_of
+from skbayes._space.space import Point, Space, key_of
+from skbayes._typing import Params
+
+TRIALS_PER_PARAMETER = 2  # of a family, and one more, before it can be given up
+MIN_CHANCE = 0.05  # of beating the best trial, for a family to go on past those
+N_LATEST, MIN_PROGRESS = 2, 0.2  # or the share of its gap that its latest trials closed
+CHANCE_IF_FLAT = 0.2  # for a family whose trials all tie, since that may hide a peak
+
+
+class Family:
+    """One family of a search's space, with an engine that follows only its trials."""
+
+    def __init__(self, space: Space, search: PlainEngine) -> None:
+        rule = search.method.param_constraint
+        method = Method(search.method.direction, search.seed, param_constraint=rule)
+        self._search, self.engine = search, PlainEngine(space, method, 1)
+        own = [one for one in search.portfolio if space.find_exactly(one.point.params)]
+        covered = {name for one in own for name in one.covers}
+        n_dims = space.n_dims - len(covered & space.columns.keys())
+        self.n_owed = min(space.size, max(len(own), 1) + TRIALS_PER_PARAMETER * n_dims)
+        self.has_no_proposal = False
+        self._own: dict[Hashable, Point] = {}  # the search's points, in our space
+        self._n_read, self._is_spent = 0, False
+        self._chances: dict[float, float] = {}  # by the loss to beat
+        self._followed: tuple[History, int] | None = None
+
+    def follow(self) -> None:
+        """Take over the search's trials and points in flight that lie in the family."""
+        search, engine, history = self._search, self.engine, self._search.history
+        for point in search.started[self._n_read :]:
+            if own := engine.space.find_exactly(point.params):
+                self._own[point.key] = own
+                engine.start(own)
+        self._n_read = len(search.started)
+        if self._followed == (history, len(history)):
+            return
+        self._followed = history, len(history)
+        told = zip(history.points, history.observations, strict=True)
+        own_told = [(self._own[p.key], one) for p, one in told if p.key in self._own]
+        # Most news is of another family, and leaves this one's models as they are.
+        known = [id(one) for one in engine.history.observations]
+        if [id(one) for _, one in own_told] != known:
+            engine.restate(own_told)
+            self._chances.clear()
+
+    @property
+    def n_started(self) -> int:
+        return len(self.engine.started)
+
+    @property
+    def has_points_left(self) -> bool:
+        return not self.has_no_proposal and self.n_started < self.engine.space.size
+
+    def urgency(self) -> float:
+        """Return its priority: over 1 for its first trials, then its chance to win."""
+        if self.n_started < N_OPENING:
+            return 1.0 + N_OPENING - self.n_started
+        return 0.0 if self.is_leading else self.chance(self.n_started)
+
+    @property
+    def is_leading(self) -> bool:
+        history = self._search.history
+        return (
+            history.leader is not None
+            and history.points[history.leader].key in self._own
+        )
+
+    @property
+    def _loss_to_beat(self) -> float:
+        return self._search.history.loss_to_beat
+
+    def chance(self, n_trials: int) -> float:
+        """Return its best point's chance of beating the best trial of the search."""
+        losses = self.engine.history.losses
+        if len(np.unique(losses[np.isfinite(losses)])) == 1:  # no scale is known
+            return CHANCE_IF_FLAT if n_trials < 2 * self.n_owed else 0.0
+        if (loss := self._loss_to_beat) not in self._chances:
+            self._chances[loss] = self.engine.chance_below(loss)
+        return self._chances[loss]
+
+    def is_catching_up(self) -> bool:
+        """Whether its latest trials have closed a good part of its gap to the best."""
+        history = self.engine.history
+        if history.leader is None or self._loss_to_beat == math.inf:
+            return False
+        gaps = np.where(history.feasible, history.losses, np.inf) - self._loss_to_beat
+        before = gaps[:-N_LATEST].min(initial=np.inf)
+        return bool(gaps.min(initial=np.inf) < (1 - MIN_PROGRESS) * before)
+
+    def is_open(self, n_trials: int) -> bool:
+        """Whether it still deserves trials of its own after `n_trials`."""
+        if n_trials < N_OPENING:
+            return True
+        if self.is_leading:  # the model of the whole attends to it
+            return False
+        if n_trials < self.n_owed:
+            return True
+        # One that is level with the best would have its chance for ever.
+        has_chance = n_trials < 3 * self.n_owed and self.chance(n_trials) > MIN_CHANCE
+        return has_chance or self.is_catching_up()
+
+    def is_unsettled(self) -> bool:
+        """Whether it is open by its finished trials, and has an allowed point left."""
+        engine, told = self.engine, {point.key for point in self.engine.history.points}
+        if (
+            self._is_spent
+            or len(told) >= engine.space.size
+            or not self.is_open(len(told))
+        ):
+            return False
+        design = Design(engine.space, engine.seed)
+        self._is_spent = (
+            design.next(lambda p: key_of(p) not in told and engine.allows(p)) is None
+        )
+        return not self._is_spent
+
+
+class Fairness:
+    """Decides when a family gets a trial in its own right, and proposes that trial."""
+
+    def __init__(self, spaces: list[Space], search: PlainEngine) -> None:
+        self._search = search
+        order = np.random.default_rng(search.seed).permutation(len(spaces))
+        self._families = [Family(spaces[number], search) for number in order]
+        self.n_owed = sum(family.n_owed for family in self._families)
+
+    def _by_urgency(self) -> list[Family]:
+        """Return the families with untried points: those in their opening first."""
+        for family in self._families:
+            family.follow()
+        left = [one for one in self._families if one.has_points_left]
+        return sorted(left, key=Family.urgency, reverse=True)
+
+    def has_open_family(self) -> bool:
+        for family in self._families:
+            family.follow()
+        return any(family.is_unsettled() for family in self._families)
+
+    def propose(self, strategy: Strategy) -> Params | None:
+        """Return the next point, unless it is the turn of the model of the whole."""
+        # If a family's centre is poor, its best lies far from there.
+        uncentred = replace(strategy, centre_pull=0.0)
+        for family in self._whose_turn(strategy.is_frugal):
+            try:
+                return family.engine.propose_by(uncentred).params
+            except (SpaceExhausted, OutOfTime):
+                family.has_no_proposal = True
+        return None
+
+    def _whose_turn(self, is_frugal: bool) -> list[Family]:
+        search, families = self._search, self._by_urgency()
+        open_families = [
+            family for family in families if family.is_open(family.n_started)
+        ]
+        if not search.is_guided:
+            return open_families
+        turn = (len(search.history) + len(search.pending)) % 3
+        if open_families:
+            # A budget that could not even open them all is better spent on the best.
+            is_tight = open_families[0].n_started < N_OPENING and not is_frugal
+            return open_families if turn >= (2 if is_tight else 1) else []
+        if turn or is_frugal:
+            return []
+        return [f for f in families if not f.is_leading and f.n_started < 2 * f.n_owed]
 
 
 class Engine(PlainEngine):

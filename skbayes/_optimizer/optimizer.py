@@ -6,13 +6,11 @@ from typing import Any
 from sklearn.gaussian_process.kernels import Kernel
 
 from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.method import Method
-from skbayes._optimizer.prediction import predict
+from skbayes._optimizer.history import observation_of, read_constraints, read_number
 from skbayes._optimizer.records import Prediction, Trial
-from skbayes._optimizer.reports import observation_of, read_constraints, read_number
 from skbayes._optimizer.storage import from_state, to_state
-from skbayes._optimizer.strategy import Acquisition
-from skbayes._optimizer.view import ModelView
+from skbayes._optimizer.strategy import Acquisition, Method
+from skbayes._optimizer.view import ModelView, predict
 from skbayes._space.mistakes import check_lists
 from skbayes._space.space import Space
 from skbayes._typing import Params, Rule

@@ -15,14 +15,12 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from skbayes._optimizer.blas import one_blas_thread
-from skbayes._optimizer.design import Design
+from skbayes._optimizer.design import Design, Opening
 from skbayes._optimizer.history import History, Observation
 from skbayes._optimizer.maximiser import N_STARTS
-from skbayes._optimizer.method import Method
-from skbayes._optimizer.openings import Opening
 from skbayes._optimizer.proposal import Proposer
 from skbayes._optimizer.records import SpaceExhausted
-from skbayes._optimizer.strategy import OutOfTime, Strategy, TimeLeft
+from skbayes._optimizer.strategy import Method, OutOfTime, Strategy, TimeLeft
 from skbayes._optimizer.surrogates import Hyperparameters, Surrogates
 from skbayes._optimizer.timing import cheaper_steps, with_fewest_repetitions
 from skbayes._space.axes import Axis

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import stdtr
 
-from skbayes._gp.incumbent import Incumbent
-from skbayes._gp.model import Model
+from skbayes._gp.model import Incumbent, Model
 from skbayes._gp.process import GaussianProcess
 from skbayes._optimizer.maximiser import first_sample, maximise, ranked
 from skbayes._optimizer.strategy import Strategy

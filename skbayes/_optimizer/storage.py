@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from skbayes._optimizer.design import Opening
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import Observation
-from skbayes._optimizer.method import Method
-from skbayes._optimizer.openings import Opening
+from skbayes._optimizer.strategy import Method
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space
 

@@ -1,10 +1,9 @@
 """The dispatcher keeps workers busy with a policy's fits, and brings results back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import ExitStack
 from itertools import chain, islice
 
-from skbayes._run.affinity import Affinity
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import Policy, UnderWay
@@ -12,8 +11,7 @@ from skbayes._run.problem import Candidate, Problem
 from skbayes._run.settings import Settings
 from skbayes._run.table import Cell
 from skbayes._store.replay import Entry
-from skbayes._workers.base import Workers
-from skbayes._workers.job import Fit
+from skbayes._workers.base import Fit, Workers
 
 Result = Fit | BaseException
 
@@ -227,3 +225,21 @@ class Dispatcher:
             if not self.under_way[cell.row]:
                 del self.under_way[cell.row]
         return cell
+
+
+class Affinity:
+    """A record of the shared work that each worker has been given."""
+
+    def __init__(self) -> None:
+        self._latest: dict[Hashable, Hashable] = {}  # by worker
+        self._holders: dict[Hashable, list[Hashable]] = {}  # the latest first
+
+    def worker_for(self, work: Hashable, free: Sequence[Hashable]) -> Hashable:
+        """Choose the worker for a fit, and record that it has the work."""
+        holders = self._holders.get(work, [])
+        at_it = (worker for worker in free if self._latest.get(worker) == work)
+        had_it = (worker for worker in holders if worker in free)
+        worker = next(at_it, None) or next(had_it, None) or free[0]
+        self._holders[work] = [worker, *(one for one in holders if one != worker)]
+        self._latest[worker] = work
+        return worker

@@ -10,23 +10,20 @@ from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime
 from skbayes._run.candidates import CandidateSource
 from skbayes._run.dispatcher import Dispatcher
-from skbayes._run.display import Display
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import AllFolds, Policy, WholeGrid
 from skbayes._run.problem import Problem
+from skbayes._run.progress import Announcer, Display
 from skbayes._run.race import Race
 from skbayes._run.settings import Settings
-from skbayes._run.stages import Stages
 from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping
-from skbayes._run.table import Cell, ScoreTable
-from skbayes._run.verdicts import Announcer
+from skbayes._run.table import Cell, ScoreTable, Stages
 from skbayes._run.waves import Waves
 from skbayes._store.replay import Replay
 from skbayes._workers import started_workers
-from skbayes._workers.base import Workers
-from skbayes._workers.job import Fit
+from skbayes._workers.base import Fit, Workers
 
 
 class Loop:

@@ -1,30 +1,36 @@
 """`minimize` and `maximize`: the loop, on a plain function."""
 
+import inspect
 import math
 import os
+import time
+import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 from sklearn.gaussian_process.kernels import Kernel
 
 from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.method import Method
+from skbayes._optimizer.history import fault_in, read_constraints, read_number
 from skbayes._optimizer.optimizer import Optimizer
-from skbayes._optimizer.prediction import model_optimum
-from skbayes._optimizer.strategy import Acquisition
-from skbayes._run.function import FunctionProblem
+from skbayes._optimizer.strategy import Acquisition, Method
+from skbayes._optimizer.view import model_optimum
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
+from skbayes._run.problem import Candidate, Problem
 from skbayes._run.settings import Settings
 from skbayes._run.stopping import MESSAGES
-from skbayes._space.space import Space
-from skbayes._store.checkpoint import opened_journal
+from skbayes._space.mistakes import check_lists
+from skbayes._space.space import Point, Space
+from skbayes._store.checkpoint import fingerprint_of, opened_journal
 from skbayes._store.code_record import CodeRecord
-from skbayes._store.fingerprint import fingerprint_of
 from skbayes._store.replay import Replay
 from skbayes._typing import Params, Rule
+from skbayes._validation import suggestion
+from skbayes._workers.base import Fit, Reading
 
 
 def minimize(
@@ -200,3 +206,77 @@ def _result(engine: Engine, stop_reason: str) -> OptimizeResult:
         message=message,
         optimizer=optimizer,
     )
+
+
+@dataclass(frozen=True)
+class FunctionJob:
+    """Calls the function on a worker, and turns what comes of it into a fit."""
+
+    func: Callable[..., Any]
+    verbose: int
+
+    def __call__(self, params: Params) -> Fit:
+        fit = self._evaluate(params)
+        if self.verbose > 1:
+            shown = ", ".join(f"{name}={value!r}" for name, value in params.items())
+            outcome = "failed" if fit.error else f"value={fit.data['value']:.6g}"
+            print(f"END {shown}; {outcome}, time={fit.seconds:.1f}s")
+        return fit
+
+    def _evaluate(self, params: Params) -> Fit:
+        started = time.perf_counter()
+        try:
+            returned = self.func(**params)
+        except Exception:
+            return Fit("failed", time.perf_counter() - started, traceback.format_exc())
+        seconds = time.perf_counter() - started
+        is_pair = isinstance(returned, tuple) and len(returned) == 2
+        value, constraints = returned if is_pair else (returned, None)
+        data = {
+            "value": read_number(value, "What func returned"),
+            "constraints": read_constraints(constraints),
+        }
+        return Fit("ok", seconds, readings=[Reading(data)])
+
+
+class FunctionProblem(Problem):
+    """The problem of `minimize`: one call of a function evaluates a candidate."""
+
+    def __init__(self, func: Callable[..., Any], space: Space, verbose: int) -> None:
+        _check_signature(func, space)
+        check_lists(space)
+        self.job = FunctionJob(func, verbose)
+
+    def task(self, number: int, candidate: Candidate, fold: int) -> Params:
+        return candidate.point.params
+
+    def value(self, point: Point, fit: Fit) -> float:
+        is_sound = fit.status == "ok" and not any(
+            map(math.isnan, self.excesses([fit]).values())
+        )
+        return fit.data["value"] if is_sound else math.nan
+
+    def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
+        return fits[0].data.get("constraints", {})
+
+    def why_no_value(self, fold: int, fit: Fit) -> str:
+        return str(fault_in(fit.data["value"], fit.data["constraints"]))
+
+
+def _check_signature(func: Any, space: Space) -> None:
+    if not callable(func):
+        raise TypeError(f"func={func!r} cannot be called. Pass a function.")
+    try:
+        signature = inspect.signature(func, follow_wrapped=False)
+    except ValueError:  # some built-in functions have none
+        return
+    for names in {tuple(axes) for axes in space.alternatives}:
+        try:
+            signature.bind(**dict.fromkeys(names))
+        except TypeError as error:
+            unknown = [name for name in names if name not in signature.parameters]
+            hint = suggestion(unknown[0], signature.parameters) if unknown else ""
+            raise TypeError(
+                f"func{signature} cannot be called with the parameters {list(names)}: "
+                f"{error}.{hint} Name the space's parameters as func's arguments."
+            ) from None

@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from skbayes._optimizer.openings import Role
+from skbayes._optimizer.design import Role
 from skbayes._space.space import Point
 from skbayes._store.replay import Entry
 from skbayes._typing import Params
-from skbayes._workers.job import Fit, Job
+from skbayes._workers.base import Fit, Job
 
 
 class Traits(NamedTuple):

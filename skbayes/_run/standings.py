@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayes._optimizer.history import Observation
+from skbayes._optimizer.history import Observation, failure_of, observation_of
 from skbayes._optimizer.records import Trial
-from skbayes._optimizer.reports import failure_of, observation_of
 from skbayes._run.problem import Candidate, Problem, Settled
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
 from skbayes._typing import Params
-from skbayes._workers.job import Fit
+from skbayes._workers.base import Fit
 
 
 @dataclass(frozen=True)

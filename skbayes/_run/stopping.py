@@ -7,10 +7,9 @@ import numpy as np
 
 from skbayes._optimizer.convergence import SHARE_OF_ERROR
 from skbayes._optimizer.strategy import OutOfTime, TimeLeft
-from skbayes._run.budget import DEFAULT_N_ITER
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Problem
-from skbayes._run.settings import Settings
+from skbayes._run.settings import DEFAULT_N_ITER, Settings
 from skbayes._run.standings import Standings
 
 CHEAP_SHARE = 0.05  # of `max_time`, for a contender to be completed before the end

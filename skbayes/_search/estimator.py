@@ -23,30 +23,30 @@ from skbayes._compat import (
     routed_fit_params,
     row_chosen_by_refit,
 )
-from skbayes._optimizer.method import METHOD_CONSTRAINTS
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
-from skbayes._optimizer.strategy import Acquisition
+from skbayes._optimizer.strategy import METHOD_CONSTRAINTS, Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
-from skbayes._search.autolog import tracked
-from skbayes._search.ensemble import ensemble_of
-from skbayes._search.failures import report_failures
-from skbayes._search.hooks import Hooks
-from skbayes._search.keywords import check_fit_params, naming_our_keywords
-from skbayes._search.outcome import Outcome
-from skbayes._search.predictions import Kept, by_fold, out_of_fold
-from skbayes._search.results import ResultsTable
-from skbayes._search.search_run import SearchRun
-from skbayes._search.summary import summarise
-from skbayes._search.summary.notes import notes_on
-from skbayes._search.summary.page import Summary
-from skbayes._search.wildcards import check_spelling
-from skbayes._search.winner import (
+from skbayes._search.checks.arguments import (
+    check_fit_params,
+    check_spelling,
+    naming_our_keywords,
+)
+from skbayes._search.ensemble.selection import ensemble_of
+from skbayes._search.report.notes import notes_on
+from skbayes._search.report.outcome import Outcome
+from skbayes._search.report.results import ResultsTable, report_failures
+from skbayes._search.report.summary import summarise
+from skbayes._search.report.summary.page import Summary
+from skbayes._search.report.winner import (
     eligible_rows,
     ranges_to_extend,
     warn_of_bounds,
 )
+from skbayes._search.running.hooks import Hooks, tracked
+from skbayes._search.running.predictions import Kept, by_fold, out_of_fold
+from skbayes._search.search_run import SearchRun
 from skbayes._typing import Params, Rule
 
 # What a fit may or may not set, and so must not be left over from an earlier one.

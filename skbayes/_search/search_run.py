@@ -20,30 +20,34 @@ from skbayes._fitting.pipelines import places_in
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.scoring import Scoring
 from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.method import Method
-from skbayes._run.display import announcement
+from skbayes._optimizer.strategy import Method
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Traits
+from skbayes._run.progress import announcement
 from skbayes._run.settings import Settings
-from skbayes._search import sharing
-from skbayes._search.auto import DefaultSpaces
-from skbayes._search.companions import Companions
-from skbayes._search.cross_validation import CrossValidation, prunes
-from skbayes._search.folds import split
-from skbayes._search.hooks import Hooks
-from skbayes._search.metrics import Metrics
-from skbayes._search.openings import Openings
-from skbayes._search.past import Past
-from skbayes._search.predictions import kept_for
-from skbayes._search.rounds import Conditions, Rounds
-from skbayes._search.start import check_space
+from skbayes._search.checks.arguments import split
+from skbayes._search.checks.metrics import Metrics
+from skbayes._search.checks.space import check_space
+from skbayes._search.running.companions import Companions
+from skbayes._search.running.cross_validation import CrossValidation, prunes
+from skbayes._search.running.hooks import Hooks
+from skbayes._search.running.predictions import kept_for
+from skbayes._search.running.sharing import (
+    reuse_report,
+    search_facts,
+    why_nothing_is_shared,
+)
+from skbayes._search.setup.auto import DefaultSpaces
+from skbayes._search.setup.openings import Openings
+from skbayes._search.setup.past import Past
+from skbayes._search.setup.rounds import Conditions, Rounds
 from skbayes._space.kinds import Kinds
 from skbayes._space.space import Point, Space
 from skbayes._store.lines import Record
 from skbayes._store.warm_start import LastFit
 from skbayes._typing import Params
-from skbayes._workers.job import Fit
+from skbayes._workers.base import Fit
 
 
 class SearchRun:
@@ -126,13 +130,11 @@ class SearchRun:
         finally:
             caches.idle.clear()
         if self.settings.verbose and self._search.reuse:
-            refusals = (
-                planner.refusals if planner else [sharing.why_nothing_is_shared(job)]
-            )
+            refusals = planner.refusals if planner else [why_nothing_is_shared(job)]
             fits = [
                 fit for row in self.loop.standings.rows() for fit in row.fits.values()
             ]
-            print(sharing.reuse_report(fits, refusals))
+            print(reuse_report(fits, refusals))
 
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
@@ -192,8 +194,8 @@ class SearchRun:
         scoring = Scoring(self.scorer, routed.scorer.score, search.error_score, *wishes)
         running = len(folds), search.verbose, self._hooks.caller, limit
         job = FoldJob(estimator, X, y, routed.estimator.fit, scoring, *running)
-        if not sharing.why_nothing_is_shared(job):
-            facts = sharing.search_facts(job, folds, self.metrics, self.settings)
+        if not why_nothing_is_shared(job):
+            facts = search_facts(job, folds, self.metrics, self.settings)
             planner = Planner(estimator, self.engine.space, facts, self.rounds.read_off)
         parts = self.metrics, self._hooks, planner, self._traits, self.engine
         return CrossValidation(search, job, folds, *parts, self.settings.budget)

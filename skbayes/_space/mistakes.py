@@ -6,9 +6,9 @@ from typing import Any
 
 from skbayes._space.axes import Axis
 from skbayes._space.dimensions import Categorical, Range
-from skbayes._space.foreign import from_scikit_optimize, our_spelling, tuner_of
+from skbayes._space.reading import from_scikit_optimize, our_spelling, tuner_of
 from skbayes._space.space import Space
-from skbayes._warnings import warn
+from skbayes._validation import warn
 
 
 @dataclass(frozen=True)

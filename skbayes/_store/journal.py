@@ -1,19 +1,24 @@
 """The journal: a checkpoint file of a header, then a line of JSON for each fit."""
 
 import errno
+import hashlib
+import io
 import json
 import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from weakref import WeakSet
+
+import numpy as np
 
 from skbayes._digest import VERSION
 from skbayes._store.lines import Record, line_of
 from skbayes._store.parser import FORMAT, Links, checksum, parse
-from skbayes._store.predictions import PredictionFiles
-from skbayes._warnings import warn
+from skbayes._validation import warn
+from skbayes._workers.base import Arrays
 
 # Windows keeps readers from a locked byte, so it lies far past the end of the file.
 LOCKED_BYTE = 2**40
@@ -205,3 +210,34 @@ def _disown_journals() -> None:
 # Or a process that a fit has forked would keep the lock of a search that was killed.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_disown_journals)
+
+
+class PredictionFiles:
+    """The folder beside a `journal`. Reading it runs no code."""
+
+    def __init__(self, journal: Path) -> None:
+        self._folder = journal.with_suffix(".predictions")
+
+    def save(self, arrays: Arrays) -> str:
+        """Write a file and return its name, or raise `OSError`."""
+        buffer, named = io.BytesIO(), dict[str, Any](arrays)
+        np.savez(buffer, **named)
+        name = _name_of(buffer.getvalue())
+        self._folder.mkdir(exist_ok=True)
+        (self._folder / name).write_bytes(buffer.getvalue())
+        return name
+
+    def load(self, name: Any) -> Arrays | None:
+        """Return the arrays of a file, or None if it is missing or damaged."""
+        if not re.fullmatch(r"[0-9a-f]{32}\.npz", str(name)):
+            return None
+        try:
+            content = (self._folder / name).read_bytes()
+            is_whole = _name_of(content) == name
+            return dict(np.load(io.BytesIO(content))) if is_whole else None
+        except (OSError, ValueError):
+            return None
+
+
+def _name_of(content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()[:32]}.npz"

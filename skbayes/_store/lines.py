@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from skbayes._space.read_off import ReadOff
-from skbayes._workers.job import Fit, Reading
+from skbayes._workers.base import Fit, Reading
 
 Record = dict[str, Any]
 

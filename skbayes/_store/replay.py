@@ -5,8 +5,10 @@ spelled: a choice that JSON cannot hold, such as an estimator, becomes its diges
 """
 
 import math
+import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,16 +17,22 @@ from typing import Any
 
 from skbayes._digest import Digested, digest_or_none, is_plain, plain
 from skbayes._space.space import Point, Space
-from skbayes._store.accidents import is_accident
 from skbayes._store.code_record import CodeRecord, stale_message
 from skbayes._store.journal import Journal
 from skbayes._store.lines import Record, fit_in, notes_of, record_of
 from skbayes._text import shortened, value_text
 from skbayes._typing import Params
-from skbayes._warnings import warn
-from skbayes._workers.job import Fit
+from skbayes._validation import warn
+from skbayes._workers.base import Fit
 
 MAX_TEXT = 80  # characters that show a choice to a reader of the journal
+# A warning is an exception only under the filters of the run that met it.
+CAUSES = (MemoryError, OSError, ImportError, BrokenExecutor, Warning)
+EXCEPTION = re.compile(r"^(?: +\| )?(?:[\w<>]+\.)*(\w+)(?::|$)", re.MULTILINE)
+# Native libraries report a lack of memory or threads as an error of their own.
+NO_MEMORY = re.compile(
+    r"(?i)bad.alloc|out ?of ?memory|(can't|cannot) (allocate|start new)"
+)
 
 
 @dataclass(frozen=True)
@@ -260,3 +268,24 @@ class Replay:
 
 def _key(spelling: Params) -> str:
     return repr(sorted(spelling.items()))
+
+
+def is_accident(fit: Fit) -> bool:
+    """Whether a fit or its scorer failed for a reason outside the candidate.
+
+    It reads the traceback, which is all that a journal has of an exception.
+    """
+    if fit.status == "died" or not fit.error:
+        return fit.status == "died"
+    raised = set(EXCEPTION.findall(fit.error))
+    messages = (line for line in fit.error.splitlines() if not line.startswith("  "))
+    names = (name for cause in CAUSES for name in _names_from(cause))
+    return not raised.isdisjoint(names) or any(map(NO_MEMORY.search, messages))
+
+
+def _names_from(kind: type[BaseException]) -> Iterator[str]:
+    """Yield the name of an exception, and those of all its subclasses."""
+    # NumPy changes the `__name__` of its own.
+    yield kind.__qualname__.rpartition(".")[2]
+    for subclass in kind.__subclasses__():
+        yield from _names_from(subclass)

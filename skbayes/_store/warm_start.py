@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from skbayes._digest import VERSION, digest, former_digest
 from skbayes._space.space import Space
-from skbayes._store.fingerprint import Fingerprint, with_current_digests
+from skbayes._store.checkpoint import Fingerprint, with_current_digests
 from skbayes._store.lines import FIT_FIELDS, Record, upgraded
 from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, folds_digest

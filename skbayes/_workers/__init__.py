@@ -16,10 +16,8 @@ import joblib
 
 from skbayes import _compat
 from skbayes._workers.backend import BackendWorkers
-from skbayes._workers.base import InlineWorker, Workers
-from skbayes._workers.cluster import Cluster
-from skbayes._workers.dask import DaskWorkers
-from skbayes._workers.job import Job, release, set_n_workers
+from skbayes._workers.base import InlineWorker, Job, Workers, release, set_n_workers
+from skbayes._workers.dask import Cluster, DaskWorkers
 from skbayes._workers.parcels import local_parcel, memory_parcel
 from skbayes._workers.process import ProcessSettings
 from skbayes._workers.processes import ProcessWorkers

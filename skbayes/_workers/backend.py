@@ -12,8 +12,7 @@ from skbayes._compat import (
     with_traceback,
     without_traceback,
 )
-from skbayes._workers.base import TICK, Results, Workers, fit_or_error
-from skbayes._workers.job import Job
+from skbayes._workers.base import TICK, Job, Results, Workers, fit_or_error
 
 
 def _fit_or_traceback(job: Job, task: Any) -> Any:

@@ -11,7 +11,7 @@ from joblib import parallel_config
 from sklearn import config_context, get_config
 
 from skbayes._compat import forget_shown_warnings, set_warning_filters, warning_filters
-from skbayes._workers.job import Fit, Job
+from skbayes._workers.base import Fit, Job
 
 _INTERPRETER = uuid.uuid4()  # processes on two machines can have the same id
 

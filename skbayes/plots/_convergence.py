@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from skbayes._typing import Array
-from skbayes.plots._shared import extent, marks, strip
+from skbayes.plots._shared import extent, marks
 from skbayes.plots._shared.canvas import canvas_for
+from skbayes.plots._shared.marks import add_strip, mark_row
 from skbayes.plots._shared.source import Search, Source, check_option, read_source
 from skbayes.plots._shared.texts import distinct, literal, shortened
 from skbayes.plots._shared.ticks import MARGIN, count_along_x
@@ -128,10 +129,10 @@ def _draw_strip(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
     """Mark what could not win, in a row for each search."""
     statuses = [marks.statuses_of(source.trials) for source in sources]
     numbers = [n for n in range(len(sources)) if (statuses[n] != marks.OK).any()]
-    for number, height in zip(numbers, strip.add_strip(ax, len(numbers)), strict=True):
+    for number, height in zip(numbers, add_strip(ax, len(numbers)), strict=True):
         lost = statuses[number] != marks.OK
         tint = {"facecolor": _colour(number)} if len(xs) > 1 else {}
-        strip.mark_row(ax, xs[number][lost], statuses[number][lost], height, **tint)
+        mark_row(ax, xs[number][lost], statuses[number][lost], height, **tint)
     # With several searches colour means the search, so the legend shows only shape.
     for status in marks.STYLES if len(xs) > 1 else ():
         if status != marks.OK and any(status in of_one for of_one in statuses):

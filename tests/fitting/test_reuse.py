@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from toys import assert_same_table, searcher
 
 from skbayes import Integer
-from skbayes._fitting.ledger import SearchFacts
+from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.planner import Planner
 from skbayes._space.space import Point, Space
 

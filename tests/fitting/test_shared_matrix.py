@@ -9,7 +9,7 @@ from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from toys import searcher
 
 from skbayes._fitting import limit
-from skbayes._fitting.shortcuts import libsvm_times, svm
+from skbayes._fitting.shortcuts import kernel_matrix, svm
 from skbayes._fitting.shortcuts.kernel_matrix import products_of
 
 X, Y = make_classification(420, 600, n_informative=8, n_classes=3, random_state=0)
@@ -108,12 +108,12 @@ def test_the_times_count_the_values_that_libsvm_would_compute(monkeypatch):
 def test_the_time_of_a_value_grows_with_the_features(monkeypatch):
     def seconds(kernel, n_features):
         of_a_value = 3 if kernel == "precomputed" else 10 + n_features
-        return 5000 + np.array([1, 2]) * of_a_value * libsvm_times.SIZE**2
+        return 5000 + np.array([1, 2]) * of_a_value * kernel_matrix.SIZE**2
 
-    monkeypatch.setattr(libsvm_times, "_seconds", seconds)
+    monkeypatch.setattr(kernel_matrix, "_seconds", seconds)
     for n_features in (1, 30, 784):
         expected = np.array([1, 2]) * (7 + n_features)
-        found = libsvm_times.seconds_for_a_value("rbf", n_features)
+        found = kernel_matrix.seconds_for_a_value("rbf", n_features)
         np.testing.assert_allclose(found, expected)
 
 

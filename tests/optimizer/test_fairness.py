@@ -10,7 +10,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from toys import SQUARE
 
 from skbayes import Optimizer, Real, minimize
-from skbayes._space.families import families_of
+from skbayes._space.kinds import families_of
 from skbayes._space.space import Space
 
 

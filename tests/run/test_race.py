@@ -12,9 +12,8 @@ from simulation import Simulated, Toy, rugged, run, summary
 
 from skbayes import Real
 from skbayes._run.race import Race
-from skbayes._run.stages import Stages
-from skbayes._run.table import Cell, ScoreTable
-from skbayes._workers.job import Fit
+from skbayes._run.table import Cell, ScoreTable, Stages
+from skbayes._workers.base import Fit
 
 _ = None  # an empty cell
 BEST = [5.0, 6.0, 7.0]

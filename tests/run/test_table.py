@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from skbayes._run.stages import Stages
-from skbayes._run.table import Cell, ScoreTable, State
+from skbayes._run.table import Cell, ScoreTable, Stages, State
 
 _ = None  # an empty cell
 

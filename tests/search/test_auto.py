@@ -130,7 +130,7 @@ def test_a_checkpoint_keeps_its_rows_when_the_default_space_changes(
     tmp_path, monkeypatch
 ):
     def rows_with(space):
-        monkeypatch.setattr("skbayes._search.auto.whole_space", lambda *_: space)
+        monkeypatch.setattr("skbayes._search.setup.auto.whole_space", lambda *_: space)
         search = searcher(SVC(), "auto", n_iter=6, checkpoint=tmp_path)
         trials = search.fit(X, y).trials_
         own = SVC().get_params()

@@ -277,7 +277,9 @@ def test_only_a_rows_own_rounds_outlast_the_search_and_a_warm_start_goes_on():
 
 
 def test_what_would_not_fit_is_refused_before_any_fit(monkeypatch):
-    monkeypatch.setattr("skbayes._search.predictions.machine_memory", lambda: 8e9)
+    monkeypatch.setattr(
+        "skbayes._search.running.predictions.machine_memory", lambda: 8e9
+    )
     CALLS.clear()
     # 150 rows, each with a label and three probabilities of 8 bytes
     with pytest.raises(ValueError, match=r"take 4\.8 GB.*is 4\.0 GB.*Lower n_iter"):
@@ -286,7 +288,9 @@ def test_what_would_not_fit_is_refused_before_any_fit(monkeypatch):
 
 
 def test_a_search_without_a_count_ends_at_the_limit_and_keeps_its_rows(monkeypatch):
-    monkeypatch.setattr("skbayes._search.predictions.machine_memory", lambda: 5e4)
+    monkeypatch.setattr(
+        "skbayes._search.running.predictions.machine_memory", lambda: 5e4
+    )
     search = keeping(Ridge(), {"alpha": Real(0.1, 1)}, max_time=600)
     with pytest.raises(ValueError, match="return_predictions=True has come to"):
         search.fit(X, y)

@@ -92,7 +92,7 @@ def test_a_pruned_row_ranks_by_its_mean_beside_a_broken_fold():
 
 def test_the_untuned_row_sets_the_bar_though_it_lies_outside_the_space(monkeypatch):
     monkeypatch.setattr(
-        "skbayes._search.auto.whole_space", lambda *_: {"a": Real(0, 0.4)}
+        "skbayes._search.setup.auto.whole_space", lambda *_: {"a": Real(0, 0.4)}
     )
     search = searcher(Bowl(a=0.7), "auto", n_iter="auto").fit(ROWS)
     assert (search.best_index_, search.stop_reason_) == (0, "converged")

@@ -27,7 +27,7 @@ from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
 from skbayes._fitting.patience import n_needed
 from skbayes._optimizer.convergence import _fewest_trials
 from skbayes._optimizer.engine import Engine
-from skbayes._optimizer.method import Method
+from skbayes._optimizer.strategy import Method
 from skbayes._optimizer.timing import PowerLaw
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Space

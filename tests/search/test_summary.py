@@ -17,7 +17,7 @@ from sklearn.tree import DecisionTreeRegressor
 from toys import ROWS, SQUARE, X_VALUES, Y_VALUES, Bowl, logged, searcher
 
 from skbayes import Real
-from skbayes._search.summary.significance import compare
+from skbayes._search.report.summary.significance import compare
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning", "ignore::sklearn.exceptions.FitFailedWarning"

@@ -13,7 +13,7 @@ from toys import ROWS, Bowl, assert_same_table, searcher, statuses
 from worker_toys import local_cluster
 
 from skbayes._workers import started_workers
-from skbayes._workers.cluster import Cluster
+from skbayes._workers.dask import Cluster
 
 GRID = {"a": [0.1, 0.6, 0.9]}
 

@@ -25,7 +25,7 @@ from worker_toys import (
     workers_for,
 )
 
-from skbayes._workers import pool, wear
+from skbayes._workers import child, pool
 from skbayes._workers.process import ProcessSettings
 
 
@@ -165,8 +165,8 @@ def test_what_a_new_process_would_see_tells_workers_apart(change, monkeypatch):
 
 def test_growth_is_a_leak_unless_work_is_kept(monkeypatch, clock):
     sizes = iter([10**8, 2 * 10**8, 10**9])
-    monkeypatch.setattr(wear, "resident_bytes", lambda: next(sizes))
-    watch, found = wear.LeakWatch(), []
+    monkeypatch.setattr(child, "resident_bytes", lambda: next(sizes))
+    watch, found = child.LeakWatch(), []
     for watch.is_paused in (False, False, True, False):
         found.append(watch.has_found_one())
         time.sleep(2)

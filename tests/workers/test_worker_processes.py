@@ -14,7 +14,7 @@ from sklearn.exceptions import FitFailedWarning
 from toys import ROWS, Bowl, logged, searcher, statuses
 from worker_toys import is_running, time_out_once, wait_until
 
-from skbayes._run.function import FunctionJob
+from skbayes._run.minimize import FunctionJob
 from skbayes._workers import started_workers
 from skbayes._workers.process import Process, ProcessSettings
 

@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from skbayes._fitting.cache import Work
-from skbayes._fitting.ledger import Ledger, SearchFacts
+from skbayes._fitting.cache import Ledger, SearchFacts, Work
 from skbayes._fitting.pipelines import StandIn
 
 

@@ -15,8 +15,8 @@ from sklearn.base import clone
 
 from skbayes._boosters import BOOSTERS, Ensemble
 from skbayes._compat import noted_warnings
+from skbayes._fitting.cache import SearchFacts, StartOver
 from skbayes._fitting.contents import Contents
-from skbayes._fitting.ledger import SearchFacts, StartOver
 from skbayes._fitting.pipelines import full_name
 from skbayes._fitting.randomness import NO_SEED
 from skbayes._fitting.shortcuts.base import Shortcut

@@ -6,16 +6,20 @@ products  (m, n)           A @ X.T, which serves every kernel and gamma
 kernel    (m, n)           which serves every C
 """
 
+import timeit
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from sklearn.svm import SVC
 
 from skbayes._typing import Array
 
 BLOCK = 2**16  # values that go from products to kernel at once, in the CPU's cache
 MAX_SIDES = 3  # the rows that are fitted, tested, and given a training score
 MIN_FEATURES_MIRRORED = 150  # with fewer, a product is more quickly made than copied
+SIZE = 200  # rows, and features at the most
 
 
 class Matrices:
@@ -121,3 +125,23 @@ def _power(base: Array, degree: int) -> Array:
         if degree:
             base *= base
     return result
+
+
+def seconds_for_a_value(kernel: str, n_features: int) -> Array:
+    """Return how much longer libsvm takes to compute a value than to read it.
+
+    That is timed once, to fit and to predict. It decides nothing, and only lets the
+    table say what an SVM would take without a matrix.
+    """
+    narrow, wide = _seconds(kernel, 1), _seconds(kernel, SIZE)
+    computing = narrow + np.maximum(wide - narrow, 0) * (n_features - 1) / (SIZE - 1)
+    return np.maximum(computing - _seconds("precomputed", SIZE), 0) / SIZE**2
+
+
+@cache
+def _seconds(kernel: str, n_features: int) -> Array:
+    X, y = np.random.default_rng(0).random((SIZE, n_features)), np.arange(SIZE) % 2
+    # With so small a C, every row is a support vector.
+    model = SVC(kernel=kernel, C=1e-9, random_state=0)
+    calls = partial(model.fit, X, y), partial(model.predict, X)
+    return np.array([min(timeit.repeat(call, number=1, repeat=3)) for call in calls])

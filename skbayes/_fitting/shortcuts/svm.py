@@ -17,8 +17,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
 from skbayes._compat import dual_coef_of, take_solution
-from skbayes._fitting.cache import Work
-from skbayes._fitting.ledger import SearchFacts, StartOver
+from skbayes._fitting.cache import SearchFacts, StartOver, Work
 from skbayes._fitting.pipelines import full_name
 from skbayes._fitting.shortcuts.base import Shortcut
 from skbayes._fitting.shortcuts.kernel_matrix import (
@@ -28,9 +27,9 @@ from skbayes._fitting.shortcuts.kernel_matrix import (
     gamma_of,
     kernel_of,
     products_of,
+    seconds_for_a_value,
     squared_norms,
 )
-from skbayes._fitting.shortcuts.libsvm_times import seconds_for_a_value
 from skbayes._typing import Array
 
 _CLASSES = {"sklearn.SVC", "sklearn.SVR", "sklearn.NuSVC", "sklearn.NuSVR"}

@@ -1,9 +1,13 @@
-"""The values that an axis has room for. A few huge ones must not flatten the rest."""
+"""The values that an axis or a colour bar has room for, despite a few huge ones."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm
+from matplotlib.ticker import MaxNLocator
 
 from skbayes._typing import Array
 from skbayes.plots._shared import marks
@@ -14,6 +18,7 @@ UNBOUNDED = -np.inf, np.inf
 MAX_GAPS = 30  # typical gaps to the best value, past which a value is off the scale
 HUGE_GAPS = 1000  # the same for colours and variances, which cope with a wider range
 MARGIN = 0.06  # of the range
+N_BANDS = 16
 
 
 def is_within(values: Array, interval: Interval) -> Array:
@@ -53,3 +58,32 @@ def mark_off_scale(ax: Axes, x: Array, y: Array, colours: Any = "black") -> Arra
             }
             marks.mark(ax, x[rows], np.full(rows.sum(), edge), text, **look)
     return (y < low) | (y > high)
+
+
+def objective_colour_map(sign: float) -> str:
+    """Return the colour map in which better values are brighter."""
+    return "viridis_r" if sign > 0 else "viridis"
+
+
+def levels_of(values: Array, usual: Interval) -> Array:
+    """Return round borders that cover the `usual` values."""
+    is_usual = is_within(values, usual)
+    known = values[is_usual if is_usual.any() else np.isfinite(values)]
+    locator = MaxNLocator(N_BANDS)
+    return np.asarray(
+        locator.tick_values(*locator.nonsingular(known.min(), known.max()))
+    )
+
+
+def open_ends(levels: Array, values: Array) -> str:
+    """Return the ends of a colour bar that need an arrow, for values past them."""
+    # Rounding can leave a value a hair outside.
+    slack = 1e-6 * (levels[-1] - levels[0])
+    below = np.nanmin(values) < levels[0] - slack
+    above = np.nanmax(values) > levels[-1] + slack
+    return ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
+
+
+def bands_at(levels: Array, colour_map: str) -> ScalarMappable:
+    colours = colormaps[colour_map]
+    return ScalarMappable(BoundaryNorm(levels, colours.N, clip=True), colours)

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from skbayes._optimizer.view import ModelView
-from skbayes._space.families import families_of
-from skbayes._space.kinds import Kinds
+from skbayes._space.kinds import Kinds, families_of
 from skbayes._typing import Array
 from skbayes.plots._shared import marks
 from skbayes.plots._shared.source import Source

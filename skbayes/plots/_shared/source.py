@@ -14,7 +14,7 @@ from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import Trial
 from skbayes._optimizer.view import ModelView
 from skbayes._search.estimator import BayesSearchCV
-from skbayes._search.outcome import Outcome
+from skbayes._search.report.outcome import Outcome
 from skbayes._space.space import key_of
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion

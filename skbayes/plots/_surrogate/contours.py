@@ -9,14 +9,13 @@ from matplotlib.ticker import PercentFormatter
 from skbayes._typing import Array, Params
 from skbayes.plots._shared import marks
 from skbayes.plots._shared.canvas import Canvas, Target, canvas_for
-from skbayes.plots._shared.colours import bands_at, levels_of, open_ends
+from skbayes.plots._shared.extent import bands_at, levels_of, open_ends
 from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.ticks import set_x, set_y
-from skbayes.plots._surrogate.captions import name_alternative
 from skbayes.plots._surrogate.quantity import Quantity
 from skbayes.plots._surrogate.regions import hatch_failing, hatch_unexplored
-from skbayes.plots._surrogate.slices import Slice
+from skbayes.plots._surrogate.slices import Slice, name_alternative
 
 
 def draw_contours(

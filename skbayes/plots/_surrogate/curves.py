@@ -8,16 +8,16 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import PercentFormatter
 
 from skbayes._typing import Array, Params
-from skbayes.plots._shared import extent, marks, strip
+from skbayes.plots._shared import extent, marks
 from skbayes.plots._shared.canvas import Canvas, Target, canvas_for, grid_for
+from skbayes.plots._shared.marks import mark_by_status
 from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.texts import label_text, literal
 from skbayes.plots._shared.ticks import set_log_ticks, set_x
-from skbayes.plots._surrogate.captions import name_alternative
 from skbayes.plots._surrogate.quantity import Quantity
 from skbayes.plots._surrogate.regions import hatch_failing
-from skbayes.plots._surrogate.slices import Slice
+from skbayes.plots._surrogate.slices import Slice, name_alternative
 
 # The strength of the colour and the legend's text, by the number of sigmas.
 NESTED_BANDS = {
@@ -177,7 +177,7 @@ def _draw_observed(ax: Axes, source: Source, scale: Scale, quantity: Quantity) -
     statuses, unknown = marks.statuses_of(source.trials), np.isnan(y)
     is_off = extent.mark_off_scale(ax, x, y)
     marks.mark_trials(ax, x[~is_off], y[~is_off], statuses[~is_off])
-    strip.mark_by_status(ax, x[unknown], statuses[unknown])
+    mark_by_status(ax, x[unknown], statuses[unknown])
     if (row := source.best_row) is not None:
         marks.mark(ax, x[row], y[row], "Best", zorder=4, **marks.BEST)
 
@@ -208,4 +208,4 @@ def _draw_places(ax: Axes, source: Source, cut: Slice) -> None:
     for place in scale.positions[len(scale.numbers) :]:
         rows = x == place
         x[rows] += BAR_WIDTH * np.linspace(-0.5, 0.5, rows.sum() + 2)[1:-1]
-    strip.mark_by_status(ax, x, marks.statuses_of(source.trials))
+    mark_by_status(ax, x, marks.statuses_of(source.trials))

@@ -11,11 +11,10 @@ from skbayes.plots._shared.canvas import Target, message
 from skbayes.plots._shared.kinds import kinds_in
 from skbayes.plots._shared.selection import is_pair, select
 from skbayes.plots._shared.source import Search, check_option, read_source, why_no_model
-from skbayes.plots._surrogate.captions import held_note
 from skbayes.plots._surrogate.contours import draw_contours
 from skbayes.plots._surrogate.curves import draw_curve, draw_posterior, draw_slices
 from skbayes.plots._surrogate.quantity import QUANTITIES
-from skbayes.plots._surrogate.slices import is_whole, slice_along
+from skbayes.plots._surrogate.slices import held_note, is_whole, slice_along
 
 # Values along an axis: fewer in a map's grid, or in a small panel.
 N_ALONE, N_IN_GRID, N_IN_PANEL = 401, 81, 161

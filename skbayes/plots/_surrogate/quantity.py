@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbayes._typing import Array
-from skbayes.plots._shared.colours import objective_colour_map
 from skbayes.plots._shared.extent import (
     MAX_GAPS,
     UNBOUNDED,
     Interval,
     is_within,
+    objective_colour_map,
     widened,
 )
 from skbayes.plots._shared.source import Source

@@ -1,0 +1,178 @@
+"""Which metric is searched, and which columns of `cv_results_` are bounded."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from skbayes._compat import check_refit_for_metrics, named_scorers
+from skbayes._typing import Array
+from skbayes._validation import suggestion
+from skbayes._workers.base import Fit, Reading
+
+Scored = Fit | Reading
+TIMES = ("fit_time", "score_time")
+COLUMN = re.compile(r"(mean|std)_(?:(test|train)_(.+)|(fit_time|score_time))")
+
+
+def lacks_a_score(fit: Fit) -> bool:
+    """Whether a fit has raised, or one of its scorers has."""
+    sides = [fit.data[side] for side in ("test", "train") if side in fit.data]
+    scores = [
+        s for one in sides for s in (one.values() if isinstance(one, dict) else [one])
+    ]
+    return fit.status != "ok" or None in scores
+
+
+def scores_of(fits: Iterable[Scored], side: str, metric: str) -> list[float]:
+    """Return one metric's score on each fit, with NaN where there is none."""
+    found = (fit.data.get(side) for fit in fits)
+    scores = (one.get(metric) if isinstance(one, dict) else one for one in found)
+    return [math.nan if score is None else score for score in scores]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The lower and upper limit on one column of `cv_results_`."""
+
+    column: str
+    low: float
+    high: float
+
+    @property
+    def is_on_time(self) -> bool:
+        return self.column.partition("_")[2] in TIMES
+
+    def value(self, fits: Sequence[Scored]) -> float:
+        statistic, _, name = self.column.partition("_")
+        if self.is_on_time:
+            values = [fit.data[name] for fit in fits]
+        else:
+            values = scores_of(fits, *name.split("_", 1))
+        if not values:
+            return math.nan
+        with np.errstate(invalid="ignore"):
+            return float(np.mean(values) if statistic == "mean" else np.std(values))
+
+    def excess(self, fits: Sequence[Scored]) -> float:
+        """Return how far the column lies outside the limits. At most 0 is inside."""
+        value = self.value(fits)
+        under = self.low - value if self.low > -math.inf else -math.inf
+        over = value - self.high if self.high < math.inf else -math.inf
+        return math.nan if math.isnan(value) else max(under, over)
+
+
+@dataclass
+class Goal:
+    """The metric to maximise, and the `bounds` that a winner must meet."""
+
+    objective: str
+    bounds: list[Bound]
+
+    def objective_scores(self, fits: Sequence[Scored]) -> Array:
+        """Return each fit's test score in the objective, or NaN."""
+        return np.array(scores_of(fits, "test", self.objective))
+
+    def scored(self, fits: Sequence[Scored]) -> list[Scored]:
+        """Return the fits that have a finite score in the objective."""
+        has_score = np.isfinite(self.objective_scores(fits))
+        return list(compress(fits, has_score))
+
+    def excesses(self, fits: Sequence[Scored]) -> dict[str, float]:
+        return {bound.column: bound.excess(self.scored(fits)) for bound in self.bounds}
+
+
+class Metrics(Goal):
+    """The goal of a search, which is checked against the metrics of its scorer.
+
+    A callable scorer shows its metrics only once it has run, so `names` may be None
+    until then.
+    """
+
+    def __init__(self, search: Any, scorer: Any) -> None:
+        self._search, self._wanted = search, search.objective
+        self._has_train = search.return_train_score
+        written = search.metric_constraints or {}
+        super().__init__("score", [self._read_bound(*item) for item in written.items()])
+        self.names: list[str] | None = None
+        if not callable(search.scoring):
+            self._learn_names(list(named_scorers(scorer) or ["score"]))
+
+    @property
+    def has_one_goal(self) -> bool:
+        """Whether the objective is the only metric, or the user has named it."""
+        is_named = self._wanted is not None or isinstance(self._search.refit, str)
+        return is_named or len(self.names or ()) <= 1
+
+    def objective_scorer(self, scorer: Any) -> Any:
+        """Return the part of the search's `scorer` that gives the objective."""
+        scorers = named_scorers(scorer)
+        return scorers[self.objective] if scorers else scorer
+
+    def _read_bound(self, column: Any, limits: Any) -> Bound:
+        is_pair = isinstance(limits, list | tuple) and len(limits) == 2
+        if not (is_pair and all(x is None or isinstance(x, Real) for x in limits)):
+            raise TypeError(
+                f"metric_constraints has {column!r}: {limits!r}. Write the limits as "
+                "(low, high), with None for an open end, as in (0.9, None)."
+            )
+        low = -math.inf if limits[0] is None else float(limits[0])
+        high = math.inf if limits[1] is None else float(limits[1])
+        if not low <= high or not (math.isfinite(low) or math.isfinite(high)):
+            raise ValueError(
+                f"metric_constraints has {column!r}: {limits!r}. Give at least one "
+                "finite limit, no NaN, and the lower limit first."
+            )
+        if (
+            str(column).startswith(("mean_train_", "std_train_"))
+            and not self._has_train
+        ):
+            raise ValueError(
+                f"metric_constraints has {column!r}, which is not computed. "
+                "Pass return_train_score=True."
+            )
+        if not (isinstance(column, str) and COLUMN.fullmatch(column)):
+            raise self._unknown(column, ["<metric>"])
+        return Bound(column, low, high)
+
+    def _columns(self, names: Sequence[str]) -> list[str]:
+        sides = ["test", "train"] if self._has_train else ["test"]
+        measures = [f"{side}_{name}" for side in sides for name in names]
+        return [f"{s}_{m}" for s in ("mean", "std") for m in [*measures, *TIMES]]
+
+    def _unknown(self, column: Any, names: Sequence[str]) -> ValueError:
+        columns = self._columns(names)
+        return ValueError(
+            f"metric_constraints has {column!r}, which is not a column that can be "
+            f"bounded.{suggestion(str(column), columns)} Choose from {columns}, or add "
+            "the metric to scoring."
+        )
+
+    def objective_scores(self, fits: Sequence[Scored]) -> Array:
+        scores = next(
+            (fit.data["test"] for fit in fits if fit.data.get("test") is not None), None
+        )
+        if self.names is None and scores is not None:
+            if isinstance(scores, dict):
+                check_refit_for_metrics(self._search, scores)
+            self._learn_names(list(scores) if isinstance(scores, dict) else ["score"])
+        return super().objective_scores(fits)
+
+    def _learn_names(self, names: list[str]) -> None:
+        """Check the arguments against the metrics that the scorer gives."""
+        if self._wanted is not None and self._wanted not in names:
+            raise ValueError(
+                f"objective={self._wanted!r} is not one of the metrics {names}."
+                f"{suggestion(self._wanted, names)} Name one, or add it to scoring."
+            )
+        for bound in self.bounds:
+            if bound.column not in self._columns(names):
+                raise self._unknown(bound.column, names)
+        refit = self._search.refit if isinstance(self._search.refit, str) else None
+        self.objective = self._wanted or (refit if refit in names else None) or names[0]
+        self.names = names

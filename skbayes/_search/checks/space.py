@@ -1,0 +1,203 @@
+"""Check a space against the estimator, and find the estimator's own settings in it."""
+
+import inspect
+import math
+import re
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skbayes._compat import breaks_constraints
+from skbayes._digest import plain
+from skbayes._optimizer.engine import Engine
+from skbayes._space.axes import Axis
+from skbayes._space.dimensions import Integer
+from skbayes._space.mistakes import Mistake, in_list, report
+from skbayes._space.space import Space
+from skbayes._typing import Params
+from skbayes._validation import suggestion
+
+MAX_PROBES = 1_000  # combinations of sub-estimators in one alternative
+N_RULE_TRIES = 20  # to find a probe that `param_constraint` allows
+# Their `fit` is known to refuse what their constraints or annotations rule out.
+STRICT_PACKAGES = ("sklearn", "imblearn", "lightgbm", "xgboost")
+WHOLE = re.compile(r"<class 'int'>|int|(typing\.)?Optional\[int\]|int \| None")
+N_SAMPLES = 9  # of a range
+
+
+def own_settings(estimator: Any, names: Iterable[str]) -> Params:
+    """Return the values that `estimator` has for some parameters."""
+    current = estimator.get_params(deep=True)
+    return {name: current[name] for name in names if name in current}
+
+
+def first_guess(estimator: Any, space: Space) -> Params:
+    """Return the estimator's settings where they lie in `space`, else the centre."""
+    own = own_settings(estimator, space.names)
+    # Of several alternatives, the one that departs least from the estimator.
+    axes = min(space.alternatives, key=lambda axes: len(axes) - len(_inside(own, axes)))
+    return values_near(estimator, axes)
+
+
+def values_near(estimator: Any, axes: dict[str, Axis]) -> Params:
+    """Return the estimator's settings where they lie on `axes`, else the centre."""
+    return nearest_on(axes, own_settings(estimator, axes))
+
+
+def nearest_on(axes: dict[str, Axis], params: Params) -> Params:
+    """Return for each axis the value of `params` if it lies there, or the centre."""
+    return {name: axis.value(0.5) for name, axis in axes.items()} | _inside(
+        params, axes
+    )
+
+
+def _inside(own: Params, axes: dict[str, Axis]) -> Params:
+    found = {name: axes[name].find(own[name]) for name in axes if name in own}
+    return {name: place[0] for name, place in found.items() if place is not None}
+
+
+def check_space(estimator: Any, engine: Engine) -> None:
+    """Raise now if `set_params` rejects a name, or if no candidate can be valid."""
+    parts: dict[Hashable, Params] = {}
+    mistakes = []
+    for axes, params in _probes(engine):
+        # Only a value that holds parameters of its own can change which names exist.
+        shape = frozenset(
+            (name, id(value) if _is_parent(name, params) else None)
+            for name, value in params.items()
+        )
+        if shape not in parts:
+            parts[shape] = _parts_of(estimator, params)
+        mistakes.append(
+            [
+                mistake
+                for name, axis in axes.items()
+                for mistake in mistakes_of(
+                    parts[shape].get(name.rpartition("__")[0]), name, axis
+                )
+            ]
+        )
+    report(mistakes)
+
+
+def _parts_of(estimator: Any, params: Params) -> Params:
+    """Return the estimator and its parts, by prefix, once `params` are set."""
+    check_candidate(estimator, params)
+    configured = clone(estimator).set_params(**clone(params, safe=False))
+    return {"": configured, **configured.get_params(deep=True)}
+
+
+def _is_parent(name: str, names: Any) -> bool:
+    replaces_steps = name.endswith(("steps", "transformers", "estimators", "_list"))
+    return replaces_steps or any(other.startswith(f"{name}__") for other in names)
+
+
+def _probes(engine: Engine) -> Iterator[tuple[dict[str, Axis], Params]]:
+    rng = np.random.default_rng(0)
+    for axes in engine.space.alternatives:
+        parents = {
+            name: axis.labels
+            for name, axis in axes.items()
+            if axis.labels and _is_parent(name, axes)
+        }
+        for chosen in islice(product(*parents.values()), MAX_PROBES):
+            fixed = dict(zip(parents, chosen, strict=True))
+            tries = (
+                {name: axis.value(rng.random()) for name, axis in axes.items()} | fixed
+                for _ in range(N_RULE_TRIES)
+            )
+            for params in islice(filter(engine.allows, tries), 1):
+                yield axes, params
+
+
+def check_candidate(estimator: Any, params: Params) -> None:
+    if _rejection(estimator, params) is None:
+        return
+    accepted: Params = {}
+    for name in sorted(params, key=lambda name: name.count("__")):
+        error = _rejection(estimator, {**accepted, name: params[name]})
+        if error is None:
+            accepted[name] = params[name]
+            continue
+        configured = clone(estimator).set_params(**clone(accepted, safe=False))
+        known = configured.get_params(deep=True)
+        if name in known or not isinstance(
+            error, ValueError | AttributeError | TypeError
+        ):
+            error_text = f"{name}={plain(params[name])!r} cannot be set: {error}"
+            raise ValueError(f"Parameter {error_text}") from error
+        raise ValueError(
+            f"Invalid parameter {name!r} for estimator {configured!r}."
+            f"{suggestion(name, known)} Its get_params() lists the valid names."
+        ) from error
+
+
+def _rejection(estimator: Any, params: Params) -> Exception | None:
+    probe, cloned = clone(estimator), clone(params, safe=False)
+    try:
+        probe.set_params(**cloned)
+    except Exception as error:
+        return error
+    return None
+
+
+def mistakes_of(owner: Any, name: str, axis: Axis) -> list[Mistake]:
+    """Return what is wrong with `axis` as the parameter `name` of `owner`."""
+    return [
+        *in_list(name, axis),
+        *_listed_ranges(owner, name, axis),
+        *_floats_for_integers(owner, name, axis),
+    ]
+
+
+def _listed_ranges(owner: Any, name: str, axis: Axis) -> Iterator[Mistake]:
+    # Unlike a `Real`, these are proper values for some estimators.
+    ranges = [
+        value
+        for value in axis.labels
+        if (isinstance(value, range | np.ndarray) or hasattr(value, "ppf"))
+        and _refuses(owner, name, value)
+    ]
+    if ranges:
+        yield Mistake(
+            f"Parameter {name!r} has {ranges[0]!r} inside a list, and "
+            f"{type(owner).__name__} takes no such value. Write it without the list, "
+            "or write a range as Real(low, high) or Integer(low, high).",
+            is_fatal=len(ranges) == axis.size and _is_strict(owner),
+        )
+
+
+def _floats_for_integers(owner: Any, name: str, axis: Axis) -> Iterator[Mistake]:
+    if axis.size < math.inf:
+        return
+    values = [axis.value(unit) for unit in np.linspace(0, 1, N_SAMPLES)]
+    refused = [value for value in values if _refuses(owner, name, value)]
+    wholes = {round(value) for value in refused if abs(value - round(value)) < 0.5}
+    if any(whole > 1 and not _refuses(owner, name, whole) for whole in wholes):
+        meant = Integer(
+            max(round(values[0]), axis.log), round(values[-1]), log=axis.log
+        )
+        yield Mistake(
+            f"Parameter {name!r} is a range of floats, but {type(owner).__name__} "
+            f"needs a whole number in place of {refused[len(refused) // 2]:.4g}. "
+            f"Write {meant!r}.",
+            is_fatal=len(refused) == len(values) and _is_strict(owner),
+        )
+
+
+def _refuses(owner: Any, name: str, value: Any) -> bool:
+    leaf = name.rpartition("__")[2]
+    verdict = breaks_constraints(owner, leaf, value)
+    if verdict is not None:
+        return verdict
+    signatures = (inspect.signature(k.__init__) for k in type(owner).__mro__[:-1])  # type: ignore[misc]
+    found = next((s.parameters[leaf] for s in signatures if leaf in s.parameters), None)
+    wants_whole = found is not None and WHOLE.fullmatch(str(found.annotation))
+    return bool(wants_whole) and not isinstance(value, int)
+
+
+def _is_strict(owner: Any) -> bool:
+    return type(owner).__module__.partition(".")[0] in STRICT_PACKAGES

@@ -1,0 +1,1 @@
+"""`BayesSearchCV.ensemble`: choose the members, and let them vote."""

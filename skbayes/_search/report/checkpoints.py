@@ -1,0 +1,226 @@
+"""`read_checkpoint`: how the runs in a folder stand, from their journals alone."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.model_selection import GridSearchCV
+from sklearn.utils import Bunch
+
+from skbayes._optimizer.records import PARTIAL
+from skbayes._run.problem import Candidate, Problem, Settled, Traits
+from skbayes._run.standings import Standings
+from skbayes._run.table import Cell, ScoreTable, Stages
+from skbayes._search.checks.metrics import Bound, Goal
+from skbayes._search.report.results import ResultsTable
+from skbayes._search.running.curves import MeanCurve
+from skbayes._space.read_off import ReadOff
+from skbayes._space.space import Point
+from skbayes._store.lines import Record, fit_in
+from skbayes._store.parser import parse
+from skbayes._store.replay import Entry
+from skbayes._text import printable
+from skbayes._validation import warn
+from skbayes._workers.base import Fit
+
+JOURNAL_NAME = re.compile(r"[0-9a-f]{32}\.jsonl")
+FIELDS = (
+    *("searched", "metric", "direction", "n_candidates", "n_splits_"),
+    *("cv_results_", "best_index_", "best_params_", "best_score_", "error"),
+)
+
+
+def read_checkpoint(folder: str | os.PathLike[str]) -> list[Bunch]:
+    """Return what the runs in a `checkpoint` folder have found so far.
+
+    It needs neither the data nor the estimator, and works beside a running search: it
+    takes no lock, runs no stored code and writes nothing.
+
+    Parameters
+    ----------
+    folder : path
+        What a search, or `minimize`, was given as its `checkpoint`.
+
+    Returns
+    -------
+    runs : list of Bunch
+        One for each journal, the newest first. It has the journal's `path`, when that
+        was `modified`, what was `searched`, the `metric` and its `direction`, the
+        budget `n_candidates`, `n_splits_`, `cv_results_`, `best_index_`,
+        `best_params_` and `best_score_`. What a journal does not tell is None.
+
+    Warns
+    -----
+    UserWarning
+        If a journal is damaged or of a newer format. Its run has only the `error`.
+    """
+    runs = list(map(read_run, journals_in(folder)))
+    for run in runs:
+        if run.error:
+            warn(run.error)
+    return runs
+
+
+def journals_in(folder: str | os.PathLike[str]) -> list[Path]:
+    """Return the paths of the journals in a folder, the newest first."""
+    path = Path(folder).expanduser()
+    if not path.is_dir():
+        raise (NotADirectoryError if path.exists() else FileNotFoundError)(
+            f"folder={str(folder)!r} is not a folder. Pass the one that the search has "
+            "as its checkpoint."
+        )
+    paths = (p for p in path.iterdir() if JOURNAL_NAME.fullmatch(p.name) and p.exists())
+    return sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True)
+
+
+def read_run(path: Path) -> Bunch:
+    """Return the run of one journal."""
+    modified = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+    run = Bunch(path=path, modified=modified, **dict.fromkeys(FIELDS))
+    try:
+        header, records, *_ = parse(path.read_bytes(), path)
+    except (OSError, ValueError) as error:
+        run.error = printable(str(error))
+    else:
+        run.update(_findings((header or {}).get("folds"), records))
+    return run
+
+
+class _StoredProblem(Problem):
+    """The problem of a run whose fits are all known."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+
+    def task(self, number: int, candidate: Candidate, fold: int) -> Any:
+        raise TypeError("A stored run fits nothing.")
+
+    def value(self, point: Point, fit: Fit) -> float:
+        is_sound = not any(map(math.isnan, fit.data.get("constraints", {}).values()))
+        return self._goal.objective_scores([fit])[0] if is_sound else math.nan
+
+    def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
+        return fits[0].data.get("constraints") or self._goal.excesses(fits)
+
+    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        if (read_off := candidate.traits.watch) is None:
+            return super().settled(candidate, fits)
+        curve = MeanCurve(read_off, fits, self._goal, allows=bool)
+        return curve.settled(candidate.point.params, needs_predictions=False)
+
+
+def _findings(folds: list[Any] | None, records: list[Record]) -> dict[str, Any]:
+    """Return the table and the best of some fits, as their latest run sees them."""
+    run: Record = next((one["run"] for one in reversed(records) if "run" in one), {})
+    stale = set(run.get("stale", ()))
+    records = [one for one in records if one.get("code", {}).get("digest") not in stale]
+    scores = (record["data"].get("test") for record in records)
+    names = next((list(one) for one in scores if isinstance(one, dict)), None)
+    objective = "score" if names is None else run.get("objective") or names[0]
+    direction = "maximize" if folds else run.get("direction")
+    bounds = [Bound(column, *ends) for column, ends in run.get("bounds", {}).items()]
+    problem, n_folds = _StoredProblem(Goal(objective, bounds)), len(folds or [None])
+    standings = _standings(problem, direction, n_folds, _candidates(records))
+    results = _results(standings, names, objective)
+    if direction == "minimize":
+        means = np.nan_to_num(results["mean_test_score"], nan=np.inf)
+        results["rank_test_score"] = rankdata(means, method="min")
+    # Before format 3, a journal names neither a function's direction nor the objective.
+    is_known = direction and (run or len(names or ()) <= 1)
+    metric = (
+        objective if names else run.get("scoring") or ("score" if folds else "value")
+    )
+    found = {
+        "searched": printable(run.get("searched", "")) or None,
+        "metric": printable(metric) if is_known else None,
+        "direction": direction,
+        "n_candidates": run.get("n_candidates"),
+        "n_splits_": n_folds,
+        "cv_results_": results,
+    }
+    if not direction:
+        del results["rank_test_score"]
+    if is_known and (row := _best_row(results, objective)) is not None:
+        found["best_index_"], found["best_params_"] = row, results["params"][row]
+        found["best_score_"] = results[f"mean_test_{objective}"][row]
+    return found
+
+
+def _candidates(records: list[Record]) -> list[Candidate]:
+    """Return the candidates in order. Of two records of a fit, the later counts."""
+    grouped: dict[Any, list[Record]] = defaultdict(list)
+    for one in records:
+        watch = one.get("read_off", {})
+        key = one["params"], watch.get("name"), watch.get("settings")
+        grouped[one["candidate"], repr(key)].append(one)
+    return [_candidate(grouped[key]) for key in sorted(grouped, key=lambda key: key[0])]
+
+
+def _candidate(records: list[Record]) -> Candidate:
+    last, fits = records[-1], {record["fold"]: fit_in(record) for record in records}
+    for fit in fits.values():
+        if "value" in fit.data:  # a function's goes in the columns of a score
+            fit.data["test"] = fit.data["value"]
+    params = last["params"] | last.get("switched_off", {})
+    for name, value in params.items():
+        if isinstance(value, list):
+            text = last.get("texts", {}).get(name, f"<object {value[1][:6]}>")
+            params[name] = printable(text)
+    traits = Traits(watch=ReadOff(**last["read_off"]) if "read_off" in last else None)
+    entry = Entry(last["candidate"], last["params"], fits, False, True, {})
+    return Candidate(Point(params), traits, False, entry)
+
+
+def _standings(
+    problem: Problem, direction: Any, n_folds: int, candidates: list[Candidate]
+) -> Standings:
+    table = ScoreTable(Stages(np.arange(n_folds), size=1))
+    standings = Standings(problem, direction, candidates, table)
+    for row, candidate in enumerate(candidates):
+        table.add_row()
+        for fold, fit in sorted(candidate.fits.items()):
+            standings.count(Cell(row, fold), fit)
+    if table.has_run.any() and not table.has_complete_row:
+        table.level_folds()
+    for row in range(len(table)):
+        standings.stop(row)
+    return standings
+
+
+def _results(
+    standings: Standings, names: list[str] | None, objective: str
+) -> dict[str, Any]:
+    """Return `cv_results_`, with the columns that a search has in its `trials_`."""
+    rows = standings.rows()
+    if not rows:
+        columns = ("params", "status", "feasible", "error", "n_folds")
+        return {name: [] for name in (*columns, "mean_test_score", "rank_test_score")}
+    has_train = any("train" in fit.data for row in rows for fit in row.fits.values())
+    search = GridSearchCV(None, {}, return_train_score=has_train)
+    search.n_splits_ = standings.table.n_folds
+    table = ResultsTable(search, names, rows)
+    table.complete_means(objective)
+    trials = [row.trial for row in rows]
+    statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]
+    return table.results | {
+        "n_folds": np.array([len(row.fits) for row in rows]),
+        "status": np.array(statuses),
+        "feasible": np.array([row.observation.is_feasible for row in rows]),
+        "error": [trial.error for trial in trials],
+    }
+
+
+def _best_row(results: dict[str, Any], objective: str) -> int | None:
+    """Return the best feasible row: a complete one, unless none is complete yet."""
+    statuses = list(results["status"])
+    wanted = "ok" if "ok" in statuses else "partial"
+    rows = (r for r in np.flatnonzero(results["feasible"]) if statuses[r] == wanted)
+    row = min(rows, key=lambda r: results[f"rank_test_{objective}"][r], default=None)
+    return None if row is None else int(row)

@@ -1,0 +1,60 @@
+"""What a summary needs that the fitted attributes do not hold, as plain data.
+
+A pickle from before there were summaries has no notes, so each one is optional.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skbayes._fitting.job import fold_size
+from skbayes._run.standings import Row
+from skbayes._search.checks.metrics import TIMES
+from skbayes._search.search_run import SearchRun
+
+Notes = dict[str, Any]
+
+
+def notes_on(run: SearchRun) -> Notes:
+    candidates, n_folds = run.loop.standings.rows(), len(run.folds)
+    fits = [fit for candidate in candidates for fit in candidate.fits.values()]
+    rows = {one.point.key: row for row, one in enumerate(candidates)}
+    traits = [one.candidate.traits for one in candidates]
+    pruned = [one for one in candidates if one.trial.status == "pruned"]
+    n_train, n_test = np.sum([list(map(fold_size, fold)) for fold in run.folds], axis=0)
+    return {
+        "objective": run.metrics.objective,
+        "test_ratio": float(n_test / max(n_train, 1)),
+        "untuned_rows": [
+            row for row, one in enumerate(traits) if one.role == "untuned"
+        ],
+        "initial_row": rows.get(run.companions.initial),
+        "seconds": run.settings.elapsed,
+        "n_fits": len(fits),
+        "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),
+        "seconds_pruned": sum(
+            (one.observation.seconds or 0) - (one.trial.seconds or 0) for one in pruned
+        ),
+        "seconds_shared": sum(
+            sum(fit.data[name] for name in TIMES) - fit.seconds
+            for fit in fits
+            if fit.data.get("reused")
+        ),
+        "broken_folds": _broken_folds(run, candidates),
+        "read_off": {  # by row, the name of the rounds and their limit
+            row: (one.watch.name, one.watch.high)
+            for row, one in enumerate(traits)
+            if one.watch
+        },
+    }
+
+
+def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
+    """Return the error of each fold that failed even for successful candidates."""
+    fits = next((one.fits for one in candidates if one.trial.status == "ok"), {})
+    return {
+        fold: fit.error or "The score is not finite."
+        for fold, fit in fits.items()
+        if not run.metrics.scored([fit])
+    }

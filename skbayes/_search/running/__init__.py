@@ -1,0 +1,1 @@
+"""What the loop calls while a search runs."""

@@ -1,0 +1,164 @@
+"""Cross-validation as a problem for the loop."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from skbayes._compat import asks_for_labels
+from skbayes._fitting.job import FoldJob, fold_size
+from skbayes._fitting.planner import Planner
+from skbayes._fitting.task import FoldTask
+from skbayes._optimizer.engine import Engine
+from skbayes._run.plan import RunPlan
+from skbayes._run.problem import Candidate, Problem, Settled, Traits
+from skbayes._run.settings import Budget
+from skbayes._search.checks.metrics import Metrics, lacks_a_score
+from skbayes._search.running.companions import Companions
+from skbayes._search.running.curves import MeanCurve
+from skbayes._search.running.hooks import Hooks
+from skbayes._search.running.predictions import Allowance
+from skbayes._space.space import Point
+from skbayes._store.stored_folds import Folds
+from skbayes._workers.base import Fit
+
+
+class CrossValidation(Problem):
+    """The problem of `BayesSearchCV`: a candidate is worth its mean test score."""
+
+    job: FoldJob
+
+    def __init__(
+        self,
+        search: Any,
+        job: FoldJob,
+        folds: Folds,
+        metrics: Metrics,
+        hooks: Hooks,
+        planner: Planner | None,
+        traits: Callable[[Point], Traits],
+        engine: Engine,
+        budget: Budget,
+    ) -> None:
+        self._budget = budget
+        self._traits, self._allows = traits, engine.allows
+        self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
+        self._search, self.job, self._folds = search, job, folds
+        self._metrics, self._hooks, self.planner = metrics, hooks, planner
+        self.fold_sizes = [(fold_size(train), fold_size(test)) for train, test in folds]
+        self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
+        named = search.refit if isinstance(search.refit, str) else None
+        self.followed = search.objective or named
+        self.goal = search.objective, named, search.metric_constraints, search.prune
+        self._allowance = None
+        if job.scoring.keeps_predictions:
+            self.goal += ("an ensemble",)
+            self._allowance = Allowance(job.estimator, engine.space, job.y)
+
+    def follow(self, plan: RunPlan, companions: Companions) -> None:
+        """Take note of the run that will ask for the fits."""
+        self.companions = companions if companions.may_exist else None
+        if self._allowance:
+            is_counted = self._budget.is_counted or plan.is_whole_grid
+            self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)
+        self._n_candidates = plan.total if plan.total < float("inf") else "?"
+        self._races = plan.races
+        self._warns_of_each_score = plan.is_whole_grid
+        if self.planner and plan.is_whole_grid:
+            self.planner.expect(plan.listed)
+
+    @property
+    def prunes(self) -> bool:
+        return prunes(self._search, self._budget, self._metrics, len(self._folds))
+
+    def traits(self, point: Point) -> Traits:
+        return self._traits(point)
+
+    def task(self, number: int, candidate: Candidate, fold: int) -> FoldTask:
+        point, watch = candidate.point, None
+        if candidate.traits.watch:
+            # The first row of a race is asked for on all folds at once.
+            may_be_last = self._races and number > 0
+            curve = self._mean_curve(candidate, candidate.fits)
+            scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
+            watch = curve.watch(
+                fold, self.followed, asks_for_labels(scorer), may_be_last
+            )
+        if self._allowance and fold not in candidate.fits:
+            n_readings = len(watch.sizes) if watch else 1
+            self._allowance.spend(n_readings * self.fold_sizes[fold][1])
+        task = FoldTask(
+            point.params | (candidate.traits.watch.settings if watch else {}),
+            fold,
+            self._folds[fold],
+            (number, self._n_candidates),
+            self._hooks.fit_context(number * len(self._folds) + fold),
+            self._warns_of_each_score,
+            self.planner.plan(point) if self.planner else None,
+            watch,
+        )
+        if watch and self.job.verbose > 1:
+            self._unreported.setdefault(number, {})[fold] = task
+        return task
+
+    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        if candidate.traits.watch is None:
+            return super().settled(candidate, fits)
+        is_whole = self.job.scoring.keeps_predictions and len(fits) == len(self._folds)
+        return self._mean_curve(candidate, fits).settled(
+            candidate.point.params, is_whole
+        )
+
+    def _mean_curve(self, candidate: Candidate, fits: dict[int, Fit]) -> MeanCurve:
+        params, watch = candidate.point.params, candidate.traits.watch
+        return MeanCurve(
+            watch, fits, self._metrics, lambda n: self._allows(params | {watch.name: n})
+        )
+
+    def report(self, number: int, settled: Settled) -> None:
+        for fold, task in self._unreported.pop(number, {}).items():
+            if fold in settled.fits:
+                self.job.print_end(
+                    replace(task, params=settled.params), settled.fits[fold]
+                )
+
+    def value(self, point: Point, fit: Fit) -> float:
+        if fit.has_lost_its_worker and self.job.scoring.error_score == "raise":
+            kind = TimeoutError if fit.status == "timeout" else RuntimeError
+            raise kind(f"{fit.error} Its parameters were {point.params}.")
+        return self._metrics.objective_scores([fit])[0]
+
+    def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
+        return self._metrics.excesses(fits)
+
+    def shared_work(self, point: Point) -> Hashable | None:
+        keys = self.planner.shared_keys(point) if self.planner else []
+        return keys[-1] if keys else None
+
+    def evaluation_order(self, grid: list[Point], is_sequential: bool) -> list[int]:
+        if self.planner is None:
+            return super().evaluation_order(grid, is_sequential)
+        return self.planner.order(grid, is_sequential)
+
+    def accepts(self, fit: Fit) -> bool:
+        if self.job.scoring.error_score == "raise" and lacks_a_score(fit):
+            return False
+        scoring = self.job.scoring
+        lacks_train = scoring.scores_training_rows and "train" not in fit.data
+        lacks_predictions = scoring.keeps_predictions and all(
+            one.predictions is None for one in fit.readings
+        )
+        return fit.status != "ok" or not (lacks_train or lacks_predictions)
+
+
+def prunes(search: Any, budget: Budget, metrics: Metrics, n_folds: int) -> bool:
+    """Read `prune`. A callable scorer shows its metrics only in a fit."""
+    wish = search.prune
+    if isinstance(wish, str):
+        # Unasked, no row is pruned by one metric that might have won by another.
+        is_split = isinstance(search.refit, str) and search.objective not in (
+            None,
+            search.refit,
+        )
+        saves_time = budget.saves_time and not (is_split and budget.lists_grids)
+        wish = saves_time and not callable(search.refit) and metrics.has_one_goal
+    return bool(wish) and n_folds > 1

@@ -1,0 +1,144 @@
+"""Settle the curves of a candidate's folds into one number of rounds, and plain fits.
+
+The number is the best on the mean curve, up to where that curve's patience runs out.
+So it does not depend on how much further a fold has run. Each fold's own best would
+flatter the candidate.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skbayes._fitting.curve import Watch
+from skbayes._fitting.patience import n_needed
+from skbayes._run.problem import Settled
+from skbayes._search.checks.metrics import Goal, lacks_a_score
+from skbayes._space.read_off import STEP, ReadOff
+from skbayes._typing import Params
+from skbayes._workers.base import Fit, Reading
+
+# A fold that is too short is fitted again from nothing, so each runs a checkpoint
+# further than it needs to. A race spares that while a row may get no other fold.
+MARGIN = 1.5
+GROWTH = 2  # of the rounds, for a fold that is fitted again
+MAX_GAP = 1.3  # between a checkpoint and one of an earlier search that stands in for it
+
+
+@dataclass
+class MeanCurve:
+    """The curve that a candidate's `fits` have in common, at the sizes it `allows`.
+
+    A fit without a finite score has no say.
+    """
+
+    read_off: ReadOff
+    fits: dict[int, Fit]
+    metrics: Goal
+    allows: Callable[[int], bool]
+
+    def settled(self, params: Params, needs_predictions: bool) -> Settled:
+        """Return the row of a candidate, and any folds that must go further."""
+        size = self._best_size()
+        fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
+        short = self._short_folds()
+        if needs_predictions and not short:  # a pickle has them at one size only
+            short = [fold for fold in self._curves if fits[fold].predictions is None]
+        params = params | self.read_off.settings | {self.read_off.name: size}
+        return Settled(params, fits, short)
+
+    def watch(
+        self, fold: int, metric: str | None, follows_loss: bool, may_be_last: bool
+    ) -> Watch:
+        """Return how to watch the next fit, of which `fits` are all that is known."""
+        at_least = 0
+        if self._n_needed:
+            at_least = math.ceil(self._sizes[self._n_needed - 1] * MARGIN / STEP)
+        elif self._sizes:
+            at_least = GROWTH * self._sizes[-1]
+        if fold in self._curves:
+            ends = (max(curve) for curve in self._curves.values())
+            at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
+        known = (size for curve in self._curves.values() for size in curve)
+        sizes = sorted({*self._checkpoints, *filter(self._is_allowed, known)})
+        margin = STEP if may_be_last or at_least else MARGIN
+        return Watch(
+            sizes, self.read_off.patience, margin, metric, follows_loss, at_least
+        )
+
+    @cached_property
+    def _curves(self) -> dict[int, dict[int, Reading]]:
+        return {
+            fold: {one.size: one for one in fit.readings if one.size}
+            for fold, fit in sorted(self.fits.items())
+            if np.isfinite(self.metrics.objective_scores(fit.readings)).any()
+        }
+
+    @cached_property
+    def _checkpoints(self) -> list[int]:
+        return list(filter(self.allows, self.read_off.checkpoints()))
+
+    def _is_allowed(self, size: int) -> bool:
+        return self.read_off.low <= size <= self.read_off.high and self.allows(size)
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        curves = list(self._curves.values())
+        shared = set(curves[0]).intersection(*curves) if curves else ()
+        return sorted(filter(self._is_allowed, shared))
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        """The score, the negated loss, and by how much each bound is broken."""
+        rows = []
+        for size in self._sizes:
+            readings = [curve[size] for curve in self._curves.values()]
+            with np.errstate(invalid="ignore"):
+                score = self.metrics.objective_scores(readings).mean()
+            loss = np.mean([one.data.get("loss", math.nan) for one in readings])
+            excesses = np.maximum(list(self.metrics.excesses(readings).values()), 0)
+            rows.append([score if np.isfinite(score) else -np.inf, -loss, *excesses])
+        return np.transpose(rows)
+
+    @cached_property
+    def _n_needed(self) -> int | None:
+        if not self._sizes:
+            return None
+        score, gain, *excesses = self._means
+        feasible = np.where(np.any(excesses, axis=0), -np.inf, score)
+        gains = np.array([score, gain, feasible, *np.negative(excesses)])
+        return n_needed(self._sizes, gains, self.read_off.patience)
+
+    def _best_size(self) -> int:
+        """Return the best rounds that meet the bounds, and of equal ones the fewest."""
+        if not self._sizes:
+            return self._checkpoints[-1]
+        means = self._means[:, : self._n_needed]
+        excess = np.nan_to_num(means[2:].sum(axis=0), nan=np.inf)
+        scores = np.where(excess == excess.min(), means[0], np.nan)
+        is_best = np.isclose(scores, np.nanmax(scores), rtol=1e-13, atol=0)
+        return self._sizes[is_best.argmax()]
+
+    def _short_folds(self) -> list[int]:
+        """Return the folds that lack the first checkpoint that the mean curve needs."""
+        sizes = self._sizes[: self._n_needed]
+        for wanted in self._checkpoints:
+            if not sizes or wanted > sizes[-1]:
+                is_lacking = self._n_needed is None
+            else:
+                is_lacking = all(max(wanted / n, n / wanted) > MAX_GAP for n in sizes)
+            if is_lacking:
+                return [fold for fold, one in self._curves.items() if wanted not in one]
+        return []
+
+
+def _at(fit: Fit, size: int) -> Fit:
+    """Return the plain fit of so many rounds, which has no score past the curve."""
+    if not any(one.size for one in fit.readings):
+        return fit
+    missing = Reading({side: None for side in ("test", "train") if side in fit.data})
+    reading = next((one for one in fit.readings if one.size == size), missing)
+    plain = replace(fit, readings=[replace(reading, data=fit.data | reading.data)])
+    return plain if lacks_a_score(plain) else replace(plain, error=None)

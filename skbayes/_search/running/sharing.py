@@ -1,0 +1,63 @@
+"""Whether a search may share work at all, and what it says of that afterwards."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from sklearn import get_config
+
+from skbayes._compat import metric_of, named_scorers, only_predicts
+from skbayes._fitting.cache import SearchFacts
+from skbayes._fitting.job import FoldJob, fold_size
+from skbayes._run.settings import Settings
+from skbayes._search.checks.metrics import Metrics
+from skbayes._store.stored_folds import Folds
+from skbayes._workers.base import Fit
+
+# The kinds of shared work, as a fit's record has them and as the user reads them.
+SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matrix"}
+
+
+def why_nothing_is_shared(job: FoldJob) -> str | None:
+    if job.caller is not None:
+        return "callbacks are set"
+    if not only_predicts(job.scoring.scorer):
+        return "a scorer of your own gets the estimator"
+    return "the memory limit is 0" if job.limit.given == 0 else None
+
+
+def search_facts(
+    job: FoldJob, folds: Folds, metrics: Metrics, settings: Settings
+) -> SearchFacts:
+    scorer = job.scoring.scorer
+    scorers = named_scorers(scorer) or {"score": scorer}
+    functions = filter(None, (metric_of(one)[0] for one in scorers.values()))
+    modules = (getattr(function, "__module__", None) or "" for function in functions)
+    has_own_metric = not all(module.startswith("sklearn.") for module in modules)
+    names = frozenset([*job.fit_params, *job.scoring.score_params])
+    return SearchFacts(
+        n_rows=max(fold_size(train) for train, _ in folds),
+        n_candidates=settings.budget.max_candidates,
+        has_several_metrics=len(scorers) > 1,
+        limits_times=any(bound.is_on_time for bound in metrics.bounds),
+        shows_order=has_own_metric or settings.verbose > 1,
+        routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),
+    )
+
+
+def reuse_report(fits: list[Fit], refusals: Iterable[Any]) -> str:
+    """Say which work was shared, and why other work was not.
+
+    `refusals` are the reasons that were known before any fit.
+    """
+    counts = Counter(name for fit in fits for name in fit.data.get("reused", ()))
+    reasons = Counter(fit.data["refused"] for fit in fits if "refused" in fit.data)
+    reasons.update(refusals)
+    why = "; ".join(reason for reason, _ in reasons.most_common(3))
+    if not counts:
+        return f"No work was shared: {why or 'the candidates have none in common'}."
+    shared = ", ".join(
+        f"{noun} in {counts[name]}" for name, noun in SHARED.items() if counts[name]
+    )
+    report = f"Shared work in {len(fits)} fits: {shared}."
+    return f"{report} Not shared where {why}." if why else report

@@ -1,0 +1,1 @@
+"""What is put together before the first fit: the space, its openings, stored fits."""

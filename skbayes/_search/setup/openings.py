@@ -1,0 +1,149 @@
+"""The points with which a search opens, each with its role.
+
+The untuned rows come first, and then `initial_params`. Both may lie outside the
+automatic parts of the space, and so may the rows that an earlier release has stored.
+The portfolios follow, with their best entries first.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import cycle, zip_longest
+from typing import Any
+
+import numpy as np
+
+from skbayes._digest import digest_or_none, plain
+from skbayes._optimizer.design import Opening, Role
+from skbayes._optimizer.engine import Engine
+from skbayes._optimizer.timing import counts_repetitions
+from skbayes._search.checks.space import check_candidate, first_guess, nearest_on
+from skbayes._search.setup.auto import Part
+from skbayes._search.setup.rounds import Rounds
+from skbayes._space.axes import is_number
+from skbayes._space.space import Point, Space, key_of
+from skbayes._typing import Params
+
+MAX_CHOICES = (
+    16  # of one parameter, for each of which a portfolio is made to have a row
+)
+
+
+class Openings:
+    """The openings of a search whose space has some automatic `parts`."""
+
+    def __init__(self, search: Any, parts: list[Part], rounds: Rounds) -> None:
+        self._estimator, self._parts, self._rounds = search.estimator, parts, rounds
+        self._own = search.estimator.get_params(deep=True)
+        self._untuned = [self._point(part.untuned, is_untuned=True) for part in parts]
+        self._roles: dict[Any, Role] = {}
+
+    def of(
+        self,
+        engine: Engine,
+        initial_params: Any,
+        stored: Iterable[Params],
+        n_most: int | None,
+    ) -> list[Opening]:
+        """Return the openings, `n_most` from portfolios. One may have two roles."""
+        given = (
+            [initial_params] if isinstance(initial_params, Mapping) else initial_params
+        )
+        initial = (self._initial(engine, params) for params in given or ())
+        outside = (
+            Point(params)
+            for params in (stored if self._parts else ())
+            if any(part.holds(params, fill=False) for part in self._parts)
+            and engine.space.find_exactly(params) is None
+        )
+        guess = first_guess(self._estimator, engine.space)
+        own = Opening(engine.space.require(guess, "The estimator"), "opening")
+        openings = [
+            *(
+                Opening(point, "untuned")
+                for point in self._untuned
+                if not _is_ruled_out(point, engine)
+            ),
+            *(Opening(p, "initial") for p in initial if engine.allows(p.params)),
+            *(Opening(p, "stored") for p in outside if engine.allows(p.params)),
+            *(self._portfolios(engine)[:n_most] or [own]),
+        ]
+        self._roles = {one.point.key: one.role for one in reversed(openings)}
+        return openings
+
+    def role_of(self, point: Point) -> Role:
+        """Return a candidate's role. In any space, the own settings are untuned."""
+        read_off, own = self._rounds.read_off(point), self._own
+        is_own = not (read_off and read_off.written) and all(
+            name in own and _is_same(name, own[name], value)
+            for name, value in point.params.items()
+        )
+        return "untuned" if is_own else self._roles.get(point.key, "proposed")
+
+    def _portfolios(self, engine: Engine) -> list[Opening]:
+        by_rank = zip_longest(*(self._portfolio(p, engine.space) for p in self._parts))
+        openings = {one.point.key: one for rank in by_rank for one in rank if one}
+        return [one for one in openings.values() if engine.allows(one.point.params)]
+
+    def _portfolio(self, part: Part, space: Space) -> Iterator[Opening]:
+        """Yield a part's portfolio, with untuned settings for what it leaves open.
+
+        It stands in for a design, so the user's keys and any open choices vary too.
+        """
+        if not part.portfolio:
+            return
+        (axes,) = Space(part.automatic | part.written).alternatives
+        varied = {
+            name: axis
+            for name, axis in axes.items()
+            if name in part.written or (axis.labels and name not in part.portfolio[0])
+        }
+        n_choices = max((len(axis.labels) for axis in varied.values()), default=0)
+        n_points = max(len(part.portfolio), min(n_choices, MAX_CHOICES))
+        rng = np.random.default_rng(0)
+        units = {name: (rng.permutation(n_points) + 0.5) / n_points for name in varied}
+        for row, entry in zip(range(n_points), cycle(part.portfolio)):
+            spread = {name: varied[name].value(units[name][row]) for name in varied}
+            params = nearest_on(axes, part.untuned | entry | spread)
+            # Rounds that are read off are no axis, and those that are not need trials.
+            read_off = {
+                name: params[name] for name in params if name not in space.optional
+            }
+            if point := space.find(read_off) or space.find(params):
+                covers = (n for n in entry if not counts_repetitions(n, axes[n]))
+                yield Opening(point, "opening", frozenset(covers))
+
+    def _point(self, params: Params, is_untuned: bool = False) -> Point:
+        point = self._rounds.space.find_exactly(params) or Point(params)
+        return self._rounds.completed(point, is_untuned)
+
+    def _initial(self, engine: Engine, params: Any) -> Point:
+        """Return the point of some `initial_params`. Automatic keys may be outside."""
+        is_dict = isinstance(params, Mapping)
+        part = next((p for p in self._parts if is_dict and p.holds(params, True)), None)
+        # A range would read the untuned `max_features=1` as 1.0: all features.
+        same = next(
+            (p for p in self._untuned if part and p.key == key_of(params)), None
+        )
+        if same:
+            return same
+        if part is None or engine.space.find(params, fill=True):
+            return self._rounds.completed(engine.filled_in(params))
+        check_candidate(self._estimator, params := {**part.untuned, **params})
+        return self._rounds.completed(Point(params))
+
+
+def _is_ruled_out(point: Point, engine: Engine) -> bool:
+    with suppress(Exception):  # a rule need not know an own setting such as None
+        return not engine.allows(point.params)
+    return False
+
+
+def _is_same(name: str, first: Any, second: Any) -> bool:
+    first, second = plain(first), plain(second)
+    # As a size, such as `max_features`, 1 is a count and 1.0 a share.
+    is_size = name.rpartition("__")[2].startswith(("max_", "min_", "n_"))
+    if is_number(first) and is_number(second) and not is_size:
+        return first == second
+    if first is second or type(first) is not type(second):
+        return first is second
+    return (digest_or_none(first) or 0) == digest_or_none(second)
