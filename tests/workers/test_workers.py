@@ -39,11 +39,11 @@ GRID_OF_54 = {"a": [n / 10 for n in range(9)], "b": [n / 5 for n in range(6)]}
 
 
 @contextmanager
-def cluster_of_processes():
+def cluster_of_processes(n_workers=2):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        local = LocalCluster(n_workers=2, threads_per_worker=2, **options)
+        local = LocalCluster(n_workers=n_workers, threads_per_worker=2, **options)
     with local, Client(local) as client:
         yield client
 
@@ -206,7 +206,7 @@ def test_a_dead_dask_worker_costs_only_its_own_candidate():
     search = searcher(Bowl(delay=0.5), {"fault": [None, "exit", None]})
     search.set_params(cv=[(np.arange(6), np.arange(6, 12))])
     with (
-        cluster_of_processes(),  # its own, since dask may not replace every worker
+        cluster_of_processes(1),  # on which dask alone would blame the other fit too
         parallel_config("dask", wait_for_workers_timeout=60),
         pytest.warns(FitFailedWarning, match="worker died"),
     ):

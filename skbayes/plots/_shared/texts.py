@@ -1,8 +1,7 @@
 """Short, readable texts for the names and values of parameters."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from numbers import Integral
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
@@ -10,7 +9,6 @@ import matplotlib
 from skbayes import _text
 
 MAX_LENGTH = 30  # characters in one line
-MAX_DIGITS = 16
 
 
 def literal(text: str) -> str:
@@ -31,19 +29,8 @@ def name_text(name: str, width: int = MAX_LENGTH) -> str:
 
 def label_text(value: Any) -> str:
     """Return a choice as one short line, and text without its quotes."""
-    return shortened(_text.value_text(value).strip("'") or "''")
-
-
-def number_texts(numbers: Sequence[Any], min_digits: int) -> list[str]:
-    """Return integers in full, and floats with the digits that tell them apart."""
-    for digits in range(min_digits, MAX_DIGITS):
-        texts = [
-            str(n) if isinstance(n, Integral) else f"{float(f'{n:.{digits}g}'):.16g}"
-            for n in numbers
-        ]
-        if len(set(texts)) == len(texts):
-            break
-    return texts
+    text = str(value) if isinstance(value, float) else _text.value_text(value)
+    return shortened(text.strip("'") or "''")
 
 
 def distinct(texts: Iterable[str]) -> list[str]:

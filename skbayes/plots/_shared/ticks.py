@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
+from skbayes._text import value_text
 from skbayes.plots._shared.scale import MAX_SLOTS, N_SHARED_SLOTS, Scale, thinned
 from skbayes.plots._shared.texts import (
     distinct,
     label_text,
     literal,
     name_text,
-    number_texts,
 )
 
 MARGIN = 0.03  # of a range, so that a marker at its end is drawn whole
@@ -50,16 +50,6 @@ def whole_numbers() -> MaxNLocator:
     return MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
 
 
-def set_log_ticks(axis: Any, low: float, high: float) -> None:
-    """Write plain numbers where a log axis has too few powers of ten to read."""
-    if high > 300 * low:
-        return
-    wide = high > 8 * low
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(5))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _title(scale: Scale, name: str) -> str:
     if not scale.n_labels_left_out:
         return name
@@ -82,19 +72,13 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
     count = len(scale.numbers)
     if scale.has_slots or (scale.is_list and count <= MAX_SLOTS):
         rows = thinned(range(count), count if count <= MAX_SLOTS else N_SHARED_SLOTS)
-        texts = number_texts(
-            [scale.numbers[r] for r in rows], 4 if scale.is_list else 2
-        )
+        numbers = [value_text(scale.numbers[row], digits=4) for row in rows]
+        texts = distinct([*numbers, *map(label_text, scale.labels)])
         rows += range(count, len(scale.values))
-        texts = distinct(texts + [label_text(label) for label in scale.labels])
         rows, texts = thinned(rows, MAX_TICKS), thinned(texts, MAX_TICKS)
         axis.set_ticks(scale.positions[rows], [literal(text) for text in texts])
         axis.set_ticks([], minor=True)
         return texts
-    low, high = scale.positions[[0, -1]]
-    if scale.is_log:
-        set_log_ticks(axis, low, high)
-    are_whole = all(isinstance(number, Integral) for number in scale.numbers)
-    if are_whole and not (scale.is_log and high > 8 * low):
+    if not scale.is_log and all(isinstance(one, Integral) for one in scale.numbers):
         axis.set_major_locator(whole_numbers())
     return []

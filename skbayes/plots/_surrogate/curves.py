@@ -14,7 +14,7 @@ from skbayes.plots._shared.marks import mark_by_status
 from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.texts import label_text, literal
-from skbayes.plots._shared.ticks import set_log_ticks, set_x
+from skbayes.plots._shared.ticks import set_x
 from skbayes.plots._surrogate.quantity import Quantity
 from skbayes.plots._surrogate.regions import hatch_failing
 from skbayes.plots._surrogate.slices import Slice, name_alternative
@@ -164,7 +164,7 @@ def _set_y(
         extent.set_limits(ax, values)
         low, high = ax.get_ylim()
         stretch = max(MIN_SECONDS_RATIO * low / high, 1) ** 0.5
-        set_log_ticks(ax.yaxis, *ax.set_ylim(low / stretch, high * stretch))
+        ax.set_ylim(low / stretch, high * stretch)
     else:
         # A band can be vast on its poor side, and must not flatten all the rest.
         reach = extent.widened(values, MAX_BAND_REACH)
