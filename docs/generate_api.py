@@ -18,7 +18,7 @@ INTRODUCTION = """\
 
 <!-- Written by docs/generate_api.py. Edit the docstrings, and run it again. -->
 
-This page lists every public name, with the text that `help()` shows for it.
+This page lists every public name, as `help()` describes it.
 `BayesSearchCV` also inherits `predict`, `score` and the other methods of
 `GridSearchCV`. [The method](method.md) explains terms such as acquisition and kernel.\
 """
@@ -113,12 +113,10 @@ def describe(name: str, item: Any, seen: dict[Entry, str]) -> Iterator[str]:
     if "Parameters" in sections or inspect.isfunction(item):
         yield from arguments(name, item, entries(sections.pop("Parameters", "")), seen)
     for heading, section in sections.items():
-        if heading == "Examples":
-            yield f"```pycon\n{section.strip()}\n```"
-        elif heading == "Attributes":
+        if heading == "Attributes":
             rows = [[f"`{names}`", *others] for names, *others in entries(section)]
             yield table(["Attribute", "Type", "Meaning"], rows)
-        else:
+        elif heading != "Examples":  # the guide has better ones
             for names, kind, meaning in entries(section):
                 yield f"**{heading}** `{kind or names}`. {meaning}"
 

@@ -27,3 +27,20 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run ${{ matrix.job }}
+
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - if: runner.os == 'macOS'
+        run: brew install libomp # for LightGBM and XGBoost
+      - run: python -m pip install -e ".[test]"
+      - run: python -m pytest -n 2

@@ -31,10 +31,8 @@ def default_space(
     estimator : estimator
         The estimator, pipeline or wrapper to tune. It is not changed.
     X : array-like, sparse matrix, data frame or list, default=None
-        The input. Ranges follow the number of rows and the scale of the features
-        that reach the estimator, for which clones of a pipeline's earlier steps are
-        fitted on up to 1,000 rows, or on all of them if one is a sampler or needs
-        more. Without it, features count as standardised.
+        The input, to whose size and scale the ranges are suited. Clones of a pipeline's
+        earlier steps are fitted on it. Without it, features count as standardised.
     y : array-like, default=None
         The target. Without it, a regression target counts as standardised.
     cv : int, splitter or iterable of (train, test) indices, default=None

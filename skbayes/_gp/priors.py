@@ -59,7 +59,7 @@ def prior_of(
 class ArdPrior:
     """One of our kernels, with a length scale for each input (ARD).
 
-    It bypasses scikit-learn's slow `theta` and `clone`.
+    It bypasses scikit-learn's `theta` and `clone`, which scan `dir()` on every call.
     `stretch` multiplies the length scale that the prior expects.
     """
 

@@ -72,38 +72,14 @@ def minimize(
         nothing clearly better is likely, or at 200 without a `max_time`.
     max_time : float, default=None
         Seconds after which no evaluation starts.
-    n_iter_no_change : int, default=None
-        Stop after this many model-chosen points in a row without an improvement.
-    tol : float, default=0.0
-        The gain that an improvement must exceed. With `n_iter="auto"`, the smallest
-        gain worth searching for; 0 leaves that to the noise and the values seen.
-    random_state : int, RandomState or Generator, default=None
-        Pass an int for a run that repeats.
-    acquisition : str or an object of `skbayes.acquisition`, default="auto"
-        As in `BayesSearchCV`.
-    kernel : sklearn.gaussian_process.kernels.Kernel, default=None
-        For the objective's model. None is `skbayes.kernels.Matern52`.
-    n_initial_points : int, default=None
-        How many points must succeed before the model chooses.
-    initial_params : list of dict, default=None
-        Points to try first. A missing parameter takes the centre of its range.
-    param_constraint : callable, default=None
-        `f(params) -> bool`. A point for which it is false is never evaluated.
+    n_iter_no_change, tol, random_state, acquisition, kernel : optional
+        As in `BayesSearchCV`. Where `tol` is 0, the noise and the values seen decide.
+    n_initial_points, initial_params, param_constraint : optional
+        As in `Optimizer`.
     noisy : bool, default=False
         Whether a point may be evaluated again. If so, trust `x_model` over `x`.
-    n_jobs : int, default=None
-        Workers, as in joblib.
-    n_points : int or "auto", default="auto"
-        Points in flight at once. "auto" is one for each worker.
-    fit_timeout : float, default=None
-        Seconds after which one evaluation is killed and counts as a failure.
-    checkpoint : path, default=None
-        A folder for a journal, from which the same call resumes.
-    callback : callable or list of callables, default=None
-        Called after each trial with an object that has `trials`, `best` and
-        `elapsed`. A true result stops the run.
-    verbose : int, default=0
-        1 shows progress, and 2 also a line for each evaluation and each new best.
+    n_jobs, n_points, fit_timeout, checkpoint, callback, verbose : optional
+        As in `BayesSearchCV`, with an evaluation in the place of a fit.
 
     Returns
     -------
@@ -135,11 +111,7 @@ def maximize(
 
     Parameters
     ----------
-    func : callable
-        As in `minimize`.
-    space : dict or list of dicts
-        As in `minimize`.
-    n_iter : int or "auto", default=None
+    func, space, n_iter
         As in `minimize`.
     **options
         Any keyword argument of `minimize`.

@@ -178,20 +178,10 @@ class BayesSearchCV(GridSearchCV):
         The winner's parameters. With several metrics, only with `refit`.
     best_index_ : int
         The winner's row. With several metrics, only with `refit`.
-    scorer_ : callable or dict
-        The scorer, or one for each metric.
-    n_splits_ : int
-        The number of folds.
-    refit_time_ : float
-        The seconds of the refit.
-    multimetric_ : bool
-        Whether there are several metrics.
-    classes_ : ndarray of shape (n_classes,)
-        The winner's class labels.
-    n_features_in_ : int
-        The number of features that the winner saw.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if the winner has them.
+    scorer_, n_splits_, refit_time_, multimetric_ : various
+        As in `GridSearchCV`.
+    classes_, n_features_in_, feature_names_in_ : various
+        The winner's, if it has them.
     trials_ : list of Trial
         One for each row of `cv_results_`.
     optimizer_ : Optimizer
@@ -355,11 +345,6 @@ class BayesSearchCV(GridSearchCV):
 
     def summary(self) -> Summary:
         """Say in plain words what the search found, and whether to believe it.
-
-        It gives the winner and its score, the best of each kind of model, the gain over
-        the untuned estimator and the first of `initial_params`, the candidates that are
-        within noise of the winner, why the search stopped, where the time went, what
-        failed, and what to do next. It fits nothing.
 
         Returns
         -------

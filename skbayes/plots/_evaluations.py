@@ -106,9 +106,8 @@ def plot_evaluations(
     Two parameters give a map, coloured by order. Any other number gives a panel for
     each, with its values in order, coloured by the objective.
 
-    With several kinds of model, a parameter of the model has a panel for each kind, the
-    best kind first. Without `params`, a first panel has their values side by side. In a
-    list of Axes, which has one for each parameter, each shows its best kind.
+    With several kinds of model, a parameter has a panel for each kind. In a list of
+    Axes, which has one for each parameter, each shows its best kind.
 
     Parameters
     ----------

@@ -28,14 +28,8 @@ Bar = tuple[str, float, float]  # its text, and its two shares
 def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
     """Plot each parameter's share of the variance of the predicted objective.
 
-    The shares are Sobol indices of the model's prediction, in the objective's own
-    units, over the whole space. The dark part of a bar is the parameter's effect alone
-    (first order), and the whole bar includes its interactions (total), so the bars can
-    add up to more than 100%. The 20 largest are drawn. A failure counts as the worst
-    value, and huge values are capped. The figure says so where that applies.
-
-    With several kinds of model, a first panel has their values side by side. The shares
-    are then those within each kind, the best kind first.
+    The shares are Sobol indices over the whole space, or within each kind of model. The
+    dark part of a bar is the first-order index, and the whole bar the total one.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ UNBOUNDED = -np.inf, np.inf
 MAX_GAPS = 30  # typical gaps to the best value, past which a value is off the scale
 HUGE_GAPS = 1000  # the same for colours and variances, which cope with a wider range
 MARGIN = 0.06  # of the range
-N_BANDS = 16
+N_BANDS = 20  # at most
 
 
 def is_within(values: Array, interval: Interval) -> Array:
@@ -69,7 +69,7 @@ def levels_of(values: Array, usual: Interval) -> Array:
     """Return round borders that cover the `usual` values."""
     is_usual = is_within(values, usual)
     known = values[is_usual if is_usual.any() else np.isfinite(values)]
-    locator = MaxNLocator(N_BANDS)
+    locator = MaxNLocator(N_BANDS, steps=[1, 2, 2.5, 5, 10])
     return np.asarray(
         locator.tick_values(*locator.nonsingular(known.min(), known.max()))
     )
