@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
 
 from skbayes._search.report.checkpoints import journals_in, read_run
@@ -62,6 +63,9 @@ def _best_rows(run: Bunch) -> Iterator[str]:
     key = key if f"mean_{key}" in results else "test_score"
     rows = [row for row, error in enumerate(results["error"]) if not error]
     rows.sort(key=lambda row: (row != run.best_index_, results[f"rank_{key}"][row]))
+    for fold in range(run.n_splits_) if "ok" in results["status"] else ():
+        if not np.isfinite(results[f"split{fold}_{key}"]).any():
+            yield f"  Fold {fold} has failed for every candidate, and is left out."
     for row in rows[:N_ROWS]:
         folds = f"{results['n_folds'][row]} of {run.n_splits_} folds  "
         params = ", ".join(f"{n}={_text(v)}" for n, v in results["params"][row].items())

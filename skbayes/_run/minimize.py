@@ -149,7 +149,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
         plan = RunPlan.of(problem, engine, replay, settings)
         if journal:
             name = getattr(func, "__name__", type(func).__name__)
-            journal.run |= plan.description(name, direction)
+            journal.describe(plan.description(name, direction))
         loop = Loop(problem, engine, replay, settings, plan)
         try:
             loop.run()

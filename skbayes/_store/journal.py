@@ -65,12 +65,13 @@ class Journal:
         except BaseException:
             self.close()
             raise
-        self.header, self.records, self.links = parsed[:3]
+        self.header, self.records, self.links, self._last_run = parsed[:4]
         self._n_whole_bytes = len(content) - parsed.n_torn_bytes
         self._separator = b"\n" * parsed.lacks_line_ending
         codes = (record.get("code", {}) for record in self.records)
         self._spelled_codes = {code["digest"] for code in codes if "parts" in code}
-        self.run: Record = {}  # what the first new line says of this run
+        self.run: Record = {}  # what a reader must know of this run
+        self._unwritten_run: Record = {}
         self._has_new_fits = False
         self.is_former = "digests" not in self.header if self.header else is_former
 
@@ -148,17 +149,25 @@ class Journal:
             if are_wanted:
                 record["predictions"] = self._predictions.load(name)
 
+    def describe(self, run: Record) -> None:
+        """Complete `run`, which the next line will hold."""
+        self.run |= run
+        self._unwritten_run = {"run": self.run}
+
     def append(self, record: Record) -> None:
         """Write the line of a fit."""
-        run = {} if self._has_new_fits else {"run": self.run}
-        self._append(line_of(record | run, self._spelled_codes))
-        self._has_new_fits = True
+        self._append(line_of(record | self._unwritten_run, self._spelled_codes))
+        self._has_new_fits, self._unwritten_run = True, {}
 
     def add_links(self, links: Links) -> None:
-        """Write the links that the file lacks, unless the run has added no fit."""
+        """Write the links of any new fits, and a run that has only a new goal."""
         new = [[*part, first] for part, first in links.items() - self.links.items()]
-        if new and self._has_new_fits:
-            self._append({"links": sorted(new, key=str)})
+        line: Record = {"links": sorted(new, key=str) if self._has_new_fits else []}
+        goals = [run | {"n_candidates": None} for run in (self._last_run, self.run)]
+        if self._last_run and goals[0] != goals[1]:
+            line |= self._unwritten_run
+        if any(line.values()):
+            self._append(line_of(line, set()))
 
     def _append(self, line: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""

@@ -82,7 +82,7 @@ def line_of(record: Record, spelled_codes: set[str]) -> Record:
 
 def records_of(lines: Iterable[Record]) -> list[Record]:
     """Return the records of the fits' lines, of any format."""
-    records = [upgraded(_decoded(line)) for line in lines]
+    records = [upgraded(decoded(line)) for line in lines]
     codes = (record.get("code", {}) for record in records)
     spelled = {code["digest"]: code for code in codes if "parts" in code}
     for record in records:
@@ -101,9 +101,10 @@ def _encoded(value: Any) -> Any:
     return ["float", repr(value)] if is_special else value
 
 
-def _decoded(value: Any) -> Any:
+def decoded(value: Any) -> Any:
+    """Read the floats that a line spells out."""
     if isinstance(value, dict):
-        return {key: _decoded(item) for key, item in value.items()}
+        return {key: decoded(item) for key, item in value.items()}
     if not isinstance(value, list):
         return value
-    return float(value[1]) if value[:1] == ["float"] else list(map(_decoded, value))
+    return float(value[1]) if value[:1] == ["float"] else list(map(decoded, value))

@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
-from skbayes._store.lines import Record, records_of
+from skbayes._store.lines import Record, decoded, records_of
 
 FORMAT = 3
 OPENING = b'{"format":'
@@ -20,7 +20,7 @@ Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 
 class Parsed(NamedTuple):
-    """What a journal holds. `header` is None while it is new.
+    """What a journal holds. `header` is None while it is new. `run` is the latest.
 
     Its last `n_torn_bytes` are a line that is cut short, or still being written.
     """
@@ -28,6 +28,7 @@ class Parsed(NamedTuple):
     header: Record | None
     records: list[Record]
     links: Links
+    run: Record
     n_torn_bytes: int
     lacks_line_ending: bool
 
@@ -45,7 +46,9 @@ def parse(content: bytes, path: Path) -> Parsed:
     records = records_of(line for line in lines[1:] if "links" not in line)
     listed = (link for line in lines[1:] for link in line.get("links", ()))
     links = {(name, state): first for name, state, first in listed}
-    return Parsed(lines[0] if lines else None, records, links, len(torn), not is_torn)
+    run = decoded(next((line["run"] for line in reversed(lines) if "run" in line), {}))
+    header = lines[0] if lines else None
+    return Parsed(header, records, links, run, len(torn), not is_torn)
 
 
 def checksum(line: Record, path: Path) -> int:

@@ -64,7 +64,8 @@ SCIKIT_LEARN = dict(all_estimators())
 LIBRARIES = {"XGB": "xgboost", "LGBM": "lightgbm", "CatBoost": "catboost"}
 QUIET = {
     "xgboost": {"n_jobs": 1},
-    "lightgbm": {"n_jobs": 1, "verbose": -1},
+    # Under Wine, its row-wise histograms fail where both rows and columns are sampled.
+    "lightgbm": {"n_jobs": 1, "verbose": -1, "force_col_wise": True},
     "catboost": {"thread_count": 1, "verbose": 0, "allow_writing_files": False},
 }
 ROUNDS = ("n_estimators", "iterations", "max_iter")

@@ -16,7 +16,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 from toys import ROWS, X_CLASSES, Y_CLASSES, searcher
 
-from skbayes import maximize, minimize, read_checkpoint
+from skbayes import Integer, maximize, minimize, read_checkpoint
 from skbayes.__main__ import main
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -87,6 +87,50 @@ def test_rounds_that_were_read_off_are_the_searchs(tmp_path):
     (run,) = read_checkpoint(tmp_path)
     assert run.cv_results_["params"] == search.cv_results_["params"]
     assert (run.best_score_, run.metric) == (search.best_score_, "neg_log_loss")
+
+
+def test_curves_of_two_ranges_are_not_mixed(tmp_path):
+    lightgbm = pytest.importorskip("lightgbm")
+    model = lightgbm.LGBMClassifier(verbose=-1, n_jobs=1, min_child_samples=3)
+    options = {"checkpoint": tmp_path, "scoring": "neg_log_loss", "prune": True}
+    for rounds in (Integer(2, 30), Integer(40, 60)):
+        space = {"learning_rate": [0.01, 0.1, 0.9], "n_estimators": rounds}
+        search = searcher(model, space, **options).fit(X_CLASSES, Y_CLASSES)
+    (run,) = read_checkpoint(tmp_path)
+    assert list(run.cv_results_["n_folds"]) == list(search.cv_results_["n_folds"])
+    assert "partial" in run.cv_results_["status"] and not any(run.cv_results_["error"])
+
+
+def test_a_resume_without_a_new_fit_can_change_the_goal(tmp_path):
+    def identity(x):
+        return x
+
+    for optimize, best in ((minimize, 0), (maximize, 2), (maximize, 2)):
+        optimize(identity, {"x": [0, 1, 2]}, checkpoint=tmp_path)
+        (run,) = read_checkpoint(tmp_path)
+        assert run.best_score_ == best
+    assert len(run.path.read_bytes().splitlines()) == 5
+
+
+def test_a_warm_start_that_gains_a_checkpoint_keeps_its_limits(tmp_path):
+    limits = {"mean_test_score": (None, -0.1)}
+    search = searcher(warm_start=True, metric_constraints=limits).fit(ROWS)
+    search.set_params(n_iter=13, checkpoint=tmp_path).fit(ROWS)
+    assert read_checkpoint(tmp_path)[0].best_score_ == search.best_score_ <= -0.1
+
+
+def test_a_row_that_lacks_a_limited_column_has_not_failed(tmp_path):
+    searcher(space={"a": [0.7]}, checkpoint=tmp_path).fit(ROWS)
+    options = {"metric_constraints": {"mean_train_score": (-9, None)}}
+    options |= {"return_train_score": True, "checkpoint": tmp_path}
+    searcher(space={"a": [0]}, **options).fit(ROWS)
+    (run,) = read_checkpoint(tmp_path)
+    assert (list(run.cv_results_["status"]), run.best_index_) == (["ok", "ok"], 1)
+
+
+def test_the_command_names_a_fold_that_always_fails(tmp_path, capsys):
+    searcher(n_iter=3, scoring=breaks_a_fold, checkpoint=tmp_path).fit(ROWS)
+    assert "Fold 0 has failed for every candidate" in printed(tmp_path, capsys)[1]
 
 
 @pytest.mark.parametrize("optimize", [minimize, maximize])

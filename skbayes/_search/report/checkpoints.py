@@ -24,7 +24,7 @@ from skbayes._search.running.curves import MeanCurve
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Point
 from skbayes._store.lines import Record, fit_in
-from skbayes._store.parser import parse
+from skbayes._store.parser import Parsed, parse
 from skbayes._store.replay import Entry
 from skbayes._text import printable
 from skbayes._validation import warn
@@ -85,11 +85,11 @@ def read_run(path: Path) -> Bunch:
     modified = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
     run = Bunch(path=path, modified=modified, **dict.fromkeys(FIELDS))
     try:
-        header, records, *_ = parse(path.read_bytes(), path)
+        parsed = parse(path.read_bytes(), path)
     except (OSError, ValueError) as error:
         run.error = printable(str(error))
     else:
-        run.update(_findings((header or {}).get("folds"), records))
+        run.update(_findings(parsed))
     return run
 
 
@@ -103,11 +103,13 @@ class _StoredProblem(Problem):
         raise TypeError("A stored run fits nothing.")
 
     def value(self, point: Point, fit: Fit) -> float:
-        is_sound = not any(map(math.isnan, fit.data.get("constraints", {}).values()))
-        return self._goal.objective_scores([fit])[0] if is_sound else math.nan
+        return self._goal.objective_scores([fit])[0]
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
-        return fits[0].data.get("constraints") or self._goal.excesses(fits)
+        # An earlier run may not have measured what the latest one limits.
+        limits = self._goal.excesses(fits).items()
+        known = {name: math.inf if math.isnan(one) else one for name, one in limits}
+        return fits[0].data.get("constraints") or known
 
     def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
         if (read_off := candidate.traits.watch) is None:
@@ -116,9 +118,9 @@ class _StoredProblem(Problem):
         return curve.settled(candidate.point.params, needs_predictions=False)
 
 
-def _findings(folds: list[Any] | None, records: list[Record]) -> dict[str, Any]:
+def _findings(parsed: Parsed) -> dict[str, Any]:
     """Return the table and the best of some fits, as their latest run sees them."""
-    run: Record = next((one["run"] for one in reversed(records) if "run" in one), {})
+    run, records, folds = parsed.run, parsed.records, (parsed.header or {}).get("folds")
     stale = set(run.get("stale", ()))
     records = [one for one in records if one.get("code", {}).get("digest") not in stale]
     scores = (record["data"].get("test") for record in records)
@@ -174,8 +176,17 @@ def _candidate(records: list[Record]) -> Candidate:
             text = last.get("texts", {}).get(name, f"<object {value[1][:6]}>")
             params[name] = printable(text)
     traits = Traits(watch=ReadOff(**last["read_off"]) if "read_off" in last else None)
+    if traits.watch and not _share_a_size(fits, traits.watch):  # the range has moved
+        latest = (one["fold"] for one in records if one["read_off"] == last["read_off"])
+        fits = {fold: fits[fold] for fold in latest}
     entry = Entry(last["candidate"], last["params"], fits, False, True, {})
     return Candidate(Point(params), traits, False, entry)
+
+
+def _share_a_size(fits: dict[int, Fit], read_off: ReadOff) -> bool:
+    curves = [{one.size for one in fit.readings} for fit in fits.values()]
+    sizes = set.intersection(*curves) - {None}
+    return any(read_off.holds({read_off.name: size}) for size in sizes)
 
 
 def _standings(

@@ -138,7 +138,7 @@ class Past:
     def describe(self, run: Record) -> None:
         """Have the journal say what this run searches."""
         if self._journal:
-            self._journal.run |= run
+            self._journal.describe(run)
 
     def last_fit(
         self, entries: list[Entry], rows: list[int], folds: Folds, has_ended: bool
