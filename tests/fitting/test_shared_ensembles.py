@@ -158,9 +158,10 @@ def test_a_grid_that_keeps_its_order_still_builds_once(compare, name, params):
 
 def test_the_time_of_a_cut_ensemble_includes_all_of_its_binning(clock, monkeypatch):
     kind = ensemble.HistGradientBoostingRegressor
-    bin_data = kind._bin_data
+    bin_data, sleep = kind._bin_data, time.sleep
+    monkeypatch.setattr(time, "sleep", lambda _: None)  # as joblib waits for threads
     monkeypatch.setattr(
-        kind, "_bin_data", lambda *a, **k: time.sleep(7) or bin_data(*a, **k)
+        kind, "_bin_data", lambda *a, **k: sleep(7) or bin_data(*a, **k)
     )
     search = searcher(kind(), {"max_iter": [1, 30]}, refit=False).fit(X, Y_CLASSES)
     assert search.cv_results_["mean_fit_time"].tolist() == [7, 7] and clock() == 3 * 7

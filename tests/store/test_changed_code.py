@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from toys import X_VALUES, Y_VALUES
 
-from skbayes import BayesSearchCV, Real, minimize
+from skbayes import BayesSearchCV, Real, minimize, read_checkpoint
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GRID = {"ridge__alpha": [0.1, 30]}
@@ -121,8 +121,11 @@ def test_an_edit_is_noticed_and_the_old_code_finds_its_fits(source, write, tmp_p
     assert len(caught) == 1 and second.best_score_ > first.best_score_ + 0.1
     written = content(folder)
     assert searched(write(source, 4), folder).trials_ == second.trials_
-    assert searched(write(source, 1), folder).trials_ == first.trials_
     assert content(folder) == written
+    assert searched(write(source, 1), folder).trials_ == first.trials_
+    (added,) = content(folder)[0].removeprefix(*written).splitlines()
+    assert json.loads(added).keys() == {"links", "run", "crc"}  # the code in use
+    assert read_checkpoint(folder)[0].best_score_ == first.best_score_
 
 
 @pytest.mark.parametrize(
