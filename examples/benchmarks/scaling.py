@@ -21,10 +21,10 @@ def seconds_a_proposal(n_observations: int, n_parameters: int) -> float:
     for point in np.random.default_rng(0).random((n_observations, n_parameters)):
         tell(dict(zip(space, point, strict=True)))
     tell(optimizer.ask())
-    started, n_more = time.process_time(), n_observations // 10
+    started, n_more = time.perf_counter(), n_observations // 10
     for _ in range(n_more):
         tell(optimizer.ask())
-    return (time.process_time() - started) / n_more
+    return (time.perf_counter() - started) / n_more
 
 
 def megabytes(n_candidates: int) -> tuple[float, float]:
