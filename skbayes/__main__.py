@@ -11,10 +11,10 @@ from sklearn.utils import Bunch
 
 from skbayes._search.report.checkpoints import journals_in, read_run
 from skbayes._search.report.results import cause_of, message_of
+from skbayes._search.report.summary.running import STATUSES
 from skbayes._text import counted, printable, shortened, value_text
 
 N_RUNS, N_ROWS, N_CAUSES = 10, 5, 3
-STATUSES = {"ok": "complete", "timeout": "timed out"}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -9,6 +9,7 @@ way to compute the digests of the last one, as `former` has for version 1.
 """
 
 from skbayes._digest.code import Code, CodeReader
+from skbayes._digest.definitions import package_of
 from skbayes._digest.former import former_digest
 from skbayes._digest.objects import FreshClone
 from skbayes._digest.values import is_plain, plain
@@ -26,5 +27,6 @@ __all__ = [
     "digest_or_none",
     "former_digest",
     "is_plain",
+    "package_of",
     "plain",
 ]

@@ -102,9 +102,8 @@ class FirstSteps:
         self._cuts, self._ledger = cuts, ledger
         self.n_fitted = self.n_applied = 0
         self._warnings: list[Any] = []
-        self._in_use: dict[
-            int, tuple[StepOutput, StepOutput]
-        ] = {}  # as used and as kept
+        # Each output as it is used, and as it is kept.
+        self._in_use: dict[int, tuple[StepOutput, StepOutput]] = {}
 
     def fit(self, split: Callable[[], list[Any]], y: Any, params: Params) -> None:
         """Go on from the latest output that is kept, or else from the `split` rows."""

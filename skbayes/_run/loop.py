@@ -127,8 +127,7 @@ class Loop:
         if self._plan.keeps_order and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
-        if self._table.has_run.any() and not self._table.has_complete_row:
-            self._table.level_folds()
+        self._table.level_folds()
         has_best = self._table.has_complete_row  # without one, no row has lost yet
         for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):

@@ -52,9 +52,7 @@ class Standings:
         self._settled: dict[int, Settled] = {}
         self._rows: dict[int, Row] = {}
         self._companions: list[int] | None = None
-        self._sign = (
-            1.0 if direction == "maximize" else -1.0
-        )  # turns a value into a score
+        self._sign = 1.0 if direction == "maximize" else -1.0  # from value to score
 
     def short_folds(self, cell: Cell) -> Sequence[int]:
         """Return the folds of a row that must go further, before a new fit counts."""

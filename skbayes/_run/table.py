@@ -193,8 +193,9 @@ class ScoreTable:
         return bool(self._references)
 
     def level_folds(self) -> None:
-        """Allow for the folds' effects, in a run that ends with no complete row."""
-        self._effects = ease_of(self.scores)
+        """Allow for the folds' effects, if the run ends with no complete row."""
+        if self.has_run.any() and not self.has_complete_row:
+            self._effects = ease_of(self.scores)
 
     def rows_ahead(self) -> list[int]:
         """Return the unfinished rows that look better than the best, in order."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skbayes._digest import digest_or_none
+from skbayes._digest import digest_or_none, package_of
 from skbayes._space.axes import (
     Axis,
     ChoiceAxis,
@@ -237,7 +237,7 @@ def from_scikit_optimize(written: Any) -> Any:
 
 def tuner_of(written: Any) -> str | None:
     """Return the tuner whose range `written` is, if it is one that we cannot read."""
-    packages = (kind.__module__.partition(".")[0] for kind in type(written).__mro__)
+    packages = map(package_of, type(written).__mro__)
     is_estimator = hasattr(type(written), "fit") or hasattr(type(written), "get_params")
     return None if is_estimator else next((p for p in packages if p in TUNERS), None)
 

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import clone
 
 from skbayes._compat import breaks_constraints
-from skbayes._digest import plain
+from skbayes._digest import package_of, plain
 from skbayes._optimizer.engine import Engine
 from skbayes._space.axes import Axis
 from skbayes._space.dimensions import Integer
@@ -200,4 +200,4 @@ def _refuses(owner: Any, name: str, value: Any) -> bool:
 
 
 def _is_strict(owner: Any) -> bool:
-    return type(owner).__module__.partition(".")[0] in STRICT_PACKAGES
+    return package_of(type(owner)) in STRICT_PACKAGES

@@ -198,8 +198,7 @@ def _standings(
         table.add_row()
         for fold, fit in sorted(candidate.fits.items()):
             standings.count(Cell(row, fold), fit)
-    if table.has_run.any() and not table.has_complete_row:
-        table.level_folds()
+    table.level_folds()
     for row in range(len(table)):
         standings.stop(row)
     return standings

@@ -23,9 +23,7 @@ from skbayes._space.axes import is_number
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
-MAX_CHOICES = (
-    16  # of one parameter, for each of which a portfolio is made to have a row
-)
+MAX_CHOICES = 16  # of one parameter, that each get a row in a portfolio
 
 
 class Openings:
