@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skbayes._search.report.checkpoints import journals_in, read_run
-from skbayes._search.report.results import cause_of, message_of
 from skbayes._search.report.summary.running import STATUSES
 from skbayes._text import counted, printable, shortened, value_text
+from skbayes._tracebacks import by_cause, message_of
 
 N_RUNS, N_ROWS, N_CAUSES = 10, 5, 3
 
@@ -82,12 +82,9 @@ def _text(value: Any) -> str:
 
 
 def _failures(errors: list[str | None]) -> Iterator[str]:
-    by_cause = defaultdict(list)
-    for message in map(message_of, filter(None, errors)):
-        by_cause[cause_of(message)].append(message)
-    largest = sorted(by_cause.values(), key=len, reverse=True)
-    for messages in largest[:N_CAUSES]:
-        yield f"  {len(messages)} failed: {shortened(messages[0], 140)}"
+    largest = by_cause(errors)
+    for rows in largest[:N_CAUSES]:
+        yield f"  {len(rows)} failed: {shortened(message_of(errors[rows[0]]), 140)}"
     if rest := largest[N_CAUSES:]:
         yield f"  {sum(map(len, rest))} failed for other reasons."
 

@@ -54,6 +54,7 @@ from sklearn.utils._param_validation import (
 )
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params as check_method_params
+from sklearn.utils.validation import _num_samples as count_rows
 
 __all__ = [
     "BatchedCalls",
@@ -65,6 +66,7 @@ __all__ = [
     "SequentialBackend",
     "StrOptions",
     "check_method_params",
+    "count_rows",
     "dumps",
     "eval_expr",
     "fit_context",

@@ -20,7 +20,7 @@ LAYERS = [
     {"_typing"},
     {"_compat", "_validation"},
     {"_digest"},
-    {"_text"},
+    {"_text", "_tracebacks"},
     {"_space"},
     {"kernels"},
     {"_gp"},

@@ -49,11 +49,6 @@ def dense(setup: Setup) -> bool:
     return features is not None and not sparse.issparse(features)
 
 
-def polynomial(setup: Setup) -> bool:
-    """The kernel is polynomial."""
-    return setup.get("kernel") in ("poly", "polynomial")
-
-
 def learns_prior(setup: Setup) -> bool:
     """`class_prior` is not given."""
     return setup.get("class_prior") is None
@@ -102,11 +97,6 @@ def reads_c(setup: Setup) -> bool:
 def ignores_c(setup: Setup) -> bool:
     """The fit ignores a `C` that is set after the constructor."""
     return not reads_c(setup)
-
-
-def mixes_penalties(setup: Setup) -> bool:
-    """`l1_ratio` makes an elastic net that is neither of the other penalties."""
-    return setup.get("l1_ratio") not in (None, 0, 1)
 
 
 def suits_l1(setup: Setup) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
 
+from skbayes._compat import count_rows
 from skbayes._defaults.folds import (
     Sizes,
     class_codes,
@@ -21,7 +22,6 @@ from skbayes._defaults.folds import (
 )
 from skbayes._defaults.samples import (
     as_table,
-    count_rows,
     quietly,
     thin_out,
     thinned,
@@ -246,7 +246,7 @@ def read_data(estimator: Any, X: Any, y: Any, cv: Any) -> Data:
         raise ValueError(
             f"X has {n_rows} rows and y has {count_rows(y)}. Pass one target a row."
         )
-    classifies = _classifies(estimator)
+    classifies = is_classifier(estimator)
     trains = training_folds(
         cv, np.empty(n_rows) if X is None else X, to_host(y), n_rows, classifies
     )
@@ -258,11 +258,3 @@ def read_data(estimator: Any, X: Any, y: Any, cv: Any) -> Data:
         rows=np.arange(n_rows),
         trains=trains,
     )
-
-
-def _classifies(estimator: Any) -> bool:
-    try:
-        with quietly():
-            return is_classifier(estimator)
-    except AttributeError:  # written before scikit-learn had tags
-        return getattr(estimator, "_estimator_type", None) == "classifier"

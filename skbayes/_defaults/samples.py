@@ -1,23 +1,18 @@
 """Functions that count, copy and convert the rows of any kind of input."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils import indexable
 
-from skbayes._compat import noted_warnings
+from skbayes._compat import count_rows, noted_warnings, side_of
 from skbayes._typing import Array
 
 MAX_ROWS = 1_000
-
-
-def count_rows(X: Any) -> int:
-    if hasattr(X, "shape"):
-        return int(X.shape[0])
-    return len(X) if hasattr(X, "__len__") else len(np.asarray(X))
 
 
 def thin_out(rows: Array) -> Array:
@@ -29,20 +24,11 @@ def thin_out(rows: Array) -> Array:
 
 def take_rows(X: Any, rows: Array) -> Any:
     """Return a copy of these rows, in the container that they came in."""
-    if X is None:
-        return None
-    if sparse.issparse(X):
-        return X.tocsr()[rows]
-    if hasattr(X, "iloc"):
-        return X.iloc[rows].copy()
-    if isinstance(X, Sequence):
-        return [X[row] for row in rows]
-    if hasattr(X, "column_names"):  # an Arrow table
-        return X.take(rows)
     if is_array_api(X) and hasattr(X, "__array_namespace__"):
         xp = X.__array_namespace__()
         return xp.take(X, xp.asarray(rows.tolist(), device=X.device), axis=0)
-    return X[rows] if hasattr(X, "shape") else np.asarray(X)[rows]
+    (X,) = indexable(X)
+    return side_of(None, X, rows, rows)
 
 
 def thinned(X: Any) -> Any:

@@ -24,18 +24,19 @@ def count(low: int, high: int) -> Integer:
 SVM_C = Tune("C", log(0.03, 1e4), times=units.svm_unit, by_weight=-1,
              at_most=limits.affordable_c)
 EPSILON = Tune("epsilon", log(0.003, 1), times=units.target_deviation)
+POLYNOMIAL = Is("kernel", "poly", "polynomial")
 KERNEL = (
     Tune("gamma", log(1e-3, 100), times=units.gamma_unit,
          when=Is("kernel", "rbf", "laplacian", "chi2")),
-    Tune("gamma", log(0.2, 1), times=units.gamma_unit, when=if_.polynomial),
+    Tune("gamma", log(0.2, 1), times=units.gamma_unit, when=POLYNOMIAL),
     Tune("gamma", log(1e-3, 3), times=units.gamma_unit, when=Is("kernel", "sigmoid")),
-    Tune("degree", [2, 3, 4], when=if_.polynomial),
-    Tune("coef0", Real(0, 1), when=if_.polynomial),
+    Tune("degree", [2, 3, 4], when=POLYNOMIAL),
+    Tune("coef0", Real(0, 1), when=POLYNOMIAL),
 )
 SGD = (
     Tune("alpha", log(1e-6, 1), times=units.variances, by_weight=1,
          when=if_.uses_alpha),
-    Tune("penalty", ["l2", "l1", "elasticnet"], when=if_.mixes_penalties),
+    Tune("penalty", ["l2", "l1", "elasticnet"], when=IsNot("l1_ratio", None, 0, 1)),
     Tune("penalty", ["l2", "l1"], when=Is("l1_ratio", None, 0, 1)),
     Tune("l1_ratio", Real(0, 1), when=Is("penalty", "elasticnet")),
     Tune("eta0", log(0.003, 1), times=units.step_unit, by_weight=-1,

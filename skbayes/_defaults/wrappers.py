@@ -15,9 +15,9 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skbayes._compat import columns_of
+from skbayes._compat import columns_of, count_rows
 from skbayes._defaults.data import Data
-from skbayes._defaults.samples import as_table, count_rows
+from skbayes._defaults.samples import as_table
 from skbayes._defaults.steps import NewTarget, transformed
 
 

@@ -12,7 +12,7 @@ from skbayes._digest.code import Code, CodeReader
 from skbayes._digest.definitions import package_of
 from skbayes._digest.former import former_digest
 from skbayes._digest.objects import FreshClone
-from skbayes._digest.values import is_plain, plain
+from skbayes._digest.values import is_opaque, plain
 from skbayes._digest.walk import Digested, digest, digest_or_none
 
 VERSION = 2
@@ -26,7 +26,7 @@ __all__ = [
     "digest",
     "digest_or_none",
     "former_digest",
-    "is_plain",
+    "is_opaque",
     "package_of",
     "plain",
 ]

@@ -29,9 +29,9 @@ def plain(value: Any) -> Any:
     return value
 
 
-def is_plain(value: Any) -> bool:
-    """Whether `value` is None, or a built-in boolean, number or string."""
-    return type(value) in PLAIN_TYPES
+def is_opaque(value: Any) -> bool:
+    """Whether `value` is neither None nor a boolean, a number or a string."""
+    return type(plain(value)) not in PLAIN_TYPES
 
 
 def packed(items: list[Any], depth: int = 0) -> Iterable[bytes] | None:

@@ -33,7 +33,7 @@ from skbayes._digest.objects import (
     without_traces,
 )
 from skbayes._digest.tables import arrow_pieces, pandas_pieces, polars_pieces
-from skbayes._digest.values import PLAIN_TYPES, is_plain, packed, plain
+from skbayes._digest.values import PLAIN_TYPES, packed, plain
 from skbayes._typing import Array
 
 BLOCK_OBJECTS = 1 << 10
@@ -84,7 +84,7 @@ class Walk:
 
     def of(self, value: Any) -> bytes:
         value = plain(value)
-        if is_plain(value):
+        if type(value) in PLAIN_TYPES:
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) in self._path:
             return b"%d steps up" % list(reversed(self._path)).index(id(value))

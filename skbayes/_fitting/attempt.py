@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sklearn.base import clone
-
 from skbayes._compat import check_method_params, indices_for, side_of
 from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
-from skbayes._fitting.pipelines import last_place, put_innermost
+from skbayes._fitting.pipelines import configured, last_place, put_innermost
 from skbayes._fitting.scoring import Scoring, Side, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
@@ -24,8 +22,7 @@ class Attempt:
     def __init__(self, job: Any, task: FoldTask, ledger: Ledger | None) -> None:
         self._job, self._task, self._ledger = job, task, ledger
         self._scoring: Scoring = job.scoring
-        params = clone(task.params, safe=False)  # some may be estimators
-        self._model = self._estimator = clone(job.estimator).set_params(**params)
+        self._model = self._estimator = configured(job.estimator, task.params)
         self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None

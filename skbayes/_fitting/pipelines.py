@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sklearn import get_config
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
@@ -160,3 +161,8 @@ def is_patched(step: Any) -> bool:
         if method is not None and package not in packages:
             return True
     return False
+
+
+def configured(estimator: Any, params: Params) -> Any:
+    """Return a clone with `params`. These are cloned too, as some may be estimators."""
+    return clone(estimator).set_params(**clone(params, safe=False))

@@ -11,14 +11,13 @@ from itertools import pairwise
 from typing import Any
 
 from sklearn import get_config
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skbayes._compat import has_callbacks
 from skbayes._fitting.cache import SearchFacts, Work
-from skbayes._fitting.pipelines import Place, is_patched, oddity, places_in
+from skbayes._fitting.pipelines import Place, configured, is_patched, oddity, places_in
 from skbayes._fitting.randomness import (
     NO_SEED,
     depends_on_order,
@@ -155,7 +154,7 @@ class Planner:
 
     def _read(self, point: Point) -> _SharedKeys:
         params = point.params
-        estimator = clone(self._estimator).set_params(**clone(params, safe=False))
+        estimator = configured(self._estimator, params)
         places = places_in(estimator)
         if self._is_refused(refusal_of_whole(estimator, places)):
             return _SharedKeys(point)

@@ -4,13 +4,14 @@ import inspect
 import pickle
 import random
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from numbers import Integral
 from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
+from skbayes._digest import package_of
+from skbayes._digest.definitions import captured
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import Place
 
@@ -88,8 +89,7 @@ def _values_named(step: Any, names: set[str]) -> list[Any]:
 def _foreign_functions(part: Any) -> Iterator[FunctionType]:
     """Yield a function, or the methods of a class, unless a known package has them."""
     for owner in part.__mro__ if isinstance(part, type) else [part]:
-        package = (getattr(owner, "__module__", None) or "builtins").partition(".")[0]
-        if package not in _KNOWN_PACKAGES:
+        if (package_of(owner) or "builtins") not in _KNOWN_PACKAGES:
             members = vars(owner).values() if isinstance(owner, type) else [owner]
             functions = (one for one in members if isinstance(one, FunctionType))
             yield from filter(inspect.isfunction, map(inspect.unwrap, functions))
@@ -104,6 +104,4 @@ def _outer_values(function: FunctionType) -> Iterator[Any]:
     """Yield what a function reads that outlives a call."""
     yield from map(function.__globals__.get, _names(function.__code__))
     yield from function.__defaults__ or ()
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # an empty cell
-            yield cell.cell_contents
+    yield from captured(function)

@@ -7,7 +7,6 @@ W      (n_obs, n_obs)  weights; `pull(W)` is the gradient of sum(W * K) in theta
 
 import copy
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from sklearn.gaussian_process.kernels import Kernel
@@ -24,36 +23,6 @@ LENGTH_SCALE = 0.35
 LENGTH_SCALE_SD = 0.7
 LENGTH_SCALE_LIMITS = (1e-2, 1e2)
 FOREIGN_SD = 2.0  # weak: we cannot know what another kernel's hyperparameters mean
-
-
-class KernelPrior(Protocol):
-    """A kernel whose hyperparameters `theta` are yet to be fitted, and their prior."""
-
-    prior_mean: Array
-    prior_sd: Array
-    bounds: Array
-
-    def kernel(self, theta: Array) -> Kernel:
-        """Return the kernel at `theta`."""
-
-    def covariance(self, X: Array) -> Covariance:
-        """Return the function that gives `K` and `pull` at a `theta`."""
-
-
-def prior_of(
-    kernel: Kernel | None, labelled: Array, stretch: float = 1.0
-) -> KernelPrior:
-    """Return the prior of `kernel` over inputs of which `labelled` have labels."""
-    kernel = Matern52() if kernel is None else kernel
-    is_ours = type(kernel).__module__ == Matern52.__module__
-    try:
-        kernel(np.zeros((2, len(labelled))))
-    except ValueError as error:
-        raise ValueError(
-            f"kernel={kernel!r} does not suit this space: {error} A kernel gets one "
-            f"input for each parameter that varies, {len(labelled)} here."
-        ) from error
-    return ArdPrior(kernel, labelled, stretch) if is_ours else ForeignPrior(kernel)
 
 
 class ArdPrior:
@@ -120,3 +89,24 @@ class ForeignPrior:
             return K, lambda W: np.tensordot(W, gradient, 2)
 
         return at
+
+
+# Each has `prior_mean`, `prior_sd` and `bounds` for theta. It gives the `kernel` at a
+# theta, and for some X the `covariance`: a function from theta to K and `pull`.
+KernelPrior = ArdPrior | ForeignPrior
+
+
+def prior_of(
+    kernel: Kernel | None, labelled: Array, stretch: float = 1.0
+) -> KernelPrior:
+    """Return the prior of `kernel` over inputs of which `labelled` have labels."""
+    kernel = Matern52() if kernel is None else kernel
+    is_ours = type(kernel).__module__ == Matern52.__module__
+    try:
+        kernel(np.zeros((2, len(labelled))))
+    except ValueError as error:
+        raise ValueError(
+            f"kernel={kernel!r} does not suit this space: {error} A kernel gets one "
+            f"input for each parameter that varies, {len(labelled)} here."
+        ) from error
+    return ArdPrior(kernel, labelled, stretch) if is_ours else ForeignPrior(kernel)

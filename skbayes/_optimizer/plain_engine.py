@@ -23,7 +23,7 @@ from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import Method, OutOfTime, Strategy, TimeLeft
 from skbayes._optimizer.surrogates import Hyperparameters, Surrogates
 from skbayes._optimizer.timing import cheaper_steps, with_fewest_repetitions
-from skbayes._space.axes import Axis
+from skbayes._space.axes import Axes, Axis
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Array, Params
 
@@ -68,7 +68,7 @@ class PlainEngine:
     def portfolio(self) -> list[Opening]:
         return [one for one in self.openings if one.covers]
 
-    def uncovered(self, axes: dict[str, Axis]) -> list[Axis]:
+    def uncovered(self, axes: Axes) -> list[Axis]:
         """Return the axes that vary, but for those that a portfolio on them covers."""
         alternatives = self.space.alternatives
         own = (o for o in self.portfolio if alternatives[o.point.alternative] is axes)
@@ -135,7 +135,8 @@ class PlainEngine:
                 if (params := source(strategy)) is not None:
                     return self.space.require(params, "A proposal")
         if self.method.noisy:
-            return min([*self.history.points, *self.pending], key=self._n_tries)
+            points = [*self.history.points, *self.pending]
+            return min(points, key=lambda point: self._taken[point.key])
         raise SpaceExhausted(
             f"All {len(self._taken)} points that the space and param_constraint allow "
             "have been proposed. Widen the space, or pass noisy=True to repeat points."
@@ -147,9 +148,6 @@ class PlainEngine:
         if self.is_guided and not self.history.is_on_plateau:
             return [self._from_model, self._from_design]
         return [self._from_design, self._from_model]
-
-    def _n_tries(self, point: Point) -> int:
-        return self._taken[point.key]
 
     def _from_openings(self, strategy: Strategy) -> Params | None:
         for opening in self.portfolio if self.is_guided else self.openings:
@@ -281,9 +279,9 @@ class PlainEngine:
 
     def tell(self, point: Point, observation: Observation) -> None:
         """Record what came of `point`, whether or not it was in flight."""
-        if not _remove_first(self.pending, point.key):
+        if all(one.key != point.key for one in self.pending):
             self.start(point)
-            self.pending.pop()
+        del self.pending[[one.key for one in self.pending].index(point.key)]
         self.history.append(point, self._features[point.key], observation)
         self._surrogates = None
 
@@ -308,11 +306,3 @@ class PlainEngine:
         """Record that nothing will come of the points in flight."""
         self.started, self.pending = list(self.history.points), []
         self._taken = Counter(point.key for point in self.started)
-
-
-def _remove_first(points: list[Point], key: Hashable) -> bool:
-    for index, point in enumerate(points):
-        if point.key == key:
-            del points[index]
-            return True
-    return False

@@ -96,10 +96,8 @@ class ModelView:
         model, X = self._engine.surrogates.objective, self.space.features(units)
         return self.sign * model.median(X) if model else np.full(len(X), np.nan)
 
-    def band(self, units: Array, sigmas: float) -> tuple[Array, Array]:
-        """Return the lower and the upper edge of the posterior about `value`."""
-        prediction = predict(self._engine, self.space.features(units), sigmas)
-        return prediction.lower, prediction.upper
+    def predict(self, units: Array, sigmas: float = 2.0) -> Prediction:
+        return predict(self._engine, self.space.features(units), sigmas)
 
     @one_blas_thread()
     def is_unexplored(self, units: Array) -> Array:
@@ -110,18 +108,6 @@ class ModelView:
         X = self.space.features(units)
         _, std = model.gp.posterior(X)
         return std**2 > UNEXPLORED_SHARE * model.gp.kernel_.diag(X)
-
-    @one_blas_thread()
-    def seconds(self, units: Array) -> Array:
-        """Return the time of a candidate, or NaN if no time is known."""
-        model, X = self._engine.surrogates.log_seconds, self.space.features(units)
-        return np.exp(model.median(X)) if model else np.full(len(X), np.nan)
-
-    @one_blas_thread()
-    def chance_of_failure(self, units: Array) -> Array:
-        """Return the probability of a failure or a broken constraint."""
-        X = self.space.features(units)
-        return 1 - np.exp(self._engine.surrogates.log_p_feasible(X))
 
     def allows(self, units: Array) -> Array:
         """Return whether each point meets `param_constraint`."""

@@ -6,13 +6,14 @@ from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.strategy import TimeLeft
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Problem
+from skbayes._run.settings import Budget
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
 from skbayes._typing import Params
 
 
 class CandidateSource:
-    """Supplies the candidates of a run, and lists those that it has `started`.
+    """Supplies the candidates of a run.
 
     First come the plan's listed points. Then the candidates of earlier runs are
     replayed, and after those the engine proposes new ones.
@@ -24,17 +25,17 @@ class CandidateSource:
         plan: RunPlan,
         engine: Engine,
         replay: Replay,
-        is_frugal: bool,
+        budget: Budget,
     ) -> None:
         self._plan, self._engine, self._replay = plan, engine, replay
-        self._problem, self._is_frugal = problem, is_frugal
-        self.started: list[Candidate] = []
+        self._problem, self._is_frugal = problem, budget.stops_by_itself
+        self._n_started = 0
         self.wanted: list[Params] = []  # before the search may stop
 
     def has_stored_next(self) -> bool:
         """Whether the next candidate has stored fits, and there is budget for it."""
-        listed = self._plan.listed[len(self.started) : len(self.started) + 1]
-        if len(self.started) >= self._plan.total:
+        listed = self._plan.listed[self._n_started : self._n_started + 1]
+        if self._n_started >= self._plan.total:
             return False
         if listed and self._replay.holds(listed[0].params):
             return True
@@ -47,7 +48,7 @@ class CandidateSource:
 
         With `fills_gaps`, one that a crash cut off before any fit is proposed again.
         """
-        row, listed, engine = len(self.started), self._plan.listed, self._engine
+        row, listed, engine = self._n_started, self._plan.listed, self._engine
         is_guided = row >= len(listed) and n_successes >= engine.n_initial_points
         point = (
             listed[row] if row < len(listed) else self._unlisted(time_left, fills_gaps)
@@ -55,15 +56,15 @@ class CandidateSource:
         engine.start(point)
         traits = self._problem.traits(point)
         entry = self._replay.entry_for(point, traits.watch)
-        self.started.append(Candidate(point, traits, is_guided, entry))
-        return self.started[-1]
+        self._n_started += 1
+        return Candidate(point, traits, is_guided, entry)
 
     def _unlisted(self, time_left: TimeLeft | None, fills_gaps: bool) -> Point:
         stored = self._next_stored()
         if stored is not None and not (fills_gaps and self._replay.has_gap()):
             return stored
         if time_left:  # the candidates may run out before the time does
-            share = min(time_left.share, 1 - len(self.started) / self._plan.total)
+            share = min(time_left.share, 1 - self._n_started / self._plan.total)
             time_left = replace(time_left, share=share)
         return self._engine.propose(time_left, self._is_frugal, self.wanted)
 

@@ -5,10 +5,8 @@ from contextlib import ExitStack
 from itertools import chain, islice
 
 from skbayes._run.interrupts import Interrupts
-from skbayes._run.plan import RunPlan
 from skbayes._run.policies import Policy, UnderWay
-from skbayes._run.problem import Candidate, Problem
-from skbayes._run.settings import Settings
+from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell
 from skbayes._store.replay import Entry
 from skbayes._workers.base import Fit, Workers
@@ -28,17 +26,15 @@ class Dispatcher:
 
     def __init__(
         self,
-        problem: Problem,
-        candidates: list[Candidate],
+        stopping: Stopping,
         workers: Workers,
-        plan: RunPlan,
-        settings: Settings,
         interrupts: Interrupts,
         store: Callable[[Entry, int, Fit], None],
-        short_folds: Callable[[Cell], Sequence[int]],
     ) -> None:
-        self._problem, self._candidates, self._workers = problem, candidates, workers
-        self._plan, self._settings, self._short_folds = plan, settings, short_folds
+        standings, self._workers = stopping.standings, workers
+        self._problem, self._candidates = standings.problem, standings.candidates
+        self._plan, self._settings = stopping.plan, stopping.settings
+        self._short_folds = standings.short_folds
         self._interrupts, self._store, self._affinity = interrupts, store, Affinity()
         self.under_way: dict[int, set[int]] = {}  # the folds that are asked for, by row
         self._asked: dict[Cell, None] = {}  # the same, in order

@@ -42,24 +42,14 @@ class Loop:
     ) -> None:
         self._problem, self._engine, self._replay = problem, engine, replay
         self._settings, self._plan, self._interrupts = settings, plan, Interrupts()
-        stages = (
-            Stages.fair(problem.fold_sizes)
-            if plan.races
-            else Stages.single(plan.n_folds)
-        )
-        self._table = ScoreTable(stages)
-        self._source = CandidateSource(
-            problem, plan, engine, replay, settings.budget.stops_by_itself
-        )
-        self.candidates = self._source.started
-        self.standings = Standings(
-            problem, engine.method.direction, self.candidates, self._table
-        )
+        stages = Stages.fair if plan.races else Stages.single
+        self._table = ScoreTable(stages(problem.fold_sizes))
+        self.standings = Standings(problem, engine.method.direction, self._table)
+        self._source = CandidateSource(problem, plan, engine, replay, settings.budget)
         foresees = engine.method.acquisition == "auto"
-        self.stopping = Stopping(problem, plan, settings, self.standings, foresees)
-        self._display = Display(plan, settings, self.standings, self.stopping)
-        parts = self.candidates, settings, self.standings, self.stopping, self._display
-        self._announcer = Announcer(*parts, self._interrupts)
+        self.stopping = Stopping(plan, settings, self.standings, foresees)
+        self._display = Display(self.stopping)
+        self._announcer = Announcer(self.stopping, self._display, self._interrupts)
         self.interrupted: set[int] = set()  # rows that an error left without a verdict
         self._n_untold = 0  # verdicts that the engine has not heard
         self._is_engine_behind = False  # whether any estimate has changed since
@@ -73,10 +63,8 @@ class Loop:
         with self._display, self._interrupts, starting as workers:
             self.stopping.resize(workers.size)
             self._is_in_step = self._replays_in_step(workers.size)
-            parts = problem, self.candidates, workers, plan, settings, self._interrupts
-            dispatcher = Dispatcher(
-                *parts, self._replay.store, self.standings.short_folds
-            )
+            store, interrupts = self._replay.store, self._interrupts
+            dispatcher = Dispatcher(self.stopping, workers, interrupts, store)
             try:
                 self._search(self._policy(workers), dispatcher, workers)
             except BaseException:
@@ -163,9 +151,8 @@ class Loop:
         is_sequential = workers.runs_in_wait and not plan.races
         order = problem.evaluation_order(plan.listed[plan.n_first :], is_sequential)
         rows = [*range(plan.n_first), *(plan.n_first + row for row in order)]
-        keys = [problem.shared_work(plan.listed[row]) for row in rows]
-        policy = Waves if plan.races else WholeGrid
-        return policy(self._table, self.stopping, rows, keys)
+        keys = {row: problem.shared_work(plan.listed[row]) for row in rows}
+        return (Waves if plan.races else WholeGrid)(self._table, self.stopping, keys)
 
     def _ask(self, cell: Cell, dispatcher: Dispatcher) -> None:
         if cell.row < len(self._table):
@@ -181,7 +168,7 @@ class Loop:
         candidate = self._source.start(
             n_successes, self.stopping.time_left(), self._is_in_step
         )
-        self._table.add_row()
+        self.standings.add(candidate)
         self._display.n_replayed += bool(candidate.fits)
         if not self._is_in_step:
             fits = candidate.fits

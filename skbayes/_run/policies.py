@@ -17,6 +17,7 @@ from skbayes._typing import Array
 MAX_GROUP = 20
 
 UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
+Works = dict[int, Hashable]  # a grid's rows in order, with the key of each one's work
 
 
 class Policy(ABC):
@@ -78,26 +79,20 @@ class AllFolds(Policy):
 
 
 class WholeGrid(Policy):
-    """Every fit of a grid, whose `rows` come in order, each with the key of its work.
+    """Every fit of a grid.
 
     Neighbours with one key go through one fold before the next, so that a worker needs
     to hold only that fold's work. Such a stretch has one worker. When none is left to
     begin, an idle worker takes half of the longest.
     """
 
-    def __init__(
-        self,
-        table: ScoreTable,
-        stopping: Stopping,
-        rows: list[int],
-        keys: list[Hashable],
-    ) -> None:
+    def __init__(self, table: ScoreTable, stopping: Stopping, keys: Works) -> None:
         super().__init__(table, stopping)
-        self._coming = self._stretches(dict(zip(rows, keys, strict=True)))
+        self._coming = self._stretches(keys)
         self._next = next(self._coming, None)
         self._begun: list[tuple[Cell, deque[Cell]]] = []  # each with its latest cell
 
-    def _stretches(self, keys: dict[int, Hashable]) -> Iterator[deque[Cell]]:
+    def _stretches(self, keys: Works) -> Iterator[deque[Cell]]:
         for key, neighbours in groupby(keys, keys.get):
             size = (
                 1 if key is None else int(min(MAX_GROUP, self.stopping.most_candidates))

@@ -12,9 +12,7 @@ from tqdm import tqdm
 from skbayes._optimizer.records import Trial
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
-from skbayes._run.problem import Candidate
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import State
 from skbayes._text import printable, value_text
@@ -32,13 +30,8 @@ def _can_redraw(stream: Any) -> bool:
 class Display:
     """Prints the progress of a run, as far as `verbose` asks for it."""
 
-    def __init__(
-        self,
-        plan: RunPlan,
-        settings: Settings,
-        standings: Standings,
-        stopping: Stopping,
-    ) -> None:
+    def __init__(self, stopping: Stopping) -> None:
+        plan, settings, standings = stopping.plan, stopping.settings, stopping.standings
         self._settings, self._standings, self._stopping = settings, standings, stopping
         # A search that stops by itself seldom comes near its cap.
         self._total = math.inf if settings.budget.stops_by_itself else plan.total
@@ -157,16 +150,10 @@ class Announcer:
     """Announces each candidate once, when it is first judged, and each new best."""
 
     def __init__(
-        self,
-        candidates: list[Candidate],
-        settings: Settings,
-        standings: Standings,
-        stopping: Stopping,
-        display: Display,
-        interrupts: Interrupts,
+        self, stopping: Stopping, display: Display, interrupts: Interrupts
     ) -> None:
-        self._candidates, self._settings = candidates, settings
-        self._standings, self._stopping = standings, stopping
+        self._standings, self._settings = stopping.standings, stopping.settings
+        self._stopping = stopping
         self._display, self._interrupts = display, interrupts
         self._announced: dict[int, None] = {}
         self._best: int | None = None
@@ -184,7 +171,7 @@ class Announcer:
         for row in self._unannounced():
             if stopping.halted_by or (is_held and table.states[row] != State.FAILED):
                 continue
-            self._announced[row], candidate = None, self._candidates[row]
+            self._announced[row], candidate = None, self._standings.candidates[row]
             if candidate.entry.is_carried:
                 self._best_called = table.best
                 continue

@@ -75,7 +75,7 @@ class Budget:
 
 
 def _has_only_lists(space: Space) -> bool:
-    axes = (axis for axes in space.alternatives for axis in axes.values())
+    axes = (axis for axes in space.axes.values() for axis in axes)
     return all(isinstance(axis, ChoiceAxis | SteppedAxis) for axis in axes)
 
 

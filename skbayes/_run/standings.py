@@ -38,14 +38,8 @@ class Row:
 class Standings:
     """The fits that count, in the `table`. A row is `judged` once it has a trial."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        direction: str,
-        candidates: list[Candidate],
-        table: ScoreTable,
-    ) -> None:
-        self._problem, self._candidates = problem, candidates
+    def __init__(self, problem: Problem, direction: str, table: ScoreTable) -> None:
+        self.problem, self.candidates = problem, list[Candidate]()
         self.table, self.judged = table, dict[int, None]()  # in order
         self.stopped: set[int] = set()  # rows that wait only because time is short
         self._fits: dict[int, dict[int, Fit]] = {}
@@ -54,27 +48,31 @@ class Standings:
         self._companions: list[int] | None = None
         self._sign = 1.0 if direction == "maximize" else -1.0  # from value to score
 
+    def add(self, candidate: Candidate) -> None:
+        self.candidates.append(candidate)
+        self.table.add_row()
+
     def short_folds(self, cell: Cell) -> Sequence[int]:
         """Return the folds of a row that must go further, before a new fit counts."""
-        candidate, counted = self._candidates[cell.row], self._fits.get(cell.row, {})
+        candidate, counted = self.candidates[cell.row], self._fits.get(cell.row, {})
         if candidate.traits.watch is None or len(counted) + 1 < self.table.stages.size:
             return ()
         fits = {fold: candidate.fits[fold] for fold in (*counted, cell.fold)}
-        return self._problem.settled(candidate, fits).short_folds
+        return self.problem.settled(candidate, fits).short_folds
 
     def count(self, cell: Cell, fit: Fit) -> bool:
         """Let a fit count. Return whether its row has been judged, or judged anew."""
-        row, table, candidate = cell.row, self.table, self._candidates[cell.row]
+        row, table, candidate = cell.row, self.table, self.candidates[cell.row]
         counted = self._fits.setdefault(row, {})
         # Any earlier fold of a watched row may have gone further, or settle elsewhere.
         folds = [*(counted if candidate.traits.watch else ()), cell.fold]
         counted.update({fold: candidate.fits.get(fold, fit) for fold in folds})
-        self._settled[row] = self._problem.settled(candidate, counted)
+        self._settled[row] = self.problem.settled(candidate, counted)
         table.changed.add(row)
         self._companions, is_due = None, False
         for fold in folds:
             plain = self._settled[row].fits[fold]
-            score = self._sign * self._problem.value(candidate.point, plain)
+            score = self._sign * self.problem.value(candidate.point, plain)
             if fold == cell.fold or np.isfinite([score, table.scores[row, fold]]).any():
                 is_last = table.enter(Cell(row, fold), score, plain.has_lost_its_worker)
                 is_due |= is_last and (fold == cell.fold or not math.isfinite(score))
@@ -83,7 +81,7 @@ class Standings:
         self._judge(row)
         if table.states[row] > State.WAITING:
             self.stopped.discard(row)
-            self._problem.report(row, self._settled[row])
+            self.problem.report(row, self._settled[row])
         if table.states[row] != State.OPENING:
             self.judged[row] = None
         return row in self.judged
@@ -97,11 +95,11 @@ class Standings:
 
     def report_all(self) -> None:
         for row, settled in self._settled.items():
-            self._problem.report(row, settled)
+            self.problem.report(row, settled)
 
     def _judge(self, row: int) -> None:
         fits = self._settled[row].fits
-        excesses = self._problem.excesses([fits[fold] for fold in sorted(fits)])
+        excesses = self.problem.excesses([fits[fold] for fold in sorted(fits)])
         self.table.judge(row, all(excess <= 0 for excess in excesses.values()))
 
     def seconds_a_fit(self, row: int) -> float:
@@ -119,7 +117,7 @@ class Standings:
             params, fits, _ = self._settled[row]
             fits = dict(sorted(fits.items()))
             observation = self._observation(row, params, fits)
-            self._rows[row] = Row(self._candidates[row], fits, observation)
+            self._rows[row] = Row(self.candidates[row], fits, observation)
         return self._rows[row]
 
     def rows(self) -> list[Row]:
@@ -128,7 +126,7 @@ class Standings:
     def companions(self) -> list[int]:
         """Return the waiting rows that the problem wants complete, beside the best."""
         table = self.table
-        if table.best is None or (choose := self._problem.companions) is None:
+        if table.best is None or (choose := self.problem.companions) is None:
             return []
         if self._companions is None:
             # Ranked by a lower bound, so that one lucky fold does not put a row ahead.
@@ -145,7 +143,7 @@ class Standings:
     ) -> Observation:
         table, seconds = self.table, sum(fit.seconds for fit in fits.values())
         value = self._sign * float(table.estimates[row]) + 0.0
-        excesses = self._problem.excesses(list(fits.values()))
+        excesses = self.problem.excesses(list(fits.values()))
         if table.states[row] == State.COMPLETE:
             return observation_of(params, value, seconds, excesses)
         if math.isnan(value) or len(table.faults(row)):
@@ -162,5 +160,5 @@ class Standings:
         lost = [fold for fold in fits if fits[fold].has_lost_its_worker]
         failed = [fold for fold in fits if np.isnan(self.table.scores[row, fold])]
         fold = [*lost, *self.table.faults(row).tolist(), *failed][0]
-        error = fits[fold].error or self._problem.why_no_value(fold, fits[fold])
+        error = fits[fold].error or self.problem.why_no_value(fold, fits[fold])
         return error, "timeout" if fits[fold].status == "timeout" else "failed"

@@ -8,7 +8,6 @@ import numpy as np
 from skbayes._optimizer.convergence import SHARE_OF_ERROR
 from skbayes._optimizer.strategy import OutOfTime, TimeLeft
 from skbayes._run.plan import RunPlan
-from skbayes._run.problem import Problem
 from skbayes._run.settings import DEFAULT_N_ITER, Settings
 from skbayes._run.standings import Standings
 
@@ -35,15 +34,9 @@ class Stopping:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        plan: RunPlan,
-        settings: Settings,
-        standings: Standings,
-        foresees: bool,
+        self, plan: RunPlan, settings: Settings, standings: Standings, foresees: bool
     ) -> None:
-        self._problem, self._plan, self._settings = problem, plan, settings
-        self.standings = standings
+        self.plan, self.settings, self.standings = plan, settings, standings
         self._table = standings.table
         self._foresees = foresees
         self.n_listed = len(plan.listed)
@@ -58,18 +51,18 @@ class Stopping:
 
     def resize(self, n_workers: int) -> None:
         """Take the plan's limits for so many workers."""
-        self.n_workers, self.is_wide = n_workers, self._plan.is_wide(n_workers)
-        self.most_candidates = self._plan.most_candidates(n_workers)
-        self.most_unjudged = self._plan.most_unjudged(n_workers)
+        self.n_workers, self.is_wide = n_workers, self.plan.is_wide(n_workers)
+        self.most_candidates = self.plan.most_candidates(n_workers)
+        self.most_unjudged = self.plan.most_unjudged(n_workers)
 
     @property
     def prunes(self) -> bool:
-        return self._problem.prunes
+        return self.standings.problem.prunes
 
     @property
     def gain_that_matters(self) -> float:
         """The smallest gain on the best score that is worth another fit."""
-        return self._settings.tol or SHARE_OF_ERROR * self._table.error_of_best
+        return self.settings.tol or SHARE_OF_ERROR * self._table.error_of_best
 
     def wants_another(self) -> bool:
         return self._why_no_other() is None
@@ -92,11 +85,11 @@ class Stopping:
 
     def _why_no_other(self) -> str | None:
         """Return the `stop_reason_` that holds new candidates back, if any does."""
-        settings, table = self._settings, self._table
+        settings, table = self.settings, self._table
         if self._no_proposal:
             return self._no_proposal
-        if len(table) >= self._plan.total:
-            return "exhausted" if self._plan.covers_space else "n_iter"
+        if len(table) >= self.plan.total:
+            return "exhausted" if self.plan.covers_space else "n_iter"
         if not settings.budget.is_counted and self._is_hopeless():
             return "n_iter"
         if len(table) and not self._seconds_to_spare:
@@ -110,11 +103,11 @@ class Stopping:
     def _is_hopeless(self) -> bool:
         """Whether a whole default budget has been tried, and nothing has succeeded."""
         table = self._table
-        is_spent = len(table) >= DEFAULT_N_ITER and not self._plan.is_whole_grid
+        is_spent = len(table) >= DEFAULT_N_ITER and not self.plan.is_whole_grid
         return is_spent and not np.isfinite(table.estimates).any()
 
     def _is_impatient(self) -> bool:
-        return self.n_unchanged >= (self._settings.n_iter_no_change or math.inf)
+        return self.n_unchanged >= (self.settings.n_iter_no_change or math.inf)
 
     def leader(self) -> list[int]:
         """Return the likeliest winner among the rows that can be completed, if any."""
@@ -129,10 +122,10 @@ class Stopping:
     def puts_off(self, row: int) -> bool:
         """Whether new candidates go before a row's other folds."""
         if self._table.has_complete_row:
-            max_time = self._settings.max_time or math.inf
+            max_time = self.settings.max_time or math.inf
             is_early = self.seconds_to_complete(row) > CHEAP_SHARE * max_time
         else:  # callbacks and patience need a best
-            is_needed = self._settings.is_watched or self.is_wide
+            is_needed = self.settings.is_watched or self.is_wide
             is_early = len(self._table) < self.n_scouts and not is_needed
         return is_early and self.wants_another()
 
@@ -142,17 +135,17 @@ class Stopping:
         return bool(self._table.doubted_cells()[row].any())
 
     def _is_in_time(self, row: int) -> bool:
-        if self._settings.max_time is None:
+        if self.settings.max_time is None:
             return True
         needed = self.seconds_to_complete(row) if self._foresees else 0.0
-        return self._settings.seconds_left > needed
+        return self.settings.seconds_left > needed
 
     @property
     def _seconds_to_spare(self) -> float:
         """The time that is left, less what it takes to complete the leader."""
-        rows = self.leader() if self._plan.races and self.has_deadline else []
+        rows = self.leader() if self.plan.races and self.has_deadline else []
         reserved = RESERVE * sum(map(self.seconds_to_complete, rows))
-        return max(self._settings.seconds_left - reserved, 0.0)
+        return max(self.settings.seconds_left - reserved, 0.0)
 
     def seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])
@@ -160,10 +153,10 @@ class Stopping:
 
     def time_left(self) -> TimeLeft | None:
         """Return what is left for a new candidate, whose fits may run side by side."""
-        if (max_time := self._settings.max_time) is None:
+        if (max_time := self.settings.max_time) is None:
             return None
-        seconds, n_folds = max(self._settings.seconds_left, 0.0), self._plan.n_folds
-        races, n_stages = self._plan.races, n_folds / self._table.stages.size
+        seconds, n_folds = max(self.settings.seconds_left, 0.0), self.plan.n_folds
+        races, n_stages = self.plan.races, n_folds / self._table.stages.size
         # In a race, the first stage comes before the other folds.
         n_waves = math.ceil(n_folds / self.n_workers) + (races and self.n_workers > 1)
         whole = min(seconds * n_folds / n_waves, self._seconds_to_spare * n_stages)
@@ -176,7 +169,7 @@ class Stopping:
         """Take note of another best row. Return whether it is a gain of over `tol`."""
         best, before = self._table.best, self._best_score
         self._best_score = -math.inf if best is None else self._table.estimates[best]
-        if has_improved := self._best_score > before + self._settings.tol:
+        if has_improved := self._best_score > before + self.settings.tol:
             self.n_unchanged = 0
         return has_improved
 
@@ -184,7 +177,7 @@ class Stopping:
         """Count a model-chosen candidate that brought no gain, once there is a best."""
         self.n_unchanged += self._table.best is not None
         # A race may yet find that one of those candidates is better.
-        if self._is_impatient() and not self._plan.races:
+        if self._is_impatient() and not self.plan.races:
             self.halted_by = "no_change"
 
     def finish(self) -> None:

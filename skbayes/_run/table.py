@@ -36,9 +36,9 @@ class Stages:
     size: int
 
     @classmethod
-    def single(cls, n_folds: int) -> "Stages":
+    def single(cls, fold_sizes: Sequence[tuple[int, int]]) -> "Stages":
         """Return the stages of a run that judges nothing before its last fold."""
-        return cls(np.arange(n_folds), n_folds)
+        return cls(np.arange(len(fold_sizes)), len(fold_sizes))
 
     @classmethod
     def fair(cls, fold_sizes: Sequence[tuple[int, int]]) -> "Stages":

@@ -9,12 +9,12 @@ A wave is chosen when the last has ended, so nothing depends on a worker or a cl
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from skbayes._run.policies import Policy, UnderWay
+from skbayes._run.policies import Policy, UnderWay, Works
 from skbayes._run.race import REACH
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell, ScoreTable, State
@@ -26,21 +26,13 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Waves(Policy):
-    """The policy of a grid whose `rows` come in order, with their work's `keys`."""
+    """The policy of a whole grid that prunes."""
 
-    def __init__(
-        self,
-        table: ScoreTable,
-        stopping: Stopping,
-        rows: list[int],
-        keys: list[Hashable],
-    ) -> None:
+    def __init__(self, table: ScoreTable, stopping: Stopping, keys: Works) -> None:
         super().__init__(table, stopping)
-        self._keys = dict(zip(rows, keys, strict=True))
-        self._places = {row: place for place, row in enumerate(rows)}
-        self._fixed: deque[Callable[[], list[Cell]]] = deque(
-            [self._second_stages, self._finals]
-        )
+        self._keys = keys
+        self._places = {row: place for place, row in enumerate(keys)}
+        self._fixed = [self._second_stages, self._finals]
         self._n_at_once = N_FINALISTS
         self._begin([])
 
@@ -48,7 +40,7 @@ class Waves(Policy):
         if not (self._unasked or under_way):
             wave = self._first_stages()
             while self._fixed and not wave:
-                wave = self._fixed.popleft()()
+                wave = self._fixed.pop(0)()
             self._begin(wave or self._contenders())
         return self._unasked.popleft() if self._unasked else None
 

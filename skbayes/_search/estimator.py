@@ -8,7 +8,6 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import Bunch, indexable
@@ -23,6 +22,7 @@ from skbayes._compat import (
     routed_fit_params,
     row_chosen_by_refit,
 )
+from skbayes._fitting.pipelines import configured
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
@@ -492,10 +492,7 @@ class BayesSearchCV(GridSearchCV):
         self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
     def _refit(self, X: Any, y: Any, fit_params: Params, hooks: Hooks) -> None:
-        # The parameters are cloned too, since some may be estimators.
-        winner = clone(self.estimator).set_params(
-            **clone(self.best_params_, safe=False)
-        )
+        winner = configured(self.estimator, self.best_params_)
         with hooks.refitting(winner):
             started = time.perf_counter()
             winner.fit(*((X,) if y is None else (X, y)), **fit_params)

@@ -81,6 +81,11 @@ class SearchRun:
         self._past = Past(search, X, y, cv, self._routed)  # before a generator moves on
         self.folds = split(cv, X, y, self._routed.splitter.split)
 
+    @property
+    def _n_rows(self) -> int:
+        """The size of the largest training set."""
+        return max(fold_size(train) for train, _ in self.folds)
+
     def _set_up_space(self, X: Any, y: Any) -> None:
         """Fill in "auto", take out rounds that are read off, and make the engine."""
         search, fit_params = self._search, self._routed.estimator.fit
@@ -138,7 +143,7 @@ class SearchRun:
 
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
-        entries = [candidate.entry for candidate in self.loop.candidates]
+        entries = [candidate.entry for candidate in self.loop.standings.candidates]
         for row in self.loop.standings.judged if self.kept else ():
             fits = _trimmed(entries[row].fits, self.loop.standings.row(row).fits)
             entries[row] = replace(entries[row], fits=fits)
@@ -170,9 +175,8 @@ class SearchRun:
             "callbacks are set": self._hooks.caller is not None,
         }
         reason = next(filter(reasons.get, reasons), None)
-        n_rows = max((fold_size(train) for train, _ in self.folds), default=0)
         rule = search.param_constraint
-        return Conditions(search.estimator, y, fit_params, n_rows, rule, reason)
+        return Conditions(search.estimator, y, fit_params, self._n_rows, rule, reason)
 
     def _engine(self, space: Space, method: Method) -> Engine:
         settings, generator = self.settings, np.random.get_state()
@@ -195,7 +199,7 @@ class SearchRun:
         running = len(folds), search.verbose, self._hooks.caller, limit
         job = FoldJob(estimator, X, y, routed.estimator.fit, scoring, *running)
         if not why_nothing_is_shared(job):
-            facts = search_facts(job, folds, self.metrics, self.settings)
+            facts = search_facts(job, self._n_rows, self.metrics, self.settings)
             planner = Planner(estimator, self.engine.space, facts, self.rounds.read_off)
         parts = self.metrics, self._hooks, planner, self._traits, self.engine
         return CrossValidation(search, job, folds, *parts, self.settings.budget)

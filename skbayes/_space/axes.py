@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._digest import digest_or_none, is_plain, plain
-from skbayes._typing import Array
+from skbayes._digest import digest_or_none, is_opaque, plain
+from skbayes._typing import Array, Params
 
 
 def is_number(value: Any) -> bool:
@@ -29,8 +29,7 @@ def is_number(value: Any) -> bool:
 
 def identity(value: Any) -> Hashable:
     """Tell choices apart without calling their `hash` or `==`."""
-    value = plain(value)
-    return repr(value) if is_plain(value) else id(value)
+    return id(value) if is_opaque(value) else repr(plain(value))
 
 
 class Axis(ABC):
@@ -214,7 +213,7 @@ class ChoiceAxis(Axis):
         rank = self._rank_of_number(value) if is_number(value) else None
         if rank is None:
             rank = self._labels_by_identity.get(identity(value))
-        if rank is None and not is_plain(plain(value)):
+        if rank is None and is_opaque(value):
             rank = self._labels_by_digest.get(digest_or_none(value) or "")
         return None if rank is None else (self._at(rank), (rank + 0.5) / self.size)
 
@@ -239,3 +238,14 @@ class ChoiceAxis(Axis):
 
     def listed(self) -> Iterable[Any]:
         return self._values
+
+
+Axes = dict[str, Axis]  # of one alternative, by name
+
+
+def centre_of(axes: Axes) -> Params:
+    return {name: axis.value(0.5) for name, axis in axes.items()}
+
+
+def drawn_from(axes: Axes, rng: np.random.Generator) -> Params:
+    return {name: axis.value(rng.random()) for name, axis in axes.items()}

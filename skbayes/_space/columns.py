@@ -15,7 +15,7 @@ class Column:
     """One input of the models. Equal values get equal features, from any of `axes`."""
 
     def __init__(self, axes: Sequence[Axis], sometimes_absent: bool) -> None:
-        self.axes = list({id(axis): axis for axis in axes}.values())
+        self.axes = axes
         self._codes: dict[Hashable, int] = {}
         for axis in self.axes:
             for label in axis.labels:

@@ -56,10 +56,8 @@ class Kinds:
 
     def __init__(self, space: Space, own: Params | None = None) -> None:
         self._own, self.parameters = own or {}, model_parameters(space)
-        axes = (
-            one[n] for one in space.alternatives for n in self.parameters if n in one
-        )
-        models = [label for axis in dict.fromkeys(axes) for label in axis.labels]
+        axes = (axis for name in self.parameters for axis in space.axes[name])
+        models = [label for axis in axes for label in axis.labels]
         models += [
             self._own.get(name)
             for name in self.parameters
@@ -89,8 +87,7 @@ class Kinds:
 
 def model_parameters(space: Space) -> list[str]:
     """Return the parameters that choose a model."""
-    axes = dict.fromkeys(item for one in space.alternatives for item in one.items())
-    names = list(dict.fromkeys(name for name, axis in axes if lists_models(name, axis)))
+    names = [n for n in space.names if any(lists_models(n, a) for a in space.axes[n])]
     # A model inside a model, such as AdaBoost's tree, is just a parameter of it.
     prefixes = tuple(f"{name}__" for name in names)
     return [name for name in names if not name.startswith(prefixes)]

@@ -11,6 +11,7 @@ from scipy import stats
 
 from skbayes._digest import digest_or_none, package_of
 from skbayes._space.axes import (
+    Axes,
     Axis,
     ChoiceAxis,
     IntegerAxis,
@@ -41,7 +42,7 @@ TUNERS = frozenset(
 ANY_SPELLING = "Real(low, high, log=True), Integer(low, high) or a list of choices"
 
 
-def read_space(space: Any) -> list[dict[str, Axis]]:
+def read_space(space: Any) -> list[Axes]:
     """Return the axes of each alternative of `space`."""
     grids = [space] if isinstance(space, Mapping) else space
     _check_outline(grids)

@@ -11,13 +11,13 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from skbayes._digest import plain
-from skbayes._space.axes import Axis, identity
+from skbayes._space.axes import Axes, centre_of, identity
 from skbayes._space.columns import ABSENT, Column
 from skbayes._space.read_off import ReadOff
 from skbayes._space.reading import read_space, snapshot
@@ -75,9 +75,13 @@ class Space:
             for name, axis in axes.items():
                 by_name[name].append(axis)
         self.names = list(by_name)
+        # Each name's axes and all labels, with those that dicts share listed once.
+        self.axes = {name: list(dict.fromkeys(axes)) for name, axes in by_name.items()}
+        distinct = dict.fromkeys(chain.from_iterable(self.axes.values()))
+        self.labels = [label for axis in distinct for label in axis.labels]
         self.slots = {name: slot for slot, name in enumerate(self.names, 1)}
         columns = {
-            name: Column(axes, len(axes) < len(self.alternatives))
+            name: Column(self.axes[name], len(axes) < len(self.alternatives))
             for name, axes in by_name.items()
         }
         self.columns = {name: c for name, c in columns.items() if c.varies}
@@ -100,13 +104,8 @@ class Space:
 
     def part(self, grids: list[Params]) -> "Space":
         """Return the space of some dicts, each of which lies in one of ours."""
-        found = [None] * len(grids)
-        if self.optional:
-            centres = (
-                {n: a.value(0.5) for n, a in one.items()} for one in read_space(grids)
-            )
-            found = list(map(self._read_off_at, centres))
-        return Space(grids, found, self.ignored)
+        centres = map(centre_of, read_space(grids) if self.optional else ())
+        return Space(grids, list(map(self._read_off_at, centres)), self.ignored)
 
     def as_written(self, params: Params) -> Iterable[Params]:
         """Return each form that a point may take, as the user's own rule expects it."""
@@ -237,8 +236,7 @@ class Space:
                     f"names {name!r}, which is not in the space."
                     f"{suggestion(str(name), self.names)} Remove it, or add it there."
                 )
-            axes = (axes[name] for axes in self.alternatives if name in axes)
-            if all(axis.find(value) is None for axis in axes):
+            if all(axis.find(value) is None for axis in self.axes[name]):
                 written = (repr(grid[name]) for grid in self.written if name in grid)
                 allowed = " or ".join(dict.fromkeys(islice(written, 20)))
                 return (
@@ -275,12 +273,12 @@ def _has_types_of(point: Point, params: Mapping[str, Any]) -> bool:
     )
 
 
-def _size(axes: dict[str, Axis]) -> Any:
+def _size(axes: Axes) -> Any:
     sizes = [axis.size for axis in axes.values()]
     return math.inf if math.inf in sizes else math.prod(sizes)
 
 
-def _product(axes: dict[str, Axis]) -> Iterator[Params]:
+def _product(axes: Axes) -> Iterator[Params]:
     """Count through the values, the last name fastest, without listing any axis."""
     if _size(axes) == math.inf:
         return

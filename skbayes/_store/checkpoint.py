@@ -77,8 +77,7 @@ def with_current_digests(
     former_name: Callable[[Any], str | None] = former_digest,
 ) -> list[Record]:
     """Return records of version 1 with the choices of `space` named as they are now."""
-    axes = (axis for axes in space.alternatives for axis in axes.values())
-    labels = {id(label): label for axis in axes for label in axis.labels}
+    labels = {id(label): label for label in space.labels}
     choices = {digest_or_none(label): label for label in labels.values()}
     renamed: dict[str | None, str | None] = {}
     for current, choice in choices.items():

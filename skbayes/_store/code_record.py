@@ -13,7 +13,7 @@ from typing import Any
 from sklearn import get_config
 from sklearn.base import clone
 
-from skbayes._digest import Code, CodeReader, FreshClone, digest, is_plain, plain
+from skbayes._digest import Code, CodeReader, FreshClone, digest, is_opaque
 from skbayes._space.space import Space
 from skbayes._store.lines import Record
 from skbayes._store.parser import Links
@@ -50,18 +50,16 @@ class CodeRecord:
         self._readings: dict[Hashable, tuple[Any, Code]] = {}
         self._records: dict[Hashable, Record] = {}
         own = estimator.get_params(deep=True) if estimator is not None else {}
-        self._replaceable = {n for n in own if not is_plain(plain(own[n]))}
+        self._replaceable = {n for n in own if is_opaque(own[n])}
         self._common = self._read(common)
         for axes in islice(space.alternatives, MAX_READ_AHEAD):
             self._read_estimator(axes)
-        axes_in_all = (axis for axes in space.alternatives for axis in axes.values())
-        choices = (label for axis in axes_in_all for label in axis.labels)
-        for choice in islice(_opaque(choices), MAX_READ_AHEAD):
+        for choice in islice(filter(is_opaque, space.labels), MAX_READ_AHEAD):
             self._read(choice)
 
     def of(self, params: Params) -> Record:
         """Return the "parts" of a candidate's code, and their "digest"."""
-        choices = _opaque(params[name] for name in sorted(params))
+        choices = filter(is_opaque, map(params.get, sorted(params)))
         codes = [self._common, self._read_estimator(params), *map(self._read, choices)]
         if (key := tuple(map(id, codes))) not in self._records:
             parts = {n: state for code in codes for n, state in code.parts.items()}
@@ -134,10 +132,6 @@ class CodeRecord:
             rest = rest if rest is None else FreshClone(rest)
             self._readings[replaced] = rest, self._reader.code_of(rest)
         return self._readings[replaced][1]
-
-
-def _opaque(values: Iterable[Any]) -> Iterable[Any]:
-    return (value for value in values if not is_plain(plain(value)))
 
 
 def digest_of_own_code(value: Any) -> str | None:

@@ -5,34 +5,26 @@ spelled: a choice that JSON cannot hold, such as an estimator, becomes its diges
 """
 
 import math
-import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
-from skbayes._digest import Digested, digest_or_none, is_plain, plain
+from skbayes._digest import Digested, digest_or_none, is_opaque, plain
 from skbayes._space.space import Point, Space
 from skbayes._store.code_record import CodeRecord, stale_message
 from skbayes._store.journal import Journal
 from skbayes._store.lines import Record, fit_in, notes_of, record_of
 from skbayes._text import shortened, value_text
+from skbayes._tracebacks import is_accident
 from skbayes._typing import Params
 from skbayes._validation import warn
 from skbayes._workers.base import Fit
 
 MAX_TEXT = 80  # characters that show a choice to a reader of the journal
-# A warning is an exception only under the filters of the run that met it.
-CAUSES = (MemoryError, OSError, ImportError, BrokenExecutor, Warning)
-EXCEPTION = re.compile(r"^(?: +\| )?(?:[\w<>]+\.)*(\w+)(?::|$)", re.MULTILINE)
-# Native libraries report a lack of memory or threads as an error of their own.
-NO_MEMORY = re.compile(
-    r"(?i)bad.alloc|out ?of ?memory|(can't|cannot) (allocate|start new)"
-)
 
 
 @dataclass(frozen=True)
@@ -85,8 +77,9 @@ class Replay:
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
             fit = fit_in(record)
-            has_more_time = (fit_timeout or math.inf) > fit.seconds
-            may_succeed = has_more_time if fit.status == "timeout" else is_accident(fit)
+            may_succeed = fit.error and (fit.status == "died" or is_accident(fit.error))
+            if fit.status == "timeout":
+                may_succeed = (fit_timeout or math.inf) > fit.seconds
             if accepts(fit) and not may_succeed:
                 fits[record["fold"]] = fit
         self._waiting = deque(
@@ -197,7 +190,7 @@ class Replay:
         notes: Record = {}
         if self._code:
             notes["code"] = self._code.of(self._with_own_settings(point.params))
-        opaque = {n: v for n, v in point.params.items() if not is_plain(plain(v))}
+        opaque = {n: v for n, v in point.params.items() if is_opaque(v)}
         if self._journal and opaque:
             with suppress(Exception):  # a `repr` may raise
                 texts = (
@@ -232,12 +225,12 @@ class Replay:
     @cached_property
     def _choices(self) -> dict[tuple[str, str], Any]:
         """The own settings and the choices that are not plain, by name and digest."""
-        axes = {item for axes in self._space.alternatives for item in axes.items()}
-        listed = ((name, label) for name, axis in axes for label in axis.labels)
+        axes = self._space.axes
+        listed = ((n, label) for n in axes for axis in axes[n] for label in axis.labels)
         return {
             (name, self._spell(value)[1]): value
             for name, value in chain(self._own.items(), listed)
-            if not is_plain(plain(value))
+            if is_opaque(value)
         }
 
     def _completed(self, spelling: Params) -> Params:
@@ -245,7 +238,7 @@ class Replay:
         if not self._own:
             return spelling
         names = [n for n in {*self._space.names, *spelling} if n in self._own]
-        own = {name: self._spell(plain(self._own[name])) for name in sorted(names)}
+        own = {name: self._spell(self._own[name]) for name in sorted(names)}
         return {
             name: value
             for name, value in (own | spelling).items()
@@ -256,11 +249,11 @@ class Replay:
         }
 
     def _spelled(self, params: Params) -> Params:
-        return self._completed({n: self._spell(plain(v)) for n, v in params.items()})
+        return self._completed({n: self._spell(v) for n, v in params.items()})
 
     def _spell(self, value: Any) -> Any:
-        if is_plain(value):
-            return value
+        if not is_opaque(value):
+            return plain(value)
         if id(value) not in self._digests:  # once and early: a fit may change it
             self._digests[id(value)] = value, digest_or_none(value)
         return ["digest", self._digests[id(value)][1]]
@@ -268,24 +261,3 @@ class Replay:
 
 def _key(spelling: Params) -> str:
     return repr(sorted(spelling.items()))
-
-
-def is_accident(fit: Fit) -> bool:
-    """Whether a fit or its scorer failed for a reason outside the candidate.
-
-    It reads the traceback, which is all that a journal has of an exception.
-    """
-    if fit.status == "died" or not fit.error:
-        return fit.status == "died"
-    raised = set(EXCEPTION.findall(fit.error))
-    messages = (line for line in fit.error.splitlines() if not line.startswith("  "))
-    names = (name for cause in CAUSES for name in _names_from(cause))
-    return not raised.isdisjoint(names) or any(map(NO_MEMORY.search, messages))
-
-
-def _names_from(kind: type[BaseException]) -> Iterator[str]:
-    """Yield the name of an exception, and those of all its subclasses."""
-    # NumPy changes the `__name__` of its own.
-    yield kind.__qualname__.rpartition(".")[2]
-    for subclass in kind.__subclasses__():
-        yield from _names_from(subclass)

@@ -10,37 +10,13 @@ from typing import Any
 
 from sklearn.base import clone
 
-from skbayes._digest import VERSION, digest, former_digest
+from skbayes._digest import digest, former_digest
 from skbayes._space.space import Space
 from skbayes._store.checkpoint import Fingerprint, with_current_digests
 from skbayes._store.lines import FIT_FIELDS, Record, upgraded
-from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, folds_digest
 
 LastFit = dict[str, Any]
-
-
-def last_fit_of(
-    replay: Replay,
-    entries: list[Entry],
-    rows: list[int],
-    fingerprint: Fingerprint | None,
-    folds: Folds,
-    keeps_folds: bool,
-) -> LastFit:
-    """Return the record of a `fit`, of whose `entries` the `rows` are in the table."""
-    records = (
-        replay.record_of(entry, fold) for entry in entries for fold in entry.fits
-    )
-    return {
-        "digests": VERSION,
-        "fingerprint": fingerprint and fingerprint.current,
-        # These are as long as the data, so pickles hold them only if asked to.
-        "folds": folds if keeps_folds else None,
-        "folds_digest": fingerprint and folds_digest(folds, digest),
-        "records": list(filter(None, records)),
-        "rows": [entries[row].number for row in rows],
-    }
 
 
 def is_former(last_fit: LastFit) -> bool:

@@ -67,11 +67,8 @@ class SquaredExponential(_StationaryKernel):
         The inputs in which a negative value is a label. Any two labels are 1 apart.
     """
 
-    def _profile(self, r: Array) -> Array:
-        return np.exp(-0.5 * r)
-
     def _profile_and_slope(self, r: Array) -> tuple[Array, Array]:
-        K = self._profile(r)
+        K = np.exp(-0.5 * r)
         return K, -0.5 * K
 
 
@@ -106,9 +103,6 @@ class PowerExponential(_StationaryKernel):
     def _power(self) -> float:
         return self.p
 
-    def _profile(self, r: Array) -> Array:
-        return np.exp(-r)
-
     def _profile_and_slope(self, r: Array) -> tuple[Array, Array]:
-        K = self._profile(r)
+        K = np.exp(-r)
         return K, -K

@@ -39,9 +39,9 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
     def _power(self) -> float:
         return 2.0
 
-    @abstractmethod
     def _profile(self, r: Array) -> Array:
         """Return k(r). `r` may be overwritten."""
+        return self._profile_and_slope(r)[0]
 
     @abstractmethod
     def _profile_and_slope(self, r: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from skbayes._typing import Array
 BLOCK = 2**16  # values that go from products to kernel at once, in the CPU's cache
 MAX_SIDES = 3  # the rows that are fitted, tested, and given a training score
 MIN_FEATURES_MIRRORED = 150  # with fewer, a product is more quickly made than copied
-SIZE = 200  # rows, and features at the most
+N_TIMED = 200  # rows, and features at the most, of the fits that time libsvm
 
 
 class Matrices:
@@ -133,14 +133,17 @@ def seconds_for_a_value(kernel: str, n_features: int) -> Array:
     That is timed once, to fit and to predict. It decides nothing, and only lets the
     table say what an SVM would take without a matrix.
     """
-    narrow, wide = _seconds(kernel, 1), _seconds(kernel, SIZE)
-    computing = narrow + np.maximum(wide - narrow, 0) * (n_features - 1) / (SIZE - 1)
-    return np.maximum(computing - _seconds("precomputed", SIZE), 0) / SIZE**2
+    narrow, wide = _seconds(kernel, 1), _seconds(kernel, N_TIMED)
+    computing = narrow + np.maximum(wide - narrow, 0) * (n_features - 1) / (N_TIMED - 1)
+    return np.maximum(computing - _seconds("precomputed", N_TIMED), 0) / N_TIMED**2
 
 
 @cache
 def _seconds(kernel: str, n_features: int) -> Array:
-    X, y = np.random.default_rng(0).random((SIZE, n_features)), np.arange(SIZE) % 2
+    X, y = (
+        np.random.default_rng(0).random((N_TIMED, n_features)),
+        np.arange(N_TIMED) % 2,
+    )
     # With so small a C, every row is a support vector.
     model = SVC(kernel=kernel, C=1e-9, random_state=0)
     calls = partial(model.fit, X, y), partial(model.predict, X)

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice, product
 from typing import Any
 
@@ -12,8 +13,9 @@ from sklearn.base import clone
 
 from skbayes._compat import breaks_constraints
 from skbayes._digest import package_of, plain
+from skbayes._fitting.pipelines import configured
 from skbayes._optimizer.engine import Engine
-from skbayes._space.axes import Axis
+from skbayes._space.axes import Axes, Axis, centre_of, drawn_from
 from skbayes._space.dimensions import Integer
 from skbayes._space.mistakes import Mistake, in_list, report
 from skbayes._space.space import Space
@@ -39,22 +41,15 @@ def first_guess(estimator: Any, space: Space) -> Params:
     own = own_settings(estimator, space.names)
     # Of several alternatives, the one that departs least from the estimator.
     axes = min(space.alternatives, key=lambda axes: len(axes) - len(_inside(own, axes)))
-    return values_near(estimator, axes)
+    return nearest_on(axes, own)
 
 
-def values_near(estimator: Any, axes: dict[str, Axis]) -> Params:
-    """Return the estimator's settings where they lie on `axes`, else the centre."""
-    return nearest_on(axes, own_settings(estimator, axes))
-
-
-def nearest_on(axes: dict[str, Axis], params: Params) -> Params:
+def nearest_on(axes: Axes, params: Params) -> Params:
     """Return for each axis the value of `params` if it lies there, or the centre."""
-    return {name: axis.value(0.5) for name, axis in axes.items()} | _inside(
-        params, axes
-    )
+    return centre_of(axes) | _inside(params, axes)
 
 
-def _inside(own: Params, axes: dict[str, Axis]) -> Params:
+def _inside(own: Params, axes: Axes) -> Params:
     found = {name: axes[name].find(own[name]) for name in axes if name in own}
     return {name: place[0] for name, place in found.items() if place is not None}
 
@@ -70,24 +65,10 @@ def check_space(estimator: Any, engine: Engine) -> None:
             for name, value in params.items()
         )
         if shape not in parts:
-            parts[shape] = _parts_of(estimator, params)
-        mistakes.append(
-            [
-                mistake
-                for name, axis in axes.items()
-                for mistake in mistakes_of(
-                    parts[shape].get(name.rpartition("__")[0]), name, axis
-                )
-            ]
-        )
+            model = checked_candidate(estimator, params)
+            parts[shape] = {"": model, **model.get_params(deep=True)}
+        mistakes.append(list(_mistakes_in(axes, parts[shape])))
     report(mistakes)
-
-
-def _parts_of(estimator: Any, params: Params) -> Params:
-    """Return the estimator and its parts, by prefix, once `params` are set."""
-    check_candidate(estimator, params)
-    configured = clone(estimator).set_params(**clone(params, safe=False))
-    return {"": configured, **configured.get_params(deep=True)}
 
 
 def _is_parent(name: str, names: Any) -> bool:
@@ -95,7 +76,7 @@ def _is_parent(name: str, names: Any) -> bool:
     return replaces_steps or any(other.startswith(f"{name}__") for other in names)
 
 
-def _probes(engine: Engine) -> Iterator[tuple[dict[str, Axis], Params]]:
+def _probes(engine: Engine) -> Iterator[tuple[Axes, Params]]:
     rng = np.random.default_rng(0)
     for axes in engine.space.alternatives:
         parents = {
@@ -105,52 +86,42 @@ def _probes(engine: Engine) -> Iterator[tuple[dict[str, Axis], Params]]:
         }
         for chosen in islice(product(*parents.values()), MAX_PROBES):
             fixed = dict(zip(parents, chosen, strict=True))
-            tries = (
-                {name: axis.value(rng.random()) for name, axis in axes.items()} | fixed
-                for _ in range(N_RULE_TRIES)
-            )
+            tries = (drawn_from(axes, rng) | fixed for _ in range(N_RULE_TRIES))
             for params in islice(filter(engine.allows, tries), 1):
                 yield axes, params
 
 
-def check_candidate(estimator: Any, params: Params) -> None:
-    if _rejection(estimator, params) is None:
-        return
-    accepted: Params = {}
+def checked_candidate(estimator: Any, params: Params) -> Any:
+    """Return a clone with `params`, or raise an error that names the one to blame."""
+    model, cloned = clone(estimator), clone(params, safe=False)
+    with suppress(Exception):
+        return model.set_params(**cloned)
+    model, accepted = clone(estimator), {}
     for name in sorted(params, key=lambda name: name.count("__")):
-        error = _rejection(estimator, {**accepted, name: params[name]})
-        if error is None:
-            accepted[name] = params[name]
-            continue
-        configured = clone(estimator).set_params(**clone(accepted, safe=False))
-        known = configured.get_params(deep=True)
-        if name in known or not isinstance(
-            error, ValueError | AttributeError | TypeError
-        ):
-            error_text = f"{name}={plain(params[name])!r} cannot be set: {error}"
-            raise ValueError(f"Parameter {error_text}") from error
-        raise ValueError(
-            f"Invalid parameter {name!r} for estimator {configured!r}."
-            f"{suggestion(name, known)} Its get_params() lists the valid names."
-        ) from error
+        accepted[name] = params[name]
+        try:
+            model = configured(estimator, accepted)
+        except Exception as error:
+            known = model.get_params(deep=True)
+            is_about_a_name = isinstance(error, ValueError | AttributeError | TypeError)
+            if name in known or not is_about_a_name:
+                raise ValueError(
+                    f"Parameter {name}={plain(params[name])!r} cannot be set: {error}"
+                ) from error
+            raise ValueError(
+                f"Invalid parameter {name!r} for estimator {model!r}."
+                f"{suggestion(name, known)} Its get_params() lists the valid names."
+            ) from error
+    return model
 
 
-def _rejection(estimator: Any, params: Params) -> Exception | None:
-    probe, cloned = clone(estimator), clone(params, safe=False)
-    try:
-        probe.set_params(**cloned)
-    except Exception as error:
-        return error
-    return None
-
-
-def mistakes_of(owner: Any, name: str, axis: Axis) -> list[Mistake]:
-    """Return what is wrong with `axis` as the parameter `name` of `owner`."""
-    return [
-        *in_list(name, axis),
-        *_listed_ranges(owner, name, axis),
-        *_floats_for_integers(owner, name, axis),
-    ]
+def _mistakes_in(axes: Axes, parts: Params) -> Iterator[Mistake]:
+    """Yield what is wrong with `axes` as parameters of an estimator's `parts`."""
+    for name, axis in axes.items():
+        owner = parts.get(name.rpartition("__")[0])
+        yield from in_list(name, axis)
+        yield from _listed_ranges(owner, name, axis)
+        yield from _floats_for_integers(owner, name, axis)
 
 
 def _listed_ranges(owner: Any, name: str, axis: Axis) -> Iterator[Mistake]:

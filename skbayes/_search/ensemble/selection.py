@@ -12,10 +12,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 
-from skbayes._fitting.pipelines import last_place
+from skbayes._fitting.pipelines import configured, last_place
 from skbayes._search.ensemble.plain_voting import changes_nothing
 from skbayes._search.ensemble.rescoring import Rescoring
 from skbayes._search.ensemble.votes import Ballot, has_one_target
@@ -147,8 +147,7 @@ def _greedy_path(
 
 
 def _candidate(outcome: Outcome, row: int) -> Any:
-    params = clone(outcome.results["params"][row], safe=False)
-    return clone(outcome.search.estimator).set_params(**params)
+    return configured(outcome.search.estimator, outcome.results["params"][row])
 
 
 def _name(model: Any, row: int) -> str:

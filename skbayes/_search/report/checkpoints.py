@@ -128,8 +128,8 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     objective = "score" if names is None else run.get("objective") or names[0]
     direction = "maximize" if folds else run.get("direction")
     bounds = [Bound(column, *ends) for column, ends in run.get("bounds", {}).items()]
-    problem, n_folds = _StoredProblem(Goal(objective, bounds)), len(folds or [None])
-    standings = _standings(problem, direction, n_folds, _candidates(records))
+    goal, n_folds = Goal(objective, bounds), len(folds or [None])
+    standings = _standings(records, goal, direction, n_folds)
     results = _results(standings, names, objective)
     if direction == "minimize":
         means = np.nan_to_num(results["mean_test_score"], nan=np.inf)
@@ -155,17 +155,18 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     return found
 
 
-def _candidates(records: list[Record]) -> list[Candidate]:
+def _candidates(records: list[Record], goal: Goal) -> list[Candidate]:
     """Return the candidates in order. Of two records of a fit, the later counts."""
     grouped: dict[Any, list[Record]] = defaultdict(list)
     for one in records:
         watch = one.get("read_off", {})
         key = one["params"], watch.get("name"), watch.get("settings")
         grouped[one["candidate"], repr(key)].append(one)
-    return [_candidate(grouped[key]) for key in sorted(grouped, key=lambda key: key[0])]
+    keys = sorted(grouped, key=lambda key: key[0])
+    return [_candidate(grouped[key], goal) for key in keys]
 
 
-def _candidate(records: list[Record]) -> Candidate:
+def _candidate(records: list[Record], goal: Goal) -> Candidate:
     last, fits = records[-1], {record["fold"]: fit_in(record) for record in records}
     for fit in fits.values():
         if "value" in fit.data:  # a function's goes in the columns of a score
@@ -176,26 +177,21 @@ def _candidate(records: list[Record]) -> Candidate:
             text = last.get("texts", {}).get(name, f"<object {value[1][:6]}>")
             params[name] = printable(text)
     traits = Traits(watch=ReadOff(**last["read_off"]) if "read_off" in last else None)
-    if traits.watch and not _share_a_size(fits, traits.watch):  # the range has moved
+    if traits.watch and not MeanCurve(traits.watch, fits, goal, bool).sizes:
+        # The range has moved, so the earlier folds' curves are of no use.
         latest = (one["fold"] for one in records if one["read_off"] == last["read_off"])
         fits = {fold: fits[fold] for fold in latest}
     entry = Entry(last["candidate"], last["params"], fits, False, True, {})
     return Candidate(Point(params), traits, False, entry)
 
 
-def _share_a_size(fits: dict[int, Fit], read_off: ReadOff) -> bool:
-    curves = [{one.size for one in fit.readings} for fit in fits.values()]
-    sizes = set.intersection(*curves) - {None}
-    return any(read_off.holds({read_off.name: size}) for size in sizes)
-
-
 def _standings(
-    problem: Problem, direction: Any, n_folds: int, candidates: list[Candidate]
+    records: list[Record], goal: Goal, direction: Any, n_folds: int
 ) -> Standings:
     table = ScoreTable(Stages(np.arange(n_folds), size=1))
-    standings = Standings(problem, direction, candidates, table)
-    for row, candidate in enumerate(candidates):
-        table.add_row()
+    standings = Standings(_StoredProblem(goal), direction, table)
+    for row, candidate in enumerate(_candidates(records, goal)):
+        standings.add(candidate)
         for fold, fit in sorted(candidate.fits.items()):
             standings.count(Cell(row, fold), fit)
     table.level_folds()

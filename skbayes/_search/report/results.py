@@ -1,7 +1,6 @@
 """`cv_results_`, and the warnings about failed fits, as `GridSearchCV` has them."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -18,11 +17,10 @@ from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
 from skbayes._run.table import FAILURES_TO_BREAK, N_REFERENCES, ease_of, just_under
 from skbayes._search.checks.metrics import TIMES
+from skbayes._tracebacks import cause_of
 from skbayes._typing import Array
 from skbayes._validation import warn
 from skbayes._workers.base import Fit
-
-NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
 class ResultsTable:
@@ -178,23 +176,6 @@ class ResultsTable:
 def _time(fit: Fit, name: str) -> float:
     """A fit that cost its worker reports no times: all of its seconds were fitting."""
     return fit.data.get(name, fit.seconds if name == "fit_time" else 0.0)
-
-
-def cause_of(error: str) -> str:
-    """Return what tracebacks share if only a parameter's value tells them apart."""
-    messages = (line for line in error.splitlines() if not line.startswith("  "))
-    return NUMBER.sub("#", "\n".join(messages))
-
-
-def message_of(error: str | None) -> str:
-    """Return the exception of a traceback on one line, or any other text as it is."""
-    lines = (error or "").splitlines()
-    frames = [row for row, line in enumerate(lines) if line.startswith('  File "')]
-    after = lines[frames[-1] :] if frames else lines
-    start = next((row for row, line in enumerate(after) if line[:1] != " "), 0)
-    text = " ".join(" ".join(after[start:]).split())
-    kind, colon, rest = text.partition(": ")
-    return kind.rpartition(".")[2] + colon + rest if frames else text
 
 
 def report_failures(

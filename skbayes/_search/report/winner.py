@@ -6,9 +6,9 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skbayes._compat import breaks_constraints
+from skbayes._fitting.pipelines import configured
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.view import predict
@@ -145,7 +145,7 @@ def may_extend(search: Any, params: Params, name: str, is_low: bool) -> bool:
         return False
     winner = getattr(search, "best_estimator_", None)
     if winner is None:
-        winner = clone(search.estimator).set_params(**clone(params, safe=False))
+        winner = configured(search.estimator, params)
     owner = winner.get_params(deep=True).get(prefix) if prefix else winner
     step = 1 if is_whole else abs(value) / 100
     is_refused = breaks_constraints(owner, leaf, value + (-step if is_low else step))

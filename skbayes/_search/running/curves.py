@@ -55,9 +55,9 @@ class MeanCurve:
         """Return how to watch the next fit, of which `fits` are all that is known."""
         at_least = 0
         if self._n_needed:
-            at_least = math.ceil(self._sizes[self._n_needed - 1] * MARGIN / STEP)
-        elif self._sizes:
-            at_least = GROWTH * self._sizes[-1]
+            at_least = math.ceil(self.sizes[self._n_needed - 1] * MARGIN / STEP)
+        elif self.sizes:
+            at_least = GROWTH * self.sizes[-1]
         if fold in self._curves:
             ends = (max(curve) for curve in self._curves.values())
             at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
@@ -84,7 +84,8 @@ class MeanCurve:
         return self.read_off.low <= size <= self.read_off.high and self.allows(size)
 
     @cached_property
-    def _sizes(self) -> list[int]:
+    def sizes(self) -> list[int]:
+        """The allowed rounds at which every fold has a reading."""
         curves = list(self._curves.values())
         shared = set(curves[0]).intersection(*curves) if curves else ()
         return sorted(filter(self._is_allowed, shared))
@@ -93,7 +94,7 @@ class MeanCurve:
     def _means(self) -> np.ndarray:
         """The score, the negated loss, and by how much each bound is broken."""
         rows = []
-        for size in self._sizes:
+        for size in self.sizes:
             readings = [curve[size] for curve in self._curves.values()]
             with np.errstate(invalid="ignore"):
                 score = self.metrics.objective_scores(readings).mean()
@@ -104,26 +105,26 @@ class MeanCurve:
 
     @cached_property
     def _n_needed(self) -> int | None:
-        if not self._sizes:
+        if not self.sizes:
             return None
         score, gain, *excesses = self._means
         feasible = np.where(np.any(excesses, axis=0), -np.inf, score)
         gains = np.array([score, gain, feasible, *np.negative(excesses)])
-        return n_needed(self._sizes, gains, self.read_off.patience)
+        return n_needed(self.sizes, gains, self.read_off.patience)
 
     def _best_size(self) -> int:
         """Return the best rounds that meet the bounds, and of equal ones the fewest."""
-        if not self._sizes:
+        if not self.sizes:
             return self._checkpoints[-1]
         means = self._means[:, : self._n_needed]
         excess = np.nan_to_num(means[2:].sum(axis=0), nan=np.inf)
         scores = np.where(excess == excess.min(), means[0], np.nan)
         is_best = np.isclose(scores, np.nanmax(scores), rtol=1e-13, atol=0)
-        return self._sizes[is_best.argmax()]
+        return self.sizes[is_best.argmax()]
 
     def _short_folds(self) -> list[int]:
         """Return the folds that lack the first checkpoint that the mean curve needs."""
-        sizes = self._sizes[: self._n_needed]
+        sizes = self.sizes[: self._n_needed]
         for wanted in self._checkpoints:
             if not sizes or wanted > sizes[-1]:
                 is_lacking = self._n_needed is None

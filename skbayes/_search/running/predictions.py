@@ -34,9 +34,7 @@ class Allowance:
     """The memory for predictions, which counts the fits that a search starts."""
 
     def __init__(self, estimator: Any, space: Space, y: Any) -> None:
-        axes = {axis for axes in space.alternatives for axis in axes.values()}
-        listed = (label for axis in axes for label in axis.labels)
-        steps = [last_place(one).step for one in (estimator, *listed)]
+        steps = [last_place(one).step for one in (estimator, *space.labels)]
         self._bytes_a_row = _bytes_a_row([s for s in steps if hasattr(s, "fit")], y)
         self._most_readings = space.most_readings
         self._limit, self._n_rows = SHARE_OF_MACHINE * machine_memory(), 0

@@ -8,10 +8,9 @@ from sklearn import get_config
 
 from skbayes._compat import metric_of, named_scorers, only_predicts
 from skbayes._fitting.cache import SearchFacts
-from skbayes._fitting.job import FoldJob, fold_size
+from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
 from skbayes._search.checks.metrics import Metrics
-from skbayes._store.stored_folds import Folds
 from skbayes._workers.base import Fit
 
 # The kinds of shared work, as a fit's record has them and as the user reads them.
@@ -27,7 +26,7 @@ def why_nothing_is_shared(job: FoldJob) -> str | None:
 
 
 def search_facts(
-    job: FoldJob, folds: Folds, metrics: Metrics, settings: Settings
+    job: FoldJob, n_rows: int, metrics: Metrics, settings: Settings
 ) -> SearchFacts:
     scorer = job.scoring.scorer
     scorers = named_scorers(scorer) or {"score": scorer}
@@ -36,7 +35,7 @@ def search_facts(
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
     names = frozenset([*job.fit_params, *job.scoring.score_params])
     return SearchFacts(
-        n_rows=max(fold_size(train) for train, _ in folds),
+        n_rows=n_rows,
         n_candidates=settings.budget.max_candidates,
         has_several_metrics=len(scorers) > 1,
         limits_times=any(bound.is_on_time for bound in metrics.bounds),

@@ -10,7 +10,6 @@ from itertools import product
 from typing import Any
 
 from sklearn import get_config
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
@@ -18,8 +17,8 @@ from skbayes._defaults import joined, tuned_within, whole_space
 from skbayes._defaults.walk import Tuned, no_space_error
 from skbayes._fitting.pipelines import places_in
 from skbayes._search.checks.arguments import wildcards_in
-from skbayes._search.checks.space import check_candidate, own_settings, values_near
-from skbayes._space.axes import Axis
+from skbayes._search.checks.space import checked_candidate, nearest_on, own_settings
+from skbayes._space.axes import Axes
 from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Params
@@ -99,13 +98,14 @@ class DefaultSpaces:
     def _part(
         self,
         written: Params,
-        axes: dict[str, Axis],
+        axes: Axes,
         chosen: Params,
         prefixes: tuple[str, ...],
     ) -> Part:
         # Written keys come first, since a kernel, say, decides what is worth tuning.
-        values = values_near(self._configured(chosen), axes) | chosen
-        model = self._configured(values)
+        own = own_settings(checked_candidate(self._estimator, chosen), axes)
+        values = nearest_on(axes, own) | chosen
+        model = checked_candidate(self._estimator, values)
         tuned = self._tuned_in(model, prefixes)
         automatic = joined(one.space for one in tuned)
         automatic = {name: automatic[name] for name in automatic if name not in written}
@@ -120,10 +120,6 @@ class DefaultSpaces:
             tuned += tuned_within(prefix, model, **self._data, sample_weight=weights)
         return tuned
 
-    def _configured(self, params: Params) -> Any:
-        check_candidate(self._estimator, params)
-        return clone(self._estimator).set_params(**clone(params, safe=False))
-
 
 def _portfolio(tuned: list[Tuned], automatic: Params) -> list[Params]:
     """Return the portfolios of several steps as one, in which the shorter repeat."""
@@ -133,9 +129,7 @@ def _portfolio(tuned: list[Tuned], automatic: Params) -> list[Params]:
     return [{n: entry[n] for n in entry if n in automatic} for entry in entries]
 
 
-def _estimators_in(
-    axes: dict[str, Axis], prefixes: tuple[str, ...]
-) -> Iterator[Params]:
+def _estimators_in(axes: Axes, prefixes: tuple[str, ...]) -> Iterator[Params]:
     """Yield each choice of the estimators that are listed for, in or around a step."""
     listed = {
         name: axis

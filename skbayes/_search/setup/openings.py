@@ -16,7 +16,7 @@ from skbayes._digest import digest_or_none, plain
 from skbayes._optimizer.design import Opening, Role
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.timing import counts_repetitions
-from skbayes._search.checks.space import check_candidate, first_guess, nearest_on
+from skbayes._search.checks.space import checked_candidate, first_guess, nearest_on
 from skbayes._search.setup.auto import Part
 from skbayes._search.setup.rounds import Rounds
 from skbayes._space.axes import is_number
@@ -103,10 +103,8 @@ class Openings:
             spread = {name: varied[name].value(units[name][row]) for name in varied}
             params = nearest_on(axes, part.untuned | entry | spread)
             # Rounds that are read off are no axis, and those that are not need trials.
-            read_off = {
-                name: params[name] for name in params if name not in space.optional
-            }
-            if point := space.find(read_off) or space.find(params):
+            on_axes = {n: params[n] for n in params if n not in space.optional}
+            if point := space.find(on_axes) or space.find(params):
                 covers = (n for n in entry if not counts_repetitions(n, axes[n]))
                 yield Opening(point, "opening", frozenset(covers))
 
@@ -126,7 +124,7 @@ class Openings:
             return same
         if part is None or engine.space.find(params, fill=True):
             return self._rounds.completed(engine.filled_in(params))
-        check_candidate(self._estimator, params := {**part.untuned, **params})
+        checked_candidate(self._estimator, params := {**part.untuned, **params})
         return self._rounds.completed(Point(params))
 
 

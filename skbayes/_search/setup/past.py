@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, clone
 
-from skbayes._digest import FreshClone, digest
+from skbayes._digest import VERSION, FreshClone, digest
 from skbayes._space.space import Space
 from skbayes._store import warm_start
 from skbayes._store.checkpoint import Fingerprint, fingerprint_of, opened_journal
@@ -144,12 +144,21 @@ class Past:
         self, entries: list[Entry], rows: list[int], folds: Folds, has_ended: bool
     ) -> warm_start.LastFit:
         """Return what a warm start needs. Of the `entries`, `rows` were reported."""
-        parts = entries, rows, self.fingerprint, folds, self._search.warm_start
-        last_fit = warm_start.last_fit_of(self._replay, *parts)
+        found = (self._replay.record_of(e, fold) for e in entries for fold in e.fits)
+        records = list(filter(None, found))
         if not has_ended:  # so it may not have come to all fits of the `fit` before
-            known = last_fit["records"]
-            known[:0] = warm_start.unknown(self._inherited, known)
-        return last_fit | {"splitter": self._splitter, "links": self._links}
+            records[:0] = warm_start.unknown(self._inherited, records)
+        return {
+            "digests": VERSION,
+            "fingerprint": self.fingerprint and self.fingerprint.current,
+            # These are as long as the data, so pickles hold them only if asked to.
+            "folds": folds if self._search.warm_start else None,
+            "folds_digest": self.fingerprint and folds_digest(folds, digest),
+            "records": records,
+            "rows": [entries[row].number for row in rows],
+            "splitter": self._splitter,
+            "links": self._links,
+        }
 
     def _close(self) -> None:
         """Note what the fits, and the refit, have written to the globals."""

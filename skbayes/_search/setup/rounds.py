@@ -12,10 +12,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skbayes._boosters import BOOSTERS, Booster, is_count, names_of
 from skbayes._fitting.pipelines import (
+    configured,
     fit_arguments,
     full_name,
     innermost_place,
@@ -23,7 +23,7 @@ from skbayes._fitting.pipelines import (
 )
 from skbayes._search.checks.metrics import Metrics
 from skbayes._search.running.curves import MeanCurve
-from skbayes._space.axes import Axis, ChoiceAxis, IntegerAxis
+from skbayes._space.axes import Axes, Axis, ChoiceAxis, IntegerAxis, drawn_from
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Point, Space, key_of
 from skbayes._store.lines import Record, fit_in, record_of
@@ -43,8 +43,6 @@ HARMLESS = {
     "eval_metric",
     "verbose",
 }
-
-Axes = dict[str, Axis]
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ class _Model:
 
     def __init__(self, estimator: Any, params: Params) -> None:
         self._params = params  # which keeps their identities from being used again
-        self.whole = clone(estimator).set_params(**clone(params, safe=False))
+        self.whole = configured(estimator, params)
         self.place = innermost_place(self.whole)
         self.booster = _adapted(self.place.step)
 
@@ -103,8 +101,7 @@ class Rounds:
         self._conditions, self.space, self.remarks = conditions, written, list[str]()
         self._models: dict[Hashable, _Model] = {}
         self._outside: dict[Hashable, tuple[Params, _Verdict]] = {}
-        axes = {axis for axes in written.alternatives for axis in axes.values()}
-        estimators = conditions.estimator, *(one for a in axes for one in a.labels)
+        estimators = conditions.estimator, *written.labels
         self._has_booster = any(map(_adapted, _with_parts(estimators)))
         if self._has_booster:
             self._rewrite(written)
@@ -331,7 +328,7 @@ class Rounds:
         if reason := self._conditions.why_ranges_are_sampled:
             return reason
         for _ in range(N_RULE_PROBES if rule else 0):
-            params = {n: axis.value(rng.random()) for n, axis in axes.items()} | chosen
+            params = drawn_from(axes, rng) | chosen
             others = (params | {name: axes[name].value(end)} for end in (0, 1))
             if rule and len({bool(rule(one)) for one in (*others, params)}) > 1:
                 return "param_constraint depends on it"

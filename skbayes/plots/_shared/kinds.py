@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from skbayes._optimizer.view import ModelView
+from skbayes._space.axes import centre_of
 from skbayes._space.kinds import Kinds, families_of
 from skbayes._typing import Array
 from skbayes.plots._shared import marks
@@ -31,8 +32,8 @@ def kinds_in(source: Source) -> list[Kind]:
     kinds = Kinds(space, source.own_settings)
     grids: dict[str, list[dict]] = {}
     for family in families_of(space) if kinds.parameters else ():
-        centre = {n: axis.value(0.5) for n, axis in family.alternatives[0].items()}
-        grids.setdefault(kinds.of(centre), []).extend(family.written)
+        name = kinds.of(centre_of(family.alternatives[0]))
+        grids.setdefault(name, []).extend(family.written)
     of_rows = np.array([kinds.of(params) for params in source.params])
     best_first = of_rows[
         np.lexsort(

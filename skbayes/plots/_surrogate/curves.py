@@ -47,9 +47,7 @@ def draw_posterior(
             panel.set_xlim(*scale.edges[[0, -1]])
     top.set_xlabel("")
     top.tick_params(axis="x", which="both", labelbottom=False)
-    mean, edges = _draw_prediction(top, source, cut, quantity, NESTED_BANDS)
-    _set_y(top, quantity, mean, edges, quantity.observed)
-    _draw_observed(top, source, scale, quantity)
+    _draw_with_trials(top, source, cut, quantity)
     heights = source.models.acquisition(cut.units)
     _fill(bottom, scale, np.zeros_like(heights), heights, color=marks.GREEN, alpha=0.6)
     bottom.set(ylim=(0, 1.08), yticks=[], ylabel="Worth trying\n(acquisition)")
@@ -63,11 +61,8 @@ def draw_posterior(
 def draw_curve(ax: Target, source: Source, cut: Slice, quantity: Quantity) -> Canvas:
     """Draw the only parameter's seconds or chance of failure."""
     canvas = canvas_for(ax)
-    (panel,), (scale,) = canvas.panels, cut.scales
-    set_x(panel, scale)
-    mean, edges = _draw_prediction(panel, source, cut, quantity, {})
-    _set_y(panel, quantity, mean, edges, quantity.observed)
-    _draw_observed(panel, source, scale, quantity)
+    set_x(canvas.panels[0], cut.scales[0])
+    _draw_with_trials(canvas.panels[0], source, cut, quantity)
     return canvas
 
 
@@ -110,7 +105,8 @@ def _draw_prediction(
     mean[is_failing] = np.nan
     _draw_line(ax, scale, mean)
     for sigmas, (strength, text) in bands.items():
-        edges = np.array(source.models.band(cut.units, sigmas))
+        band = source.models.predict(cut.units, sigmas)
+        edges = np.array([band.lower, band.upper])
         edges[:, np.isnan(mean)] = np.nan
         colour = 1 - strength * (1 - np.array(to_rgb(marks.BLUE)))
         _fill(ax, scale, *edges, color=colour, zorder=1 / sigmas, label=text)
@@ -171,9 +167,10 @@ def _set_y(
         extent.set_limits(ax, np.r_[values, np.clip(edges, *reach)])
 
 
-def _draw_observed(ax: Axes, source: Source, scale: Scale, quantity: Quantity) -> None:
-    """Draw each trial at its value, or in the strip if it has none."""
-    x, y = scale.locate(source.params), quantity.observed
+def _draw_with_trials(ax: Axes, source: Source, cut: Slice, quantity: Quantity) -> None:
+    """Draw a curve, and each trial at its value, or in the strip if it has none."""
+    x, y = cut.scales[0].locate(source.params), quantity.observed
+    _set_y(ax, quantity, *_draw_prediction(ax, source, cut, quantity, NESTED_BANDS), y)
     statuses, unknown = marks.statuses_of(source.trials), np.isnan(y)
     is_off = extent.mark_off_scale(ax, x, y)
     marks.mark_trials(ax, x[~is_off], y[~is_off], statuses[~is_off])

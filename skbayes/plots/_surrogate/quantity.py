@@ -48,8 +48,8 @@ def _seconds(source: Source) -> Quantity:
     source.check_has_seconds("show", "objective")
     # Any other trial was cut short, and a log scale has no place for zero.
     seconds = [(t.status == "ok" and t.seconds) or np.nan for t in source.trials]
-    title = "Seconds for a candidate"
-    return Quantity("seconds", title, source.models.seconds, np.array(seconds))
+    title, predict = "Seconds for a candidate", source.models.predict
+    return Quantity("seconds", title, lambda u: predict(u).seconds, np.array(seconds))
 
 
 def _failure(source: Source) -> Quantity:
@@ -60,7 +60,8 @@ def _failure(source: Source) -> Quantity:
         np.nan if trial.status in ("pruned", "stopped") else float(not trial.feasible)
         for trial in source.trials
     ]
-    return Quantity("failure", title, source.models.chance_of_failure, np.array(lost))
+    predict, observed = source.models.predict, np.array(lost)
+    return Quantity("failure", title, lambda u: 1 - predict(u).p_feasible, observed)
 
 
 QUANTITIES = {"objective": _objective, "seconds": _seconds, "failure": _failure}

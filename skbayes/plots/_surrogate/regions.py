@@ -17,7 +17,7 @@ UNEXPLORED = {"hatch": "..", "facecolor": "none", "edgecolor": "0.45"}
 
 def hatch_failing(ax: Axes, models: ModelView, cut: Slice) -> Array:
     """Hatch where a candidate is more likely lost than not, and return where."""
-    is_failing = cut.of(models.chance_of_failure) > 0.5
+    is_failing = cut.of(lambda units: models.predict(units).p_feasible) < 0.5
     text = "Likely to fail" + " or break a constraint" * models.has_constraints
     _hatch(ax, cut, is_failing, label=text, zorder=0.2, **FAILING)
     return is_failing

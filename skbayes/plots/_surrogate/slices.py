@@ -82,10 +82,8 @@ def _best_rows(source: Source, numbers: list[int]) -> dict[int, int]:
 
 def _compares_alternatives(space: Space, name: str) -> bool:
     """Whether the values of `name` are separate choices, from any alternative."""
-    axes = (axes[name] for axes in space.alternatives if name in axes)
-    return name in set_by_alternative(space) or all(
-        len(axis.labels) == axis.size for axis in axes
-    )
+    has_only_labels = all(len(axis.labels) == axis.size for axis in space.axes[name])
+    return has_only_labels or name in set_by_alternative(space)
 
 
 def _grid_through(space: Space, scales: list[Scale], unit: Array) -> Array:

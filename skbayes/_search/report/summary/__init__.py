@@ -29,7 +29,7 @@ def summarise(search: Any) -> Summary:
         Section("Close", ranking.within_noise(outcome), max_lines=4),
         Section("Stopped", running.why_it_stopped(outcome), max_lines=2),
         Section("Time", running.where_time_went(outcome), max_lines=3),
-        Section("Failed", failures.by_cause(outcome), max_lines=6),
+        Section("Failed", failures.what_failed(outcome), max_lines=6),
         Section("Next", advice.what_next(outcome), max_lines=3),
     ]
     # The winner gets every line that the title and the others leave.

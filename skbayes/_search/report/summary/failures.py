@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections import defaultdict
 from typing import NamedTuple
 
 from skbayes._optimizer.records import FAILURES, Trial
 from skbayes._search.report.outcome import Outcome
-from skbayes._search.report.results import cause_of, message_of
 from skbayes._space.axes import identity, is_number
 from skbayes._space.space import key_of
 from skbayes._text import counted, shortened, value_text
+from skbayes._tracebacks import by_cause, message_of
 
 MAX_CAUSES, MAX_CONDITIONS = 2, 3
 MAX_COMPARED = 50  # failures of one cause, each with every success
@@ -24,11 +23,7 @@ class Condition(NamedTuple):
     text: str
 
 
-def by_cause(outcome: Outcome) -> list[str]:
-    groups: dict[str, list[Trial]] = defaultdict(list)
-    for trial in outcome.trials:
-        if trial.status in FAILURES:
-            groups[cause_of(message_of(trial.error))].append(trial)
+def what_failed(outcome: Outcome) -> list[str]:
     others = [trial for trial in outcome.trials if trial.status not in FAILURES]
     # An error starts its own line, so that it can be read and searched for as a whole.
     said = []
@@ -36,7 +31,8 @@ def by_cause(outcome: Outcome) -> list[str]:
         folds = shortened(", ".join(map(str, broken)), 20)
         said.append(f"Every fit on fold {folds}, which is left out:")
         said.append(shortened(message_of(next(iter(broken.values()))), 140))
-    largest = sorted(groups.values(), key=len, reverse=True)
+    groups = by_cause(trial.error for trial in outcome.trials)
+    largest = [[outcome.trials[row] for row in rows] for rows in groups]
     n_shown = MAX_CAUSES - bool(broken)
     n_shown += len(largest) == n_shown + 1  # in place of "1 other cause"
     for group in largest[:n_shown]:
