@@ -132,6 +132,18 @@ def test_a_stored_optimizer_goes_on(folder):
     assert optimizer._engine.surrogates.objective.gp.kernel_.k2.p == 1.5
 
 
+def test_a_stored_optimizer_takes_rows_whose_rounds_were_read_off():
+    """Its search had `LGBMRegressor(n_estimators=60, early_stopping_rounds=5)`."""
+    stored = loaded(FORMATS[1], "curves")
+    for optimizer in (stored, pickle.loads(pickle.dumps(stored))):
+        rows = [trial.params for trial in optimizer.trials]
+        assert [row["early_stopping_rounds"] for row in rows] == [None] * 4
+        values = [trial.value for trial in optimizer.trials]
+        assert optimizer.predict(rows).value == pytest.approx(values, abs=0.005)
+        with pytest.raises(ValueError, match="learning_rate=9"):
+            optimizer.predict([{"early_stopping_rounds": None, "learning_rate": 9}])
+
+
 @pytest.fixture
 def stored(request, tmp_path, monkeypatch):
     """A copy of the files that were written with one version of the digests."""

@@ -15,6 +15,7 @@ from skbayes._typing import Array
 # Candidates of a whole grid that go fold by fold together. With more, shared work is
 # built less often where memory is short, but Ctrl-C loses more fits.
 MAX_GROUP = 20
+REACH = 1.0  # standard errors by which a contender's estimate may fall short
 
 UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
 Works = dict[int, Hashable]  # a grid's rows in order, with the key of each one's work
@@ -44,6 +45,22 @@ class Policy(ABC):
     def needed_rows(self) -> Array:
         """Return, for each row, whether its fits under way are still of use."""
         return self._table.states == State.OPENING
+
+    def _contenders(self) -> Array:
+        """Return the waiting rows that may win, in order, and then the companions."""
+        table = self._table
+        rows = np.flatnonzero(table.states == State.WAITING)
+        hopes = table.estimates[rows] + REACH * table.errors[rows]
+        order = np.lexsort((-hopes, ~table.is_feasible[rows]))
+        if table.best is None:
+            return rows[order]
+        best = table.estimates[table.best]
+        gain = 0.0 if self.stopping.has_deadline else self.stopping.gain_that_matters
+        bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
+        may_win = (hopes >= bar) | (table.estimates[rows] > best)
+        may_win &= ~table.is_on_plateau(rows)
+        rows = rows[order[may_win[order]]]
+        return np.append(rows, self.stopping.companions()).astype(int)
 
     def _first_free(self, rows: Iterable[int], under_way: UnderWay) -> Cell | None:
         """Return the next fold of the first of `rows` that has one to start."""

@@ -28,8 +28,6 @@ from skbayes._run.policies import Policy, UnderWay
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-REACH = 1.0  # standard errors by which a contender's estimate may fall short
-
 
 class Race(Policy):
     """The policy of a search that prunes."""
@@ -107,18 +105,3 @@ class Race(Policy):
             yield from self.stopping.leader()
             if self.stopping.has_deadline:
                 yield from filterfalse(self.stopping.puts_off, self._contenders())
-
-    def _contenders(self) -> Array:
-        table = self._table
-        rows = np.flatnonzero(table.states == State.WAITING)
-        hopes = table.estimates[rows] + REACH * table.errors[rows]
-        order = np.lexsort((-hopes, ~table.is_feasible[rows]))
-        if table.best is None:
-            return rows[order]
-        best = table.estimates[table.best]
-        gain = 0.0 if self.stopping.has_deadline else self.stopping.gain_that_matters
-        bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
-        may_win = (hopes >= bar) | (table.estimates[rows] > best)
-        may_win &= ~table.is_on_plateau(rows)
-        rows = rows[order[may_win[order]]]
-        return np.append(rows, self.stopping.companions()).astype(int)

@@ -12,6 +12,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -132,6 +133,7 @@ class ScoreTable:
         self._has_scored = np.zeros(self.n_folds, dtype=bool)
         self._n_failures = np.zeros(self.n_folds, dtype=int)
         self._references: list[int] = []
+        self.typical_rows: list[int] = []  # those of them that show each fold's ease
         self._effects, self._scatter = np.zeros(self.n_folds), 0.0
         self._n_twins: Counter[bytes] = Counter()  # feasible rows, by their scores
         self._plateaus = np.empty((0, self.n_folds))  # the scores of each
@@ -313,8 +315,9 @@ class ScoreTable:
         if scores.shape[1] < 2:
             return
         means, self._scatter = scores.mean(axis=1), float(spread(scores[0]))
-        typical = scores[np.abs(means - means[0]) <= self._scatter].mean(axis=0)
-        self._effects[is_sound] = typical - typical.mean()
+        is_typical = np.abs(means - means[0]) <= self._scatter
+        self.typical_rows = list(compress(self._references, is_typical))
+        self._effects = ease_of(self.scores[self.typical_rows])
         # The median, since an early row may be poor and wildly scattered. The cap is
         # the scatter between two rows like the best that have nothing in common.
         if len(scores) > 1:

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from skbayes._run.policies import Policy, UnderWay, Works
-from skbayes._run.race import REACH
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
@@ -41,7 +40,7 @@ class Waves(Policy):
             wave = self._first_stages()
             while self._fixed and not wave:
                 wave = self._fixed.pop(0)()
-            self._begin(wave or self._contenders())
+            self._begin(wave or self._next_contenders())
         return self._unasked.popleft() if self._unasked else None
 
     def needed_rows(self) -> Array:
@@ -83,36 +82,25 @@ class Waves(Policy):
 
     def _second_stages(self) -> list[Cell]:
         n_rows = max(round(SHARE_OF_SECOND_STAGE * len(self._table)), MIN_SECOND_STAGES)
-        estimates, rows = self._table.estimates, self._ranked(self._table.estimates)
+        estimates, rows = self._table.estimates, self._ranked()
         # Where scores are coarse, many rows tie with the last that is let in.
         self._seconded = rows[np.isin(estimates[rows], estimates[rows[:n_rows]])]
         return self._up_to(2, self._seconded)
 
     def _finals(self) -> list[Cell]:
         # Until a row is complete, only estimates from the same folds can be compared.
-        rows = self._ranked(self._table.estimates)
+        rows = self._ranked()
         rows = rows[np.isin(rows, self._seconded)]
         return self._up_to(self._table.n_folds, rows[:N_FINALISTS])
 
-    def _contenders(self) -> list[Cell]:
-        table = self._table
-        hopes = table.estimates + REACH * table.errors
-        rows = self._ranked(hopes)
-        rows = rows[table.states[rows] == State.WAITING]
-        if table.best is not None:
-            # A tie is not enough, or a plateau would get all of its folds.
-            best = table.estimates[table.best]
-            best += 1e-12 * abs(best)
-            may_win = hopes > best + self.stopping.gain_that_matters
-            rows = rows[(may_win | (table.estimates > best))[rows]]
-        rows = rows[: self._n_at_once]
+    def _next_contenders(self) -> list[Cell]:
+        rows = self._contenders()[: self._n_at_once]
         self._n_at_once += len(rows)
-        return self._up_to(
-            table.n_folds, rows if len(rows) else self.stopping.companions()
-        )
+        return self._up_to(self._table.n_folds, rows)
 
-    def _ranked(self, values: Array) -> Array:
-        """Return the rows that have not failed: feasible first, then by `values`."""
+    def _ranked(self) -> Array:
+        """Return the rows that have not failed: feasible first, then by estimate."""
+        values = self._table.estimates
         # Ties are taken from all over the grid, as neighbours are often the same model.
         scattered = np.arange(len(values)) * GOLDEN_RATIO % 1
         rows = np.lexsort((scattered, -values, ~self._table.is_feasible))

@@ -439,7 +439,7 @@ class BayesSearchCV(GridSearchCV):
         table = ResultsTable(
             self, run.metrics.names if self.multimetric_ else None, candidates
         )
-        table.complete_means(run.metrics.objective)
+        table.complete_means(run.metrics.objective, run.loop.standings)
         self.cv_results_ = table.results
         if run.plan.races or any(one.trial.status in PARTIAL for one in candidates):
             self.cv_results_["n_folds"] = np.array([len(c.fits) for c in candidates])

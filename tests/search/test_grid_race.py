@@ -95,6 +95,28 @@ def test_ties_on_the_first_folds_do_not_lose_the_winner(model, grid):
     assert BayesSearchCV(model, grid).fit(*iris).best_score_ == pytest.approx(best)
 
 
+def test_every_metric_of_a_pruned_row_is_estimated_alike():
+    def twice(model, X):
+        return {"searched": model.score(X), "other": model.score(X)}
+
+    steep = {"a": np.linspace(0, 4, 8), "b": range(0, 70, 10)}
+    search = BayesSearchCV(Slope(noise=0.003), steep, scoring=twice, refit="searched")
+    results = search.fit(X).cv_results_
+    is_behind = results["mean_test_other"] < search.best_score_
+    assert (results["n_folds"][is_behind] < 5).sum() > 40
+    searched, other = (results[f"mean_test_{n}"] for n in ("searched", "other"))
+    assert_allclose(other[is_behind], searched[is_behind], atol=1e-12)
+
+
+@pytest.mark.parametrize("n_iter", [None, 59])
+def test_a_plateau_does_not_get_all_of_its_folds(n_iter):
+    grid = {"cache_size": range(100, 160)}
+    search = BayesSearchCV(SVC(), grid, n_iter=n_iter, prune=True, random_state=0)
+    results = search.fit(*load_iris(return_X_y=True)).cv_results_
+    assert (results["n_folds"] < 5).sum() > 30
+    assert search.best_score_ == pytest.approx(145 / 150)
+
+
 def test_ctrl_c_in_the_first_wave_leaves_the_rows_and_says_what_they_rest_on():
     def score(model, X):
         if model.a > 0.5:

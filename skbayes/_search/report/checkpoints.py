@@ -212,7 +212,7 @@ def _results(
     search = GridSearchCV(None, {}, return_train_score=has_train)
     search.n_splits_ = standings.table.n_folds
     table = ResultsTable(search, names, rows)
-    table.complete_means(objective)
+    table.complete_means(objective, standings)
     trials = [row.trial for row in rows]
     statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]
     return table.results | {

@@ -14,8 +14,8 @@ from skbayes._compat import (
     warn_or_raise_about_fit_failures,
 )
 from skbayes._optimizer.records import PARTIAL
-from skbayes._run.standings import Row
-from skbayes._run.table import FAILURES_TO_BREAK, N_REFERENCES, ease_of, just_under
+from skbayes._run.standings import Row, Standings
+from skbayes._run.table import FAILURES_TO_BREAK, ease_of, just_under
 from skbayes._search.checks.metrics import TIMES
 from skbayes._tracebacks import cause_of
 from skbayes._typing import Array
@@ -61,17 +61,18 @@ class ResultsTable:
                     self.results[f"mean_{name}"][row] = np.mean(times)
                     self.results[f"std_{name}"][row] = np.std(times)
 
-    def complete_means(self, objective: str | None) -> None:
+    def complete_means(self, objective: str | None, standings: Standings) -> None:
         """Give a mean to each row that lacks folds, and rank all rows by their means.
 
-        In the `objective`, no partial row comes first.
+        Each metric is estimated as the `standings` do it. In the `objective`, no
+        partial row comes first.
         """
         if all(len(one.fits) == self._n_folds for one in self._candidates):
             return
         statuses = np.array([one.trial.status for one in self._candidates])
         values = np.array([one.trial.value for one in self._candidates])
         is_partial, is_ok = np.isin(statuses, PARTIAL), statuses == "ok"
-        references = np.flatnonzero(is_ok)[np.argsort(-values[is_ok])[:N_REFERENCES]]
+        references = np.isin(sorted(standings.judged), standings.table.typical_rows)
         for metric in self.names or ["score"]:
             for name in (f"test_{metric}", f"train_{metric}"):
                 if f"mean_{name}" in self.results:
@@ -88,7 +89,7 @@ class ResultsTable:
     def _estimate(self, name: str, is_partial: Array, references: Array) -> None:
         """Set partial rows' means to their folds', less the ease of those folds."""
         splits = self._splits(name)
-        ease = ease_of(splits[references] if len(references) else splits)
+        ease = ease_of(splits[references] if references.any() else splits)
         for row, fold in np.argwhere(splits == self._error_score).tolist():
             if is_partial[row] and self._candidates[row].fits[fold].error:
                 splits[row, fold] = np.nan  # a broken fold says nothing of a row
