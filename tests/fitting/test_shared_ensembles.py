@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn import ensemble
 from sklearn.base import clone, is_classifier
+from sklearn.exceptions import DataConversionWarning, FitFailedWarning
 from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import cross_val_score
 from toys import X_CLASSES as X
@@ -170,3 +171,17 @@ def test_the_time_of_a_cut_ensemble_includes_all_of_its_binning(clock, monkeypat
 def test_an_unseeded_booster_that_is_shared_draws_what_its_fits_would(compare):
     model, grid, y, _ = case("HistGradientBoostingClassifier", HIST)
     assert compare(model, grid, X, y) == {"ensemble": 6}
+
+
+def test_an_ensemble_that_warns_does_so_for_each_candidate(compare):
+    model, grid, y, _ = case("RandomForestRegressor", {"random_state": 0})
+    with pytest.warns(DataConversionWarning) as caught:
+        assert not compare(model, grid, X, y[:, None])
+    assert len(caught) == 2 * 2 * len(SIZES)
+
+
+def test_an_ensemble_that_raises_fails_as_it_does_alone(compare):
+    model, grid, y, _ = case("RandomForestRegressor", {"random_state": 0})
+    grid |= {"max_depth": [-1, 2]}
+    with pytest.warns(FitFailedWarning, match="8 fits failed out of a total of 16"):
+        assert compare(model, grid, X, y, error_score=-9) == {"ensemble": 6}

@@ -21,6 +21,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
     MaxAbsScaler,
+    OneHotEncoder,
     StandardScaler,
     TargetEncoder,
 )
@@ -296,3 +297,31 @@ def test_a_fit_that_fails_runs_once():
     with pytest.warns((FitFailedWarning, UserWarning)):
         searcher(pipe(Scale()), {"last__alpha": [-1, -2, 1]}, refit=False).fit(X, y)
     assert len(CALLS) == 3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_step_that_fails_only_on_test_rows_costs_that_fold(compare):
+    rows = np.r_[np.arange(29) % 3, 7][:, None]
+    model = Pipeline([("codes", OneHotEncoder()), ("ridge", Ridge())])
+    grid = {"ridge__alpha": [1, 2, 3]}
+    compare(model, grid, rows, np.arange(30.0), error_score=-9)
+
+
+def test_a_step_that_takes_metadata_when_it_transforms_is_not_shared(compare):
+    class Shifted(TransformerMixin, BaseEstimator):
+        def fit(self, X, y=None):
+            return self
+
+        def fit_transform(self, X, y=None, shift=0):
+            return self.transform(X, shift)
+
+        def transform(self, X, shift=0):
+            return X + np.reshape(shift, (-1, 1))
+
+    rng = np.random.default_rng(0)
+    rows, shift = rng.random((40, 2)), rng.random(40)
+    with config_context(enable_metadata_routing=True):
+        step = Shifted().set_transform_request(shift=True)
+        model = Pipeline([("shift", step), ("ridge", Ridge())])
+        grid = {"ridge__alpha": [1, 2, 3]}
+        assert not compare(model, grid, rows, shift, {"shift": shift})

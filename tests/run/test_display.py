@@ -2,9 +2,11 @@ import io
 import sys
 
 import pytest
-from toys import ROWS, SQUARE, Bowl, searcher
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from toys import ROWS, SQUARE, X_VALUES, Y_VALUES, Bowl, searcher
 
-from skbayes import minimize
+from skbayes import BayesSearchCV, minimize
 
 
 class Terminal(io.StringIO):
@@ -69,3 +71,17 @@ def test_progress_without_a_total_counts_and_ends_with_the_reason(monkeypatch, c
     assert f"{n_pruned} pruned, 0 failed" in last and "stopped: converged" in last
     assert any("1 since the best" in line for line in earlier)
     assert not any("%" in line or "left" in line for line in earlier)
+
+
+@pytest.mark.parametrize("verbose", [2, 3, 10])
+@pytest.mark.parametrize("scoring", [None, ["r2", "explained_variance"]])
+@pytest.mark.parametrize("train", [False, True])
+def test_the_lines_of_the_fits_are_a_grid_searchs(verbose, scoring, train, capsys):
+    options = {"scoring": scoring, "return_train_score": train, "verbose": verbose}
+    printed = []
+    for kind in (GridSearchCV, BayesSearchCV):
+        search = kind(Ridge(), {"alpha": [1, 2]}, cv=2, refit=False, **options)
+        search.fit(X_VALUES, Y_VALUES)
+        lines = capsys.readouterr().out.splitlines()
+        printed.append([one.partition("time=")[0] for one in lines if "[CV" in one])
+    assert printed[0] == printed[1] and len(printed[0]) >= 4

@@ -459,3 +459,14 @@ def test_a_failed_row_has_the_limit():
 
 def test_a_curve_grows_with_the_logarithm_of_the_rounds():
     assert len(up_to(10_000).checkpoints()) < 40
+
+
+def test_a_booster_with_fixed_rounds_keeps_them_beside_one_that_reads_them_off():
+    model = Pipeline([("model", Ridge())])
+    kinds = [booster(n_estimators=7), stopping()]
+    search = searched(model, {"model": kinds, "model__learning_rate": [0.2, 0.5]})
+    rounds = [trial.params["model__n_estimators"] for trial in search.trials_]
+    assert len(rounds) == 4 and rounds[:2] == [7, 7] and min(rounds[2:]) > 7
+    for trial in search.trials_:
+        alone = clone(model).set_params(**clone(trial.params, safe=False))
+        assert trial.value == pytest.approx(cross_val_score(alone, X, y, cv=CV).mean())

@@ -1,6 +1,7 @@
 """`summary()`: what it says, how often it is wrong, and that it always fits."""
 
 import pickle
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 from unicodedata import east_asian_width
@@ -319,3 +320,26 @@ def test_a_limit_that_is_met_only_within_noise(floor, is_doubtful):
     limits = {"mean_test_score": (floor, None)}
     search = searcher(Bowl(b=0.2), {"a": [0, 0.7]}, metric_constraints=limits).fit(ROWS)
     assert (f"score >= {floor} only within noise" in said(search)) == is_doubtful
+
+
+def test_a_summary_with_every_row_still_fits_and_shows_the_winner():
+    kinds = [Bowl(b=b / 10) for b in range(12)]
+    faults = [None, "raise"]
+    space = {"model": kinds, "model__a": [0.1, 0.3, 0.5], "model__fault": faults}
+    search = searcher(
+        Pipeline([("model", Bowl())]),
+        space,
+        n_iter=60,
+        prune=True,
+        scoring={"own": SEVERAL["own"], "a": lambda model, X: model[-1].a},
+        refit="own",
+        metric_constraints={"mean_test_a": (0.2, None)},
+        initial_params=[{"model": kinds[9], "model__fault": None}],
+    ).fit(ROWS)
+    failed = [row for row, one in enumerate(search.trials_) if one.error]
+    for row, word in zip(failed, ["rows", "columns", "labels"], strict=False):
+        search.trials_[row] = replace(search.trials_[row], error=f"Bad {word}. " * 20)
+    text = said(search)
+    assert len(str(search.summary()).splitlines()) >= 29
+    assert "model__a=0.5" in text.partition("Score")[0]
+    assert all(row in text for row in ("Kinds", "Initial", "Failed", "Stopped"))
