@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 from scipy.special import expit, softmax
+from sklearn.utils import indexable
 
 from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
+from skbayes._compat import side_of
+from skbayes._typing import Array
 
 # What the common objectives make of a raw score.
 _LINKS: dict[str, Any] = {
@@ -22,6 +25,7 @@ _LINKS: dict[str, Any] = {
     "multiclass": partial(softmax, axis=1),
 }
 _CHANGING_THE_LINK = {"sigmoid", "reg_sqrt", "pred_early_stop"}
+TIE = 1e-12  # of the largest raw score: far more than its rounding
 
 
 def names_of(name: str) -> list[str]:
@@ -127,9 +131,11 @@ class LightGBM(Booster):
             are_floats = type(X) is np.ndarray and X.dtype.char in "fd"
             model = booster if earlier and are_floats else snapshot
             threads = {"num_threads": booster.params["num_threads"]}
-            raw = raw + model.predict(
-                X, raw_score=True, start_iteration=start, **threads
-            )
+            predict_raw = partial(model.predict, raw_score=True, **threads)
+            raw = raw + predict_raw(X, start_iteration=start)
+            # A sum of stretches rounds otherwise than one of trees, and ties show that.
+            if start and len(rows := _rows_near_a_tie(raw)):
+                raw[rows] = predict_raw(side_of(None, indexable(X)[0], rows, rows))
 
         def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
             return np.copy(raw) if raw_score else link(raw)
@@ -138,3 +144,12 @@ class LightGBM(Booster):
         part._Booster = SimpleNamespace(predict=predict)
         part._process_params = lambda stage: {"num_threads": 1}  # which is slow
         return part, (end, raw)
+
+
+def _rows_near_a_tie(raw: Array) -> Array:
+    """Return the rows with a raw score that is as good as equal to another, or to 0."""
+    values = np.append(raw, 0.0)
+    order = np.argsort(values)
+    is_close = np.diff(values[order]) <= TIE * np.abs(values).max()
+    cells = np.union1d(order[:-1][is_close], order[1:][is_close])
+    return np.unique(cells[cells < raw.size] // raw[0].size)

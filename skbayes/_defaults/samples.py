@@ -13,6 +13,7 @@ from skbayes._compat import count_rows, noted_warnings, side_of
 from skbayes._typing import Array
 
 MAX_ROWS = 1_000
+MAX_CELLS = 2**22  # of a sparse target, whose first outputs stand for all
 
 
 def thin_out(rows: Array) -> Array:
@@ -59,8 +60,10 @@ def to_host(X: Any) -> Any:
 
 def as_table(y: Any) -> Array | None:
     """Return `y` with a column for each output, or None if it has no such form."""
-    if y is None or sparse.issparse(y) or not count_rows(y):
+    if y is None or not count_rows(y):
         return None
+    if sparse.issparse(y):
+        return y.tocsr()[:, : max(MAX_CELLS // count_rows(y), 1)].toarray()
     with suppress(ValueError):  # ragged rows
         return np.asarray(to_host(y)).reshape(count_rows(y), -1)
     return None

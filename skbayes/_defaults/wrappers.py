@@ -78,7 +78,7 @@ def _transformed_target(wrapper: TransformedTargetRegressor, y: Any) -> Any:
 
 
 def _first_output(y: Any) -> Any:
-    table = as_table(y.toarray() if hasattr(y, "toarray") else y)
+    table = as_table(y)
     return y if table is None else table[:, 0]
 
 

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 from sklearn.metrics import f1_score, make_scorer
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -118,3 +120,10 @@ def test_the_features_behind_a_step_that_drops_rows_are_seen():
     whole = frame.notna().all(axis=1)
     expected = default_space(make_pipeline(*model[1:]), frame[whole], y[whole])
     assert default_space(model, frame, y)["svr__gamma"] == expected["svr__gamma"]
+
+
+def test_sparse_labels_get_class_weights_as_dense_ones_do():
+    model, labels = OneVsRestClassifier(LogisticRegression()), np.c_[Y, Y[::-1]]
+    space = default_space(model, X, sparse.coo_matrix(labels), scoring="f1_macro")
+    assert space["estimator__class_weight"] == [None, "balanced"]
+    assert space == default_space(model, X, labels, scoring="f1_macro")

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
-from sklearn.datasets import make_friedman1
+from sklearn.datasets import make_classification, make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.ensemble import (
     GradientBoostingClassifier,
@@ -310,3 +310,18 @@ def test_a_sampler_before_the_booster():
     search = BayesSearchCV(model, {"m__max_depth": [1, 2]}, cv=2, scoring="roc_auc")
     y = (TARGET > 18).astype(int)
     assert_rows_are_plain_fits(search.fit(X, y), X, y)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, pd.DataFrame, sparse.csr_matrix])
+def test_a_metric_of_ranks_finds_the_ties_of_a_plain_fit(kind):
+    rows, y = make_classification(180, 6, flip_y=0.15, random_state=8)
+    small = {"learning_rate": 0.03, "max_depth": 3, "min_child_samples": 5}
+    model = lightgbm.LGBMClassifier(verbose=-1, n_jobs=1, **small)
+    options = {"cv": KFold(3), "scoring": "roc_auc"}
+    space = {"n_estimators": Integer(2, 12)}
+    search = BayesSearchCV(model, space, prune=True, **options).fit(kind(rows), y)
+    curves = [one["data"]["curve"] for one in search._last_fit["records"]]
+    for readings in zip(*curves, strict=True):
+        model.set_params(n_estimators=readings[0]["rounds"])
+        alone = cross_validate(model, kind(rows), y, **options)["test_score"]
+        assert [one["test"] for one in readings] == alone.tolist()

@@ -130,3 +130,10 @@ def test_a_callback_passed_to_fit():
     with pytest.warns(UserWarning, match=remedy):
         assert statuses(searcher(Open(), {}).fit(ROWS, callback=print)) == ["ok"]
     assert statuses(searcher(Named(), {}).fit(ROWS, callback=print)) == ["ok"]
+
+
+def test_a_name_that_is_near_to_none_of_its_steps_gets_no_suggestion():
+    search = BayesSearchCV(make_pipeline(Ridge()), {"ridge__zzz": [1]})
+    with pytest.raises(ValueError, match="Invalid parameter 'ridge__zzz'") as raised:
+        search.fit([[0]] * 10, range(10))
+    assert "Did you mean" not in str(raised.value)

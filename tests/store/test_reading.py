@@ -89,16 +89,27 @@ def test_rounds_that_were_read_off_are_the_searchs(tmp_path):
     assert (run.best_score_, run.metric) == (search.best_score_, "neg_log_loss")
 
 
-def test_curves_of_two_ranges_are_not_mixed(tmp_path):
+@pytest.mark.parametrize("ranges", [[(2, 30), (40, 60)], [(2, 60), (2, 20)]])
+def test_each_range_of_rounds_keeps_its_rows(ranges, tmp_path):
     lightgbm = pytest.importorskip("lightgbm")
     model = lightgbm.LGBMClassifier(verbose=-1, n_jobs=1, min_child_samples=3)
     options = {"checkpoint": tmp_path, "scoring": "neg_log_loss", "prune": True}
-    for rounds in (Integer(2, 30), Integer(40, 60)):
-        space = {"learning_rate": [0.01, 0.1, 0.9], "n_estimators": rounds}
+    n_folds, bests = {}, []
+    for rounds in ranges:
+        space = {"learning_rate": [0.01, 0.1, 0.9], "n_estimators": Integer(*rounds)}
         search = searcher(model, space, **options).fit(X_CLASSES, Y_CLASSES)
+        n_folds |= folds_by_row(search.cv_results_)
+        bests.append(search.best_score_)
     (run,) = read_checkpoint(tmp_path)
-    assert list(run.cv_results_["n_folds"]) == list(search.cv_results_["n_folds"])
-    assert "partial" in run.cv_results_["status"] and not any(run.cv_results_["error"])
+    assert folds_by_row(run.cv_results_) == n_folds and run.best_score_ == max(bests)
+    assert len(run.cv_results_["params"]) == len(n_folds) > 3
+    assert ("partial" in run.cv_results_["status"]) == (min(n_folds.values()) < 3)
+    assert not any(run.cv_results_["error"])
+
+
+def folds_by_row(results):
+    rows = (tuple(sorted(params.items())) for params in results["params"])
+    return dict(zip(rows, results["n_folds"], strict=True))
 
 
 def test_a_resume_without_a_new_fit_can_change_the_goal(tmp_path):

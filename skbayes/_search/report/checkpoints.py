@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -162,8 +162,16 @@ def _candidates(records: list[Record], goal: Goal) -> list[Candidate]:
         watch = one.get("read_off", {})
         key = one["params"], watch.get("name"), watch.get("settings")
         grouped[one["candidate"], repr(key)].append(one)
-    keys = sorted(grouped, key=lambda key: key[0])
-    return [_candidate(grouped[key], goal) for key in keys]
+    groups = (grouped[key] for key in sorted(grouped, key=lambda key: key[0]))
+    return [one for group in groups for one in _for_each_range(group, goal)]
+
+
+def _for_each_range(records: list[Record], goal: Goal) -> Iterable[Candidate]:
+    """Return a candidate as each range of rounds left it, unless their rows agree."""
+    ends = {repr(one.get("read_off")): n for n, one in enumerate(records, 1)}
+    found = (_candidate(records[:end], goal) for end in sorted(ends.values()))
+    settled = _StoredProblem(goal).settled
+    return {repr(settled(one, one.fits).params): one for one in found}.values()
 
 
 def _candidate(records: list[Record], goal: Goal) -> Candidate:
