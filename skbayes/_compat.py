@@ -308,6 +308,19 @@ def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
     return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
 
 
+def may_rank(scorer: Any) -> bool:
+    """Whether a scorer that only predicts may sort rows by their predictions."""
+    row_by_row = "sklearn.metrics._classification", "sklearn.metrics._regression"
+    return not all(module in row_by_row for module in modules_of_metrics(scorer))
+
+
+def modules_of_metrics(scorer: Any) -> list[str]:
+    """Return the module of each function that `make_scorer` was given."""
+    scorers = named_scorers(scorer) or {"": scorer}
+    functions = filter(None, (metric_of(one)[0] for one in scorers.values()))
+    return [getattr(function, "__module__", None) or "" for function in functions]
+
+
 def indices_for(X: Any, rows: Any) -> Any:
     """Return a side of a fold as an array that can index `X`, on its device."""
     return get_namespace(X)[0].asarray(rows, device=device(X))

@@ -91,6 +91,7 @@ class Booster(Ensemble):
     patience_names: Sequence[str] = ()
     mode_names: Sequence[str] = ()
     needs_validation_set: bool = False
+    is_ranked = True  # whether a metric may sort the rows by their predictions
 
     def settings(self, low: int, high: int, y: Any) -> Params:
         """Return what makes a plain fit of these sizes a part of a longer one."""

@@ -4,7 +4,7 @@ import copy
 import sys
 import time
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -124,21 +124,27 @@ class LightGBM(Booster):
         link = _LINKS.get(str(booster.params.get("objective")))
         if link is None or _CHANGING_THE_LINK & booster.params.keys():
             return snapshot, None
+        # The estimator's checks take longer than some trees, but the bare `Booster`
+        # reads only floats as it does, and must be told the limit on threads.
+        are_floats = type(X) is np.ndarray and X.dtype.char in "fd"
+        model = booster if earlier and are_floats else snapshot
+        threads = booster.params["num_threads"]
+        predict_raw = partial(model.predict, raw_score=True, num_threads=threads)
         start, raw = earlier or (0, 0.0)
         if (end := booster.current_iteration()) > start:
-            # The estimator's checks take longer than some trees, but the bare `Booster`
-            # reads only floats as it does, and must be told the limit on threads.
-            are_floats = type(X) is np.ndarray and X.dtype.char in "fd"
-            model = booster if earlier and are_floats else snapshot
-            threads = {"num_threads": booster.params["num_threads"]}
-            predict_raw = partial(model.predict, raw_score=True, **threads)
             raw = raw + predict_raw(X, start_iteration=start)
-            # A sum of stretches rounds otherwise than one of trees, and ties show that.
-            if start and len(rows := _rows_near_a_tie(raw)):
-                raw[rows] = predict_raw(side_of(None, indexable(X)[0], rows, rows))
+
+        @cache
+        def with_plain_ties() -> Array:
+            """A sum of stretches rounds unlike one of trees, which only ties show."""
+            mended = np.copy(raw)
+            if start and len(rows := _rows_near_a_tie(mended, self.is_ranked)):
+                tied = side_of(None, indexable(X)[0], rows, rows)
+                mended[rows] = predict_raw(tied, num_iteration=end)
+            return mended
 
         def predict(X: Any, raw_score: bool = False, **options: Any) -> Any:
-            return np.copy(raw) if raw_score else link(raw)
+            return (np.copy if raw_score else link)(with_plain_ties())
 
         part = copy.copy(snapshot)
         part._Booster = SimpleNamespace(predict=predict)
@@ -146,10 +152,12 @@ class LightGBM(Booster):
         return part, (end, raw)
 
 
-def _rows_near_a_tie(raw: Array) -> Array:
-    """Return the rows with a raw score that is as good as equal to another, or to 0."""
-    values = np.append(raw, 0.0)
-    order = np.argsort(values)
-    is_close = np.diff(values[order]) <= TIE * np.abs(values).max()
-    cells = np.union1d(order[:-1][is_close], order[1:][is_close])
-    return np.unique(cells[cells < raw.size] // raw[0].size)
+def _rows_near_a_tie(raw: Array, is_ranked: bool) -> Array:
+    """Return the rows that all but tie: between classes, or if ranked with a row."""
+    table = np.c_[raw, np.zeros(len(raw))]  # two classes tie at 0
+    values = table.reshape(1, -1) if is_ranked else table
+    order, is_tied = np.argsort(values), np.empty(values.shape, dtype=bool)
+    gaps = np.diff(np.take_along_axis(values, order, 1), prepend=-np.inf, append=np.inf)
+    is_close = gaps <= TIE * np.abs(raw).max()
+    np.put_along_axis(is_tied, order, is_close[:, :-1] | is_close[:, 1:], 1)
+    return np.flatnonzero(is_tied.reshape(table.shape)[:, :-1].any(axis=1))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._boosters import BOOSTERS, Booster
-from skbayes._compat import noted_warnings, only_predicts
+from skbayes._compat import may_rank, noted_warnings, only_predicts
 from skbayes._fitting.patience import n_needed
 from skbayes._fitting.pipelines import (
     StandIn,
@@ -66,6 +66,7 @@ class Curve(StandIn):
     ) -> None:
         self.step, self._watch, self._model = innermost_place(model).step, watch, model
         self._booster = booster = BOOSTERS[full_name(self.step)](self.step)
+        booster.is_ranked = may_rank(scoring.scorer)
         self._is_last_step = self.step is last_place(model).step
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test = scoring, sides[0]

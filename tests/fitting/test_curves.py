@@ -27,6 +27,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from skbayes import BayesSearchCV, Integer
+from skbayes._boosters.lightgbm import _rows_near_a_tie
 
 lightgbm, xgboost, catboost = map(
     pytest.importorskip, ("lightgbm", "xgboost", "catboost")
@@ -325,3 +326,12 @@ def test_a_metric_of_ranks_finds_the_ties_of_a_plain_fit(kind):
         model.set_params(n_estimators=readings[0]["rounds"])
         alone = cross_validate(model, kind(rows), y, **options)["test_score"]
         assert [one["test"] for one in readings] == alone.tolist()
+
+
+def test_rows_near_a_tie_are_those_between_classes_or_if_ranked_with_a_row():
+    two = np.array([0.3, 1e-17, 0.1 + 0.2, 2])
+    three = np.array([[1, 2, 2], [1, 3, 4.0]])
+    assert _rows_near_a_tie(two, is_ranked=False).tolist() == [1]
+    assert _rows_near_a_tie(two, is_ranked=True).tolist() == [0, 1, 2]
+    assert _rows_near_a_tie(three, is_ranked=False).tolist() == [0]
+    assert _rows_near_a_tie(three, is_ranked=True).tolist() == [0, 1]

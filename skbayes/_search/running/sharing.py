@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn import get_config
 
-from skbayes._compat import metric_of, named_scorers, only_predicts
+from skbayes._compat import modules_of_metrics, named_scorers, only_predicts
 from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
@@ -28,16 +28,13 @@ def why_nothing_is_shared(job: FoldJob) -> str | None:
 def search_facts(
     job: FoldJob, n_rows: int, metrics: Metrics, settings: Settings
 ) -> SearchFacts:
-    scorer = job.scoring.scorer
-    scorers = named_scorers(scorer) or {"score": scorer}
-    functions = filter(None, (metric_of(one)[0] for one in scorers.values()))
-    modules = (getattr(function, "__module__", None) or "" for function in functions)
+    modules = modules_of_metrics(job.scoring.scorer)
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
     names = frozenset([*job.fit_params, *job.scoring.score_params])
     return SearchFacts(
         n_rows=n_rows,
         n_candidates=settings.budget.max_candidates,
-        has_several_metrics=len(scorers) > 1,
+        has_several_metrics=len(named_scorers(job.scoring.scorer) or ()) > 1,
         limits_times=any(bound.is_on_time for bound in metrics.bounds),
         shows_order=has_own_metric or settings.verbose > 1,
         routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),
