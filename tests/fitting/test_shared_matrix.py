@@ -108,7 +108,7 @@ def test_the_times_count_the_values_that_libsvm_would_compute(monkeypatch):
 def test_the_time_of_a_value_grows_with_the_features(monkeypatch):
     def seconds(kernel, n_features):
         of_a_value = 3 if kernel == "precomputed" else 10 + n_features
-        return 5000 + np.array([1, 2]) * of_a_value * kernel_matrix.SIZE**2
+        return 5000 + np.array([1, 2]) * of_a_value * kernel_matrix.N_TIMED**2
 
     monkeypatch.setattr(kernel_matrix, "_seconds", seconds)
     for n_features in (1, 30, 784):

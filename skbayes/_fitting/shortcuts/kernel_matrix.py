@@ -140,10 +140,8 @@ def seconds_for_a_value(kernel: str, n_features: int) -> Array:
 
 @cache
 def _seconds(kernel: str, n_features: int) -> Array:
-    X, y = (
-        np.random.default_rng(0).random((N_TIMED, n_features)),
-        np.arange(N_TIMED) % 2,
-    )
+    X = np.random.default_rng(0).random((N_TIMED, n_features))
+    y = np.arange(N_TIMED) % 2
     # With so small a C, every row is a support vector.
     model = SVC(kernel=kernel, C=1e-9, random_state=0)
     calls = partial(model.fit, X, y), partial(model.predict, X)
