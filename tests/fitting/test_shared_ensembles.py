@@ -16,7 +16,8 @@ from toys import Y_CLASSES, searcher
 SIZES = [4, 9, 2, 12]
 WEIGHTS = {"sample_weight": np.linspace(0.5, 2, len(X))}
 HIST = {"min_samples_leaf": 4, "max_leaf_nodes": 4}
-LGBM = {"min_child_samples": 4, "verbose": -1, "n_jobs": 1}
+# Under Wine, its row-wise histograms can fail where rows are sampled.
+LGBM = {"min_child_samples": 4, "verbose": -1, "n_jobs": 1, "force_col_wise": True}
 STOPS = {"n_iter_no_change": 1, "tol": 0.05, "random_state": 0}
 
 
