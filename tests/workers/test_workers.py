@@ -202,11 +202,34 @@ def test_a_job_is_released_once_in_each_dask_process(cluster, log):
     assert sorted(int(pid) for (pid,) in logged(log)) == sorted({*pids, os.getpid()})
 
 
+@contextmanager
+def never_left_empty(client, patience=30):
+    """Add a worker if dask restarts none in time, as a search would wait for ever."""
+
+    def watch():
+        n_empty = 0
+        while not has_ended.wait(1):
+            n_empty = 0 if client.nthreads() else n_empty + 1
+            if n_empty and not n_empty % patience:
+                client.cluster.scale(len(client.cluster.worker_spec) + 1)
+
+    has_ended = threading.Event()
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        watcher.join()
+
+
 def test_a_dead_dask_worker_costs_only_its_own_candidate():
     search = searcher(Bowl(delay=0.5), {"fault": [None, "exit", None]})
     search.set_params(cv=[(np.arange(6), np.arange(6, 12))])
     with (
-        cluster_of_processes(1),  # on which dask alone would blame the other fit too
+        # On one worker, dask alone would blame the other fit too.
+        cluster_of_processes(1) as client,
+        never_left_empty(client),
         parallel_config("dask", wait_for_workers_timeout=60),
         pytest.warns(FitFailedWarning, match="worker died"),
     ):
