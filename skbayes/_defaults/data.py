@@ -246,7 +246,7 @@ def read_data(estimator: Any, X: Any, y: Any, cv: Any) -> Data:
         raise ValueError(
             f"X has {n_rows} rows and y has {count_rows(y)}. Pass one target a row."
         )
-    classifies = is_classifier(estimator)
+    classifies = _classifies(estimator)
     trains = training_folds(
         cv, np.empty(n_rows) if X is None else X, to_host(y), n_rows, classifies
     )
@@ -258,3 +258,11 @@ def read_data(estimator: Any, X: Any, y: Any, cv: Any) -> Data:
         rows=np.arange(n_rows),
         trains=trains,
     )
+
+
+def _classifies(estimator: Any) -> bool:
+    try:
+        with quietly():
+            return is_classifier(estimator)
+    except AttributeError:  # written before scikit-learn had tags
+        return getattr(estimator, "_estimator_type", None) == "classifier"

@@ -127,3 +127,14 @@ def test_sparse_labels_get_class_weights_as_dense_ones_do():
     space = default_space(model, X, sparse.coo_matrix(labels), scoring="f1_macro")
     assert space["estimator__class_weight"] == [None, "balanced"]
     assert space == default_space(model, X, labels, scoring="f1_macro")
+
+
+def test_a_wrapper_without_tags_has_its_members_space():
+    class Wrapper:
+        _estimator_type = "classifier"
+
+        def get_params(self, deep=True):
+            return {"inner": SVC(), "inner__C": 1.0}
+
+    space = default_space(Wrapper(), X, Y, scoring="balanced_accuracy")
+    assert list(space) == ["inner__C", "inner__gamma", "inner__class_weight"]
