@@ -57,14 +57,13 @@ def maximise(
     is_allowed: Callable[[Array], bool],
     is_wanted: Callable[[Array], bool],
     units: Array,
+    scores: Array,
     rng: np.random.Generator,
 ) -> Array | None:
     """Improve on `units`, and return the best point that is wanted, if any.
 
     Steps start from allowed points. Both tests may be slow: only the best are tested.
     """
-
-    scores = score(units)
 
     def best_rows(accept: Callable[[Array], bool], count: int) -> list[int]:
         accepted = (row for row in ranked(scores) if accept(units[row]))

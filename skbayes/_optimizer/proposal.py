@@ -81,13 +81,19 @@ class Proposer:
         sample = self.posterior(gp, first_sample(self.space, self.best_units, self.rng))
         incumbent = self.incumbent(gp, sample)
 
-        def score(units: Array) -> Array:
-            posterior = sample if units is sample.units else self.posterior(gp, units)
+        def score_new(posterior: Posterior) -> Array:
             scores = self.log_acquisition(posterior, incumbent)
             return np.where(self.is_taken(posterior.X), -np.inf, scores)
 
-        units, rng = sample.units, self.rng
-        return maximise(self.space, score, self.is_allowed, self.is_new, units, rng)
+        return maximise(
+            self.space,
+            lambda units: score_new(self.posterior(gp, units)),
+            self.is_allowed,
+            self.is_new,
+            sample.units,
+            score_new(sample),
+            self.rng,
+        )
 
     def posterior(self, gp: GaussianProcess, units: Array) -> Posterior:
         X, models, strategy = self.space.features(units), self.surrogates, self.strategy
@@ -153,7 +159,9 @@ class Proposer:
 
         rng = np.random.default_rng(0)  # a search without a seed must resume converged
         units = first_sample(self.space, self.best_units, rng)
-        best = maximise(self.space, score, self.is_allowed, self.is_new, units, rng)
+        best = maximise(
+            self.space, score, self.is_allowed, self.is_new, units, score(units), rng
+        )
         return 0.0 if best is None else float(score(best[None])[0])
 
     def optimum(self) -> Array | None:
@@ -166,5 +174,12 @@ class Proposer:
 
         sample = first_sample(self.space, self.best_units, self.rng)
         units = np.vstack([self.best_units, sample])
-        is_allowed = self.is_allowed
-        return maximise(self.space, score, is_allowed, is_allowed, units, self.rng)
+        return maximise(
+            self.space,
+            score,
+            self.is_allowed,
+            self.is_allowed,
+            units,
+            score(units),
+            self.rng,
+        )
