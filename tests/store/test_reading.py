@@ -89,8 +89,10 @@ def test_rounds_that_were_read_off_are_the_searchs(tmp_path):
     assert (run.best_score_, run.metric) == (search.best_score_, "neg_log_loss")
 
 
-@pytest.mark.parametrize("ranges", [[(2, 30), (40, 60)], [(2, 60), (2, 20)]])
-def test_each_range_of_rounds_keeps_its_rows(ranges, tmp_path):
+@pytest.mark.parametrize(
+    ("ranges", "prunes"), [([(2, 30), (40, 60)], True), ([(2, 60), (2, 20)], False)]
+)
+def test_each_range_of_rounds_keeps_its_rows(ranges, prunes, tmp_path):
     lightgbm = pytest.importorskip("lightgbm")
     model = lightgbm.LGBMClassifier(verbose=-1, n_jobs=1, min_child_samples=3)
     options = {"checkpoint": tmp_path, "scoring": "neg_log_loss", "prune": True}
@@ -103,7 +105,7 @@ def test_each_range_of_rounds_keeps_its_rows(ranges, tmp_path):
     (run,) = read_checkpoint(tmp_path)
     assert folds_by_row(run.cv_results_) == n_folds and run.best_score_ == max(bests)
     assert len(run.cv_results_["params"]) == len(n_folds) > 3
-    assert ("partial" in run.cv_results_["status"]) == (min(n_folds.values()) < 3)
+    assert ("partial" in run.cv_results_["status"]) == prunes
     assert not any(run.cv_results_["error"])
 
 
