@@ -15,7 +15,8 @@ from skbayes._run.settings import Settings
 from skbayes._space.space import Space
 from skbayes._store.checkpoint import fingerprint_of, opened_journal
 from skbayes._store.replay import Replay
-from skbayes._workers.base import Fit, Reading, Workers
+from skbayes._workers.base import Workers
+from skbayes._workers.fit import Fit, Measurement
 
 
 class Toy(Problem):
@@ -31,7 +32,7 @@ class Toy(Problem):
         return candidate.point.params["a"], fold
 
     def value(self, point, fit):
-        return fit.data.get("loss", math.nan)
+        return fit.final.score()
 
     def excesses(self, fits):
         return {}
@@ -54,7 +55,7 @@ def rugged(a, fold):
         + 9 * (fold % 3)
         + math.sin(7 * a * (fold + 1))
     )
-    return Fit("ok", 1.0, readings=[Reading({"loss": loss})])
+    return Fit("ok", 1.0, measurements=[Measurement({"score": loss})])
 
 
 class Simulated(Workers):

@@ -4,16 +4,17 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from skbayes._compat import check_method_params, indices_for, side_of
 from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
 from skbayes._fitting.pipelines import configured, last_place, put_innermost
-from skbayes._fitting.scoring import Scoring, Side, traceback_of
+from skbayes._fitting.scoring import Scoring, Side, measurement_of, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
-from skbayes._workers.base import Fit, Reading
+from skbayes._workers.fit import Fit, Measurement
 
 
 class Attempt:
@@ -41,8 +42,9 @@ class Attempt:
         except Exception as error:
             if self._scoring.error_score == "raise":
                 raise
-            data = {"fit_time": time.perf_counter() - started, "score_time": 0.0}
-            fit = Fit("failed", data["fit_time"], traceback_of(error), [Reading(data)])
+            seconds = time.perf_counter() - started
+            timed = Measurement(fit_time=seconds)
+            fit = Fit("failed", seconds, traceback_of(error), [timed])
             self._check_steps()
         else:
             fit = self._scored(time.perf_counter() - started)
@@ -128,30 +130,42 @@ class Attempt:
                 [] if curve.is_clean else [one.subject() for one in curve.readers]
             )
         predictor = None if curve else scoring.predictor(*subjects[0])
-        data: dict[str, Any] = {"fit_time": fit_time, "score_time": 0.0}
-        errors, saved = list[str](), self._saved()
+        scores, errors = list[Any](), list[str]()
+        score_time, saved = 0.0, self._saved()
         for model, side in subjects:
-            scores, more = scoring.score(
+            score, more = scoring.score(
                 model, side, predictor if side.is_test else None
             )
-            data["test" if side.is_test else "train"], errors = scores, errors + more
+            scores.append(score)
+            errors += more
             if side.is_test:
-                data["score_time"], saved = time.perf_counter() - started, self._saved()
+                score_time, saved = time.perf_counter() - started, self._saved()
         for error in errors if self._task.warns else ():
             warnings.warn(
                 "Scoring failed. The score on this train-test partition for these "
                 f"parameters will be set to {scoring.error_score}. Details: \n{error}",
                 stacklevel=1,
             )
-        seconds, predictions = fit_time + data["score_time"], None
+        seconds, predictions = fit_time + score_time, None
         if predictor:
             started, predictions = time.perf_counter(), predictor.arrays()
             seconds += time.perf_counter() - started
-        readings = curve.readings if curve else [Reading(data, predictions)]
-        for reading in readings:
-            for column, change in saved.items():
-                reading.data[column] = max(reading.data[column] + change, 0.0)
-        return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, readings)
+        if curve:
+            measured = curve.measurements
+        else:
+            times = {"fit_time": fit_time, "score_time": score_time}
+            measured = [measurement_of(scores, predictions=predictions, **times)]
+        alone = [_as_if_alone(measurement, saved) for measurement in measured]
+        return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, alone)
 
     def _saved(self) -> dict[str, float]:
         return dict(self._ledger.saved) if self._ledger else {}
+
+
+def _as_if_alone(measured: Measurement, saved: dict[str, float]) -> Measurement:
+    """Add the seconds that shared work has `saved` to a measurement's times."""
+    return replace(
+        measured,
+        fit_time=max(measured.fit_time + saved.get("fit_time", 0.0), 0.0),
+        score_time=max(measured.score_time + saved.get("score_time", 0.0), 0.0),
+    )

@@ -25,9 +25,9 @@ from skbayes._fitting.pipelines import (
     last_place,
     put_innermost,
 )
-from skbayes._fitting.scoring import Scoring, Side
+from skbayes._fitting.scoring import Scoring, Side, measurement_of
 from skbayes._fitting.steps import reaching_last_step
-from skbayes._workers.base import Reading
+from skbayes._workers.fit import Measurement
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ class _Enough(BaseException):
 
 
 class Curve(StandIn):
-    """Fits the booster inside `model`, and has `readings` of the `sides` as it grows.
+    """Fits the booster inside `model`, and scores the `sides` as it grows.
 
-    If the watch `follows_loss`, a classifier's readings have its test rows' log "loss".
+    If the watch `follows_loss`, a classifier's `measurements` have its log loss.
     """
 
     def __init__(
@@ -71,8 +71,8 @@ class Curve(StandIn):
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test = scoring, sides[0]
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
-        self._troubles: list[int] = []  # by reading: 1 for a warning, 2 for an error
-        self.readings: list[Reading] = []
+        self._troubles: list[int] = []  # by size: 1 for a warning, 2 for an error
+        self.measurements: list[Measurement] = []
         self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
 
@@ -89,37 +89,40 @@ class Curve(StandIn):
                 raise _Enough
 
     def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
-        if rounds < self._watch.sizes[len(self.readings)]:
+        if rounds < self._watch.sizes[len(self.measurements)]:
             return False
         self.step, test = snapshot(), self.readers[0]
         if not only_predicts(self._scoring.scorer):
             self.step = self._booster.finished(self.step)
-        data: dict[str, Any] = {"fit_time": ended - self._started}
         with noted_warnings([], shown=False) as warnings:
-            for side, reader in zip(("test", "train"), self.readers, strict=False):
-                data[side], seconds = reader.score(self.step, self._scoring)
-                data.setdefault("score_time", seconds)
+            timed = [reader.score(self.step, self._scoring) for reader in self.readers]
             has_failed = any(one.has_failed for one in self.readers)
             self._troubles.append(2 if has_failed else int(bool(warnings)))
             loss = test.log_loss() if self._watch.follows_loss else math.nan
-        if not math.isnan(loss):
-            data["loss"] = loss
-        self.readings.append(Reading(data, test.predictions, rounds))
-        scores = data["test"]
-        if isinstance(scores, dict):
-            scores = scores.get(self._watch.metric, next(iter(scores.values()), None))
-        self._gains.append((math.nan if scores is None else scores, -loss))
+        measured = measurement_of(
+            [scores for scores, _ in timed],
+            fit_time=ended - self._started,
+            score_time=timed[0][1],
+            predictions=test.predictions,
+            size=rounds,
+            log_loss=loss,
+        )
+        self.measurements.append(measured)
+        metric = self._watch.metric
+        if metric is None or metric not in measured.test:
+            metric = next(iter(measured.test), "")
+        self._gains.append((measured.score(metric), -loss))
         return True
 
     @property
     def is_clean(self) -> bool:
-        """Whether the last reading met no trouble that the best one has met too."""
+        """Whether the last measurement met no trouble that the best one has met too."""
         best = np.nan_to_num(self._gains, nan=-np.inf)[:, 0].argmax()
         return not 0 < self._troubles[-1] <= self._troubles[best]
 
     def _has_enough(self) -> bool:
         watch, gains = self._watch, np.transpose(self._gains)
-        sizes = watch.sizes[: len(self.readings)]
+        sizes = watch.sizes[: len(self.measurements)]
         if sizes[-1] < watch.at_least or sizes == watch.sizes:
             return sizes == watch.sizes
         if watch.at_least and len(np.unique(gains[0])) == 1:  # the others have moved

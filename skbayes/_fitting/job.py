@@ -1,11 +1,4 @@
-"""The job of a search: what all its fits have in common, and the line that each prints.
-
-A reading's `data` has "fit_time" and "score_time", and unless the fit raised, "test"
-and perhaps "train". Those are a score or a dict of scores, with None where the scorer
-raised, so that `error_score` is no part of what is learned or stored. The times are
-what the fit would take alone. "reused" lists the shortcuts that it took, if any, and
-"refused" says why it could not take one that was planned.
-"""
+"""The job of a search: what its fits have in common, and the line that each prints."""
 
 import time
 import uuid
@@ -25,7 +18,7 @@ from skbayes._fitting.randomness import global_state, set_global_state
 from skbayes._fitting.scoring import Scoring
 from skbayes._fitting.task import FoldTask, Plan
 from skbayes._typing import Params
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement, Scores
 
 LINE_WIDTH = 80
 
@@ -76,9 +69,12 @@ class FoldJob:
             set_global_state(generators)
             ledger.taken.clear()
             fit = Attempt(self, task, None).run()
-        notes = {"reused": sorted(ledger.taken), "refused": ledger.refusal}
-        fit.data.update({name: note for name, note in notes.items() if note})
-        return replace(fit, seconds=time.perf_counter() - started)
+        return replace(
+            fit,
+            seconds=time.perf_counter() - started,
+            reused=sorted(ledger.taken),
+            refused=ledger.refusal,
+        )
 
     def release(self) -> None:
         """Drop all that this process has kept for the search."""
@@ -86,11 +82,11 @@ class FoldJob:
 
     def print_end(self, task: FoldTask, fit: Fit) -> None:
         """Print `GridSearchCV`'s line for a fit, if `verbose` asks for it."""
-        if self.verbose < 2 or not fit.data:
+        if self.verbose < 2 or not fit.measurements:
             return
         text = _settings(task.params) + ";" * bool(task.params)
-        text += self._scores(fit) if self.verbose > 2 else ""
-        seconds = fit.data["fit_time"] + fit.data["score_time"]
+        text += self._scores(fit.final) if self.verbose > 2 else ""
+        seconds = fit.final.fit_time + fit.final.score_time
         text += f" total time={short_format_time(seconds)}"
         print(f"{self._label(task)} END ".ljust(LINE_WIDTH - len(text), ".") + text)
 
@@ -99,21 +95,24 @@ class FoldJob:
         number, total = task.position
         return f"[CV{label}{f'; {number + 1}/{total}' * (self.verbose > 9)}]"
 
-    def _scores(self, fit: Fit) -> str:
-        scoring, test = self.scoring, fit.data.get("test")
+    def _scores(self, measured: Measurement) -> str:
+        scoring = self.scoring
 
-        def text(side: str, name: str | None = None) -> str:
-            score = fit.data.get(side)
-            score = score.get(name) if isinstance(score, dict) else score
+        def text(scores: Scores, name: str) -> str:
+            score = scores.get(name)
             return f"{scoring.error_score if score is None else score:.3f}"
 
-        def sides(name: str | None = None) -> str:
-            train = f"train={text('train', name)}, " * scoring.scores_training_rows
-            return f"({train}test={text('test', name)})"
+        def sides(name: str) -> str:
+            train = f"train={text(measured.train, name)}, "
+            train *= scoring.scores_training_rows
+            return f"({train}test={text(measured.test, name)})"
 
-        if names := test if isinstance(test, dict) else named_scorers(scoring.scorer):
+        named = named_scorers(scoring.scorer)
+        if names := measured.test if measured.is_multimetric else named:
             return "".join(f" {name}: {sides(name)}" for name in sorted(names))
-        return f", score={sides() if scoring.scores_training_rows else text('test')}"
+        if scoring.scores_training_rows:
+            return f", score={sides(ONLY_METRIC)}"
+        return f", score={text(measured.test, ONLY_METRIC)}"
 
 
 def _settings(params: Params) -> str:

@@ -21,7 +21,7 @@ from sklearn import get_config
 from skbayes._compat import named_scorers, noted_warnings, only_predicts
 from skbayes._fitting.pipelines import last_place
 from skbayes._typing import Params
-from skbayes._workers.base import Arrays
+from skbayes._workers.fit import Arrays, Measurement, by_metric
 
 METHODS = ("predict", "predict_proba", "decision_function")
 
@@ -158,6 +158,16 @@ class Scoring:
             str(name): None if name in errors else _number(score, name)
             for name, score in scores.items()
         }, list(errors.values())
+
+
+def measurement_of(scores: list[Any], **others: Any) -> Measurement:
+    """Return the `scores` of the test rows, and any of the training rows, as one."""
+    return Measurement(
+        test=by_metric(scores[0]),
+        train=by_metric(scores[1]) if scores[1:] else {},
+        is_multimetric=isinstance(scores[0], dict),
+        **others,
+    )
 
 
 def traceback_of(error: Exception) -> str:

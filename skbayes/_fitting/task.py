@@ -39,4 +39,4 @@ class FoldTask:
     callback_context: Any = None
     warns: bool = True  # whether a scorer that raises gives a warning at once
     plan: Plan | None = None  # without one, it shares nothing
-    watch: Watch | None = None  # without one, it has a single reading
+    watch: Watch | None = None  # without one, it has a single measurement

@@ -9,7 +9,8 @@ from skbayes._run.policies import Policy, UnderWay
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import Cell
 from skbayes._store.replay import Entry
-from skbayes._workers.base import Fit, Workers
+from skbayes._workers.base import Workers
+from skbayes._workers.fit import Fit
 
 Result = Fit | BaseException
 

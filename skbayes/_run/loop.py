@@ -23,7 +23,8 @@ from skbayes._run.table import Cell, ScoreTable, Stages
 from skbayes._run.waves import Waves
 from skbayes._store.replay import Replay
 from skbayes._workers import started_workers
-from skbayes._workers.base import Fit, Workers
+from skbayes._workers.base import Workers
+from skbayes._workers.fit import Fit
 
 
 class Loop:

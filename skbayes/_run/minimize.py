@@ -30,7 +30,7 @@ from skbayes._store.code_record import CodeRecord
 from skbayes._store.replay import Replay
 from skbayes._typing import Params, Rule
 from skbayes._validation import suggestion
-from skbayes._workers.base import Fit, Reading
+from skbayes._workers.fit import Fit, Measurement, by_metric
 
 
 def minimize(
@@ -191,7 +191,7 @@ class FunctionJob:
         fit = self._evaluate(params)
         if self.verbose > 1:
             shown = ", ".join(f"{name}={value!r}" for name, value in params.items())
-            outcome = "failed" if fit.error else f"value={fit.data['value']:.6g}"
+            outcome = "failed" if fit.error else f"value={fit.final.score():.6g}"
             print(f"END {shown}; {outcome}, time={fit.seconds:.1f}s")
         return fit
 
@@ -204,11 +204,11 @@ class FunctionJob:
         seconds = time.perf_counter() - started
         is_pair = isinstance(returned, tuple) and len(returned) == 2
         value, constraints = returned if is_pair else (returned, None)
-        data = {
-            "value": read_number(value, "What func returned"),
-            "constraints": read_constraints(constraints),
-        }
-        return Fit("ok", seconds, readings=[Reading(data)])
+        measured = Measurement(
+            by_metric(read_number(value, "What func returned")),
+            constraints=read_constraints(constraints),
+        )
+        return Fit("ok", seconds, measurements=[measured])
 
 
 class FunctionProblem(Problem):
@@ -226,13 +226,13 @@ class FunctionProblem(Problem):
         is_sound = fit.status == "ok" and not any(
             map(math.isnan, self.excesses([fit]).values())
         )
-        return fit.data["value"] if is_sound else math.nan
+        return fit.final.score() if is_sound else math.nan
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
-        return fits[0].data.get("constraints", {})
+        return dict(fits[0].final.constraints or {})
 
     def why_no_value(self, fold: int, fit: Fit) -> str:
-        return str(fault_in(fit.data["value"], fit.data["constraints"]))
+        return str(fault_in(fit.final.score(), self.excesses([fit])))
 
 
 def _check_signature(func: Any, space: Space) -> None:

@@ -9,13 +9,14 @@ from skbayes._optimizer.design import Role
 from skbayes._space.space import Point
 from skbayes._store.replay import Entry
 from skbayes._typing import Params
-from skbayes._workers.base import Fit, Job
+from skbayes._workers.base import Job
+from skbayes._workers.fit import Fit
 
 
 class Traits(NamedTuple):
     """What is decided of a candidate when it starts, besides its point.
 
-    `kind` names its model. With a `watch`, each of its fits has several readings.
+    `kind` names its model. With a `watch`, each of its fits has several measurements.
     """
 
     role: Role = "proposed"

@@ -16,7 +16,7 @@ from skbayes._run.settings import Settings
 from skbayes._run.stopping import Stopping
 from skbayes._run.table import State
 from skbayes._text import printable, value_text
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 LIVE_INTERVAL = 0.1  # seconds between redraws
 PLAIN_INTERVAL = 10.0  # seconds between lines in a file

@@ -12,7 +12,7 @@ from skbayes._run.problem import Candidate, Problem, Settled
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
 from skbayes._typing import Params
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 
 @dataclass(frozen=True)

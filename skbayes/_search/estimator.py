@@ -432,9 +432,7 @@ class BayesSearchCV(GridSearchCV):
         self.n_splits_ = len(run.folds)
         self.scorer_ = scorers or run.scorer
         self.multimetric_ = scorers is not None or any(
-            isinstance(fit.data.get("test"), dict)
-            for c in candidates
-            for fit in c.fits.values()
+            fit.final.is_multimetric for c in candidates for fit in c.fits.values()
         )
         table = ResultsTable(
             self, run.metrics.names if self.multimetric_ else None, candidates

@@ -47,7 +47,7 @@ from skbayes._space.space import Point, Space
 from skbayes._store.lines import Record
 from skbayes._store.warm_start import LastFit
 from skbayes._typing import Params
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 
 class SearchRun:
@@ -207,13 +207,13 @@ class SearchRun:
 
 def _trimmed(fits: dict[int, Fit], settled: dict[int, Fit]) -> dict[int, Fit]:
     """Return a row's fits with predictions only at the size that it settled on."""
-    sizes = {one.size for fit in settled.values() for one in fit.readings}
+    sizes = {one.size for fit in settled.values() for one in fit.measurements}
     return {
         fold: replace(
             fit,
-            readings=[
+            measurements=[
                 one if one.size in sizes else replace(one, predictions=None)
-                for one in fit.readings
+                for one in fit.measurements
             ],
         )
         for fold, fit in fits.items()

@@ -117,7 +117,7 @@ class Space:
         return point and self.read_offs[point.alternative]
 
     @property
-    def most_readings(self) -> int:
+    def most_measurements(self) -> int:
         """How many sizes of its model one fit may be scored at."""
         return max(len(one.checkpoints()) if one else 1 for one in self.read_offs)
 

@@ -18,7 +18,7 @@ from skbayes._digest import VERSION
 from skbayes._store.lines import Record, line_of
 from skbayes._store.parser import FORMAT, Links, checksum, parse
 from skbayes._validation import warn
-from skbayes._workers.base import Arrays
+from skbayes._workers.fit import Arrays
 
 # Windows keeps readers from a locked byte, so it lies far past the end of the file.
 LOCKED_BYTE = 2**40

@@ -6,44 +6,87 @@ from collections.abc import Iterable
 from typing import Any
 
 from skbayes._space.read_off import ReadOff
-from skbayes._workers.base import Fit, Reading
+from skbayes._workers.fit import ONLY_METRIC, Arrays, Fit, Measurement, by_metric
 
 Record = dict[str, Any]
 
-FIT_FIELDS = ("status", "seconds", "error", "data")
 _READ_OFF_FIELDS = ("name", "low", "high", "patience")
 _FORMAT_2_ROUNDS = re.compile(r"best of (\d+) to (\d+) with patience (\d+)")
 
 
 def record_of(fit: Fit, is_plain: bool = False) -> Record:
     """Return the part of a record that is the fit, without a curve if `is_plain`."""
-    data, arrays = fit.data, fit.predictions
-    if not is_plain and any(one.size for one in fit.readings):
-        data = data | {"curve": [{"rounds": r.size, **r.data} for r in fit.readings]}
+    data = _data_of(fit.final) if fit.measurements else {}
+    arrays = fit.final.predictions
+    if fit.reused:
+        data["reused"] = list(fit.reused)
+    if fit.refused:
+        data["refused"] = fit.refused
+    if fit.final.size and not is_plain:
+        data["curve"] = [{"rounds": m.size, **_data_of(m)} for m in fit.measurements]
         arrays = {
-            f"{one.size}/{name}": array
-            for one in fit.readings
-            for name, array in (one.predictions or {}).items()
+            f"{measurement.size}/{name}": array
+            for measurement in fit.measurements
+            for name, array in (measurement.predictions or {}).items()
         } or None
     record = {"status": fit.status, "seconds": fit.seconds, "error": fit.error}
     return record | {"data": data, "predictions": arrays}
 
 
+def _data_of(measurement: Measurement) -> Record:
+    if measurement.constraints is not None:
+        constraints = dict(measurement.constraints)
+        return {"value": measurement.score(), "constraints": constraints}
+    data: Record = {
+        "fit_time": measurement.fit_time,
+        "score_time": measurement.score_time,
+    }
+    for side, scores in (("test", measurement.test), ("train", measurement.train)):
+        if scores:
+            is_named = measurement.is_multimetric
+            data[side] = dict(scores) if is_named else scores.get(ONLY_METRIC)
+    if not math.isnan(measurement.log_loss):
+        data["loss"] = measurement.log_loss
+    return data
+
+
 def fit_in(record: Record) -> Fit:
     """Return the fit of a record."""
-    data, arrays = dict(record["data"]), record.get("predictions")
-    readings = [Reading(data, arrays)]
-    if curve := data.pop("curve", None):
-        readings = [_reading(dict(point), arrays or {}) for point in curve]
-        readings[-1].data.update(data | readings[-1].data)
-    return Fit(record["status"], record["seconds"], record["error"], readings)
+    data, arrays = record["data"], record.get("predictions")
+    measurements = [_measurement(data, arrays)] if data else []
+    if curve := data.get("curve"):
+        measurements = [
+            _measurement(point, _arrays_at(point["rounds"], arrays or {}))
+            for point in curve
+        ]
+    return Fit(
+        record["status"],
+        record["seconds"],
+        record["error"],
+        measurements,
+        reused=data.get("reused", ()),
+        refused=data.get("refused"),
+    )
 
 
-def _reading(data: Record, arrays: Record) -> Reading:
-    size = data.pop("rounds")
+def _measurement(data: Record, predictions: Arrays | None) -> Measurement:
+    if "value" in data:
+        return Measurement(by_metric(data["value"]), constraints=data["constraints"])
+    return Measurement(
+        test=by_metric(data["test"]) if "test" in data else {},
+        train=by_metric(data["train"]) if "train" in data else {},
+        is_multimetric=isinstance(data.get("test"), dict),
+        fit_time=data["fit_time"],
+        score_time=data["score_time"],
+        predictions=predictions,
+        size=data.get("rounds"),
+        log_loss=data.get("loss", math.nan),
+    )
+
+
+def _arrays_at(size: int, arrays: Arrays) -> Arrays | None:
     named = ((name.partition("/"), array) for name, array in arrays.items())
-    own = {name: array for (at, _, name), array in named if at == str(size)}
-    return Reading(data, own or None, size)
+    return {name: array for (at, _, name), array in named if at == str(size)} or None
 
 
 def notes_of(watch: ReadOff | None) -> Record:

@@ -22,7 +22,7 @@ from skbayes._text import shortened, value_text
 from skbayes._tracebacks import is_accident
 from skbayes._typing import Params
 from skbayes._validation import warn
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 MAX_TEXT = 80  # characters that show a choice to a reader of the journal
 

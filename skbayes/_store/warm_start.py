@@ -13,7 +13,7 @@ from sklearn.base import clone
 from skbayes._digest import digest, former_digest
 from skbayes._space.space import Space
 from skbayes._store.checkpoint import Fingerprint, with_current_digests
-from skbayes._store.lines import FIT_FIELDS, Record, upgraded
+from skbayes._store.lines import Record, fit_in, record_of, upgraded
 from skbayes._store.stored_folds import Folds, folds_digest
 
 LastFit = dict[str, Any]
@@ -51,9 +51,10 @@ def unknown(records: list[Record], known: list[Record]) -> list[Record]:
 
 
 def _digest_of(record: Record) -> str:
-    has_predictions = record.get("predictions") is not None
-    fields = ("candidate", "fold", "params", *FIT_FIELDS)
-    return digest([has_predictions, *(record[name] for name in fields)])
+    # Through a `Fit`, since releases differ in where they note shared work.
+    fit = record_of(fit_in(record))
+    fit["predictions"] = record.get("predictions") is not None
+    return digest([record["candidate"], record["fold"], record["params"], fit])
 
 
 def former_name(choice: Any) -> str | None:

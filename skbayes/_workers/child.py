@@ -21,7 +21,8 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from skbayes._compat import dumps, end_loky_executors, resident_bytes, with_traceback
-from skbayes._workers.base import TICK, Fit
+from skbayes._workers.base import TICK
+from skbayes._workers.fit import Fit
 from skbayes._workers.parcels import LocalParcel, UnpackedJob
 from skbayes._workers.process_groups import kill_with_descendants, lead_group
 

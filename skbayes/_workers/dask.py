@@ -17,7 +17,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from skbayes._compat import may_grow
-from skbayes._workers.base import TICK, Fit, Job, Results, Workers, fit_or_error
+from skbayes._workers.base import TICK, Job, Results, Workers, fit_or_error
+from skbayes._workers.fit import Fit
 from skbayes._workers.parcels import release_parcel
 
 TIMEOUTS = TimeoutError, asyncio.TimeoutError  # one class from Python 3.11 on

@@ -23,7 +23,8 @@ import numpy as np
 
 from skbayes import _compat
 from skbayes._workers import arrays
-from skbayes._workers.base import Fit, Job, release
+from skbayes._workers.base import Job, release
+from skbayes._workers.fit import Fit
 from skbayes._workers.surroundings import Surroundings
 
 LARGE = 2**20  # bytes from which a cluster's worker maps an array, as joblib would

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
-from skbayes._workers.base import TICK, Fit, Results, Workers
+from skbayes._workers.base import TICK, Results, Workers
+from skbayes._workers.fit import Fit
 from skbayes._workers.parcels import LocalParcel
 from skbayes._workers.pool import own_pool
 from skbayes._workers.process import Process, ProcessDied, ProcessSettings

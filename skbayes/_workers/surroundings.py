@@ -11,7 +11,8 @@ from joblib import parallel_config
 from sklearn import config_context, get_config
 
 from skbayes._compat import forget_shown_warnings, set_warning_filters, warning_filters
-from skbayes._workers.base import Fit, Job
+from skbayes._workers.base import Job
+from skbayes._workers.fit import Fit
 
 _INTERPRETER = uuid.uuid4()  # processes on two machines can have the same id
 

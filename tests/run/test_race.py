@@ -13,7 +13,7 @@ from simulation import Simulated, Toy, rugged, run, summary
 from skbayes import Real
 from skbayes._run.race import Race
 from skbayes._run.table import Cell, ScoreTable, Stages
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 _ = None  # an empty cell
 BEST = [5.0, 6.0, 7.0]
@@ -242,7 +242,7 @@ def timed(seconds_of, **options):
 
 def test_time_for_15_fits_goes_to_ten_candidates_and_the_best_of_them(clock):
     rows = timed(lambda a: 1, max_time=15.5)
-    winner = min(rows, key=lambda row: row.fits[0].data["loss"])
+    winner = min(rows, key=lambda row: row.fits[0].final.score())
     assert len(rows) >= 10 and clock() <= 15.5
     assert [row for row in rows if row.trial.status == "ok"] == [winner]
 
@@ -250,7 +250,7 @@ def test_time_for_15_fits_goes_to_ten_candidates_and_the_best_of_them(clock):
 def test_a_leader_that_is_too_slow_to_complete_gives_way(clock):
     starts = [{"a": 0.0}, {"a": 31.0}]
     rows = timed(lambda a: 1 if a < 9 else 8, max_time=20, initial_params=starts)
-    assert min(rows, key=lambda row: row.fits[0].data["loss"]).fits[0].seconds == 8
+    assert min(rows, key=lambda row: row.fits[0].final.score()).fits[0].seconds == 8
     assert [row.fits[0].seconds for row in rows if len(row.fits) > 1] == [1]
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Real
@@ -13,27 +13,10 @@ import numpy as np
 from skbayes._compat import check_refit_for_metrics, named_scorers
 from skbayes._typing import Array
 from skbayes._validation import suggestion
-from skbayes._workers.base import Fit, Reading
+from skbayes._workers.fit import ONLY_METRIC, Measurement
 
-Scored = Fit | Reading
 TIMES = ("fit_time", "score_time")
 COLUMN = re.compile(r"(mean|std)_(?:(test|train)_(.+)|(fit_time|score_time))")
-
-
-def lacks_a_score(fit: Fit) -> bool:
-    """Whether a fit has raised, or one of its scorers has."""
-    sides = [fit.data[side] for side in ("test", "train") if side in fit.data]
-    scores = [
-        s for one in sides for s in (one.values() if isinstance(one, dict) else [one])
-    ]
-    return fit.status != "ok" or None in scores
-
-
-def scores_of(fits: Iterable[Scored], side: str, metric: str) -> list[float]:
-    """Return one metric's score on each fit, with NaN where there is none."""
-    found = (fit.data.get(side) for fit in fits)
-    scores = (one.get(metric) if isinstance(one, dict) else one for one in found)
-    return [math.nan if score is None else score for score in scores]
 
 
 @dataclass(frozen=True)
@@ -48,18 +31,19 @@ class Bound:
     def is_on_time(self) -> bool:
         return self.column.partition("_")[2] in TIMES
 
-    def value(self, fits: Sequence[Scored]) -> float:
+    def value(self, fits: Sequence[Measurement]) -> float:
         statistic, _, name = self.column.partition("_")
         if self.is_on_time:
-            values = [fit.data[name] for fit in fits]
+            values = [getattr(fit, name) for fit in fits]
         else:
-            values = scores_of(fits, *name.split("_", 1))
+            side, _, metric = name.partition("_")
+            values = [fit.score(metric, side) for fit in fits]
         if not values:
             return math.nan
         with np.errstate(invalid="ignore"):
             return float(np.mean(values) if statistic == "mean" else np.std(values))
 
-    def excess(self, fits: Sequence[Scored]) -> float:
+    def excess(self, fits: Sequence[Measurement]) -> float:
         """Return how far the column lies outside the limits. At most 0 is inside."""
         value = self.value(fits)
         under = self.low - value if self.low > -math.inf else -math.inf
@@ -74,16 +58,16 @@ class Goal:
     objective: str
     bounds: list[Bound]
 
-    def objective_scores(self, fits: Sequence[Scored]) -> Array:
+    def objective_scores(self, fits: Sequence[Measurement]) -> Array:
         """Return each fit's test score in the objective, or NaN."""
-        return np.array(scores_of(fits, "test", self.objective))
+        return np.array([fit.score(self.objective) for fit in fits])
 
-    def scored(self, fits: Sequence[Scored]) -> list[Scored]:
+    def scored(self, fits: Sequence[Measurement]) -> list[Measurement]:
         """Return the fits that have a finite score in the objective."""
         has_score = np.isfinite(self.objective_scores(fits))
         return list(compress(fits, has_score))
 
-    def excesses(self, fits: Sequence[Scored]) -> dict[str, float]:
+    def excesses(self, fits: Sequence[Measurement]) -> dict[str, float]:
         return {bound.column: bound.excess(self.scored(fits)) for bound in self.bounds}
 
 
@@ -98,10 +82,10 @@ class Metrics(Goal):
         self._search, self._wanted = search, search.objective
         self._has_train = search.return_train_score
         written = search.metric_constraints or {}
-        super().__init__("score", [self._read_bound(*item) for item in written.items()])
+        super().__init__(ONLY_METRIC, [self._read_bound(*i) for i in written.items()])
         self.names: list[str] | None = None
         if not callable(search.scoring):
-            self._learn_names(list(named_scorers(scorer) or ["score"]))
+            self._learn_names(list(named_scorers(scorer) or [ONLY_METRIC]))
 
     @property
     def has_one_goal(self) -> bool:
@@ -153,14 +137,13 @@ class Metrics(Goal):
             "the metric to scoring."
         )
 
-    def objective_scores(self, fits: Sequence[Scored]) -> Array:
-        scores = next(
-            (fit.data["test"] for fit in fits if fit.data.get("test") is not None), None
-        )
-        if self.names is None and scores is not None:
-            if isinstance(scores, dict):
-                check_refit_for_metrics(self._search, scores)
-            self._learn_names(list(scores) if isinstance(scores, dict) else ["score"])
+    def objective_scores(self, fits: Sequence[Measurement]) -> Array:
+        for fit in fits if self.names is None else ():
+            if fit.is_multimetric:
+                check_refit_for_metrics(self._search, dict(fit.test))
+            if fit.is_multimetric or fit.test.get(ONLY_METRIC) is not None:
+                self._learn_names(list(fit.test))
+                break
         return super().objective_scores(fits)
 
     def _learn_names(self, names: list[str]) -> None:

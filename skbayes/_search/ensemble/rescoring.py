@@ -18,7 +18,7 @@ from skbayes._search.ensemble.votes import Ballot
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.running.predictions import Kept
 from skbayes._typing import Array
-from skbayes._workers.base import Arrays
+from skbayes._workers.fit import Arrays
 
 # These choose as the ballot's own loss does, which is quicker, or they are not smooth.
 BY_THE_BALLOT = (

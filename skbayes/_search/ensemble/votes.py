@@ -11,7 +11,7 @@ import numpy as np
 
 from skbayes._search.running.predictions import ByFold, Kept, joined
 from skbayes._typing import Array
-from skbayes._workers.base import Arrays
+from skbayes._workers.fit import Arrays
 
 TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
 

@@ -28,7 +28,7 @@ from skbayes._store.parser import Parsed, parse
 from skbayes._store.replay import Entry
 from skbayes._text import printable
 from skbayes._validation import warn
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 JOURNAL_NAME = re.compile(r"[0-9a-f]{32}\.jsonl")
 FIELDS = (
@@ -103,13 +103,13 @@ class _StoredProblem(Problem):
         raise TypeError("A stored run fits nothing.")
 
     def value(self, point: Point, fit: Fit) -> float:
-        return self._goal.objective_scores([fit])[0]
+        return self._goal.objective_scores([fit.final])[0]
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
         # An earlier run may not have measured what the latest one limits.
-        limits = self._goal.excesses(fits).items()
+        limits = self._goal.excesses([fit.final for fit in fits]).items()
         known = {name: math.inf if math.isnan(one) else one for name, one in limits}
-        return fits[0].data.get("constraints") or known
+        return dict(fits[0].final.constraints or known)
 
     def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
         if (read_off := candidate.traits.watch) is None:
@@ -123,8 +123,8 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     run, records, folds = parsed.run, parsed.records, (parsed.header or {}).get("folds")
     stale = set(run.get("stale", ()))
     records = [one for one in records if one.get("code", {}).get("digest") not in stale]
-    scores = (record["data"].get("test") for record in records)
-    names = next((list(one) for one in scores if isinstance(one, dict)), None)
+    measured = (fit_in(record).final for record in records)
+    names = next((list(m.test) for m in measured if m.is_multimetric), None)
     objective = "score" if names is None else run.get("objective") or names[0]
     direction = "maximize" if folds else run.get("direction")
     bounds = [Bound(column, *ends) for column, ends in run.get("bounds", {}).items()]
@@ -176,9 +176,6 @@ def _for_each_range(records: list[Record], goal: Goal) -> Iterable[Candidate]:
 
 def _candidate(records: list[Record], goal: Goal) -> Candidate:
     last, fits = records[-1], {record["fold"]: fit_in(record) for record in records}
-    for fit in fits.values():
-        if "value" in fit.data:  # a function's goes in the columns of a score
-            fit.data["test"] = fit.data["value"]
     params = last["params"] | last.get("switched_off", {})
     for name, value in params.items():
         if isinstance(value, list):
@@ -216,7 +213,7 @@ def _results(
     if not rows:
         columns = ("params", "status", "feasible", "error", "n_folds")
         return {name: [] for name in (*columns, "mean_test_score", "rank_test_score")}
-    has_train = any("train" in fit.data for row in rows for fit in row.fits.values())
+    has_train = any(fit.final.train for row in rows for fit in row.fits.values())
     search = GridSearchCV(None, {}, return_train_score=has_train)
     search.n_splits_ = standings.table.n_folds
     table = ResultsTable(search, names, rows)

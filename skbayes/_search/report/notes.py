@@ -10,7 +10,6 @@ import numpy as np
 
 from skbayes._fitting.job import fold_size
 from skbayes._run.standings import Row
-from skbayes._search.checks.metrics import TIMES
 from skbayes._search.search_run import SearchRun
 
 Notes = dict[str, Any]
@@ -37,9 +36,9 @@ def notes_on(run: SearchRun) -> Notes:
             (one.observation.seconds or 0) - (one.trial.seconds or 0) for one in pruned
         ),
         "seconds_shared": sum(
-            sum(fit.data[name] for name in TIMES) - fit.seconds
+            fit.final.fit_time + fit.final.score_time - fit.seconds
             for fit in fits
-            if fit.data.get("reused")
+            if fit.reused
         ),
         "broken_folds": _broken_folds(run, candidates),
         "read_off": {  # by row, the name of the rounds and their limit
@@ -56,5 +55,5 @@ def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
     return {
         fold: fit.error or "The score is not finite."
         for fold, fit in fits.items()
-        if not run.metrics.scored([fit])
+        if not run.metrics.scored([fit.final])
     }

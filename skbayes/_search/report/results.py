@@ -20,7 +20,7 @@ from skbayes._search.checks.metrics import TIMES
 from skbayes._tracebacks import cause_of
 from skbayes._typing import Array
 from skbayes._validation import warn
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement
 
 
 class ResultsTable:
@@ -57,7 +57,9 @@ class ResultsTable:
         for row, candidate in enumerate(candidates):
             if len(candidate.fits) < n_folds:
                 for name in TIMES:
-                    times = [_time(fit, name) for fit in candidate.fits.values()]
+                    times = [
+                        getattr(fit.final, name) for fit in candidate.fits.values()
+                    ]
                     self.results[f"mean_{name}"][row] = np.mean(times)
                     self.results[f"std_{name}"][row] = np.std(times)
 
@@ -160,23 +162,17 @@ class ResultsTable:
         return candidate.trial.status not in PARTIAL and math.isnan(self._error_score)
 
     def _row(self, fit: Fit | None, missing: float) -> dict[str, Any]:
-        row: dict[str, Any] = {n: _time(fit, n) if fit else math.nan for n in TIMES}
-        for side in ("test", "train"):
-            scores = fit.data.get(side) if fit else None
-            if self.names is None:
-                row[f"{side}_scores"] = missing if scores is None else scores
-            else:
-                named = {name: (scores or {}).get(name) for name in self.names}
-                row[f"{side}_scores"] = {
-                    name: missing if score is None else score
-                    for name, score in named.items()
-                }
+        measured = (
+            fit.final if fit else Measurement(fit_time=missing, score_time=missing)
+        )
+        row: dict[str, Any] = {name: getattr(measured, name) for name in TIMES}
+        for side, found in (("test", measured.test), ("train", measured.train)):
+            scores = {
+                name: missing if found.get(name) is None else found[name]
+                for name in self.names or [ONLY_METRIC]
+            }
+            row[f"{side}_scores"] = scores if self.names else scores[ONLY_METRIC]
         return row
-
-
-def _time(fit: Fit, name: str) -> float:
-    """A fit that cost its worker reports no times: all of its seconds were fitting."""
-    return fit.data.get(name, fit.seconds if name == "fit_time" else 0.0)
 
 
 def report_failures(

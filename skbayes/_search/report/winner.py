@@ -80,7 +80,7 @@ def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
         excesses = np.clip(excesses, -1e150, 1e150)
         spreads = np.where(np.ptp(excesses, axis=0) > 0, excesses.std(axis=0), 1.0)
         row = rows[int((np.maximum(excesses, 0) / spreads).sum(axis=1).argmin())]
-        fits = metrics.scored(list(candidates[row].fits.values()))
+        fits = metrics.scored([fit.final for fit in candidates[row].fits.values()])
         values = ", ".join(f"{one.column}={one.value(fits):.6g}" for one in bounds)
         nearest = (
             f"The nearest is row {row}, {candidates[row].trial.params}, with {values}."
@@ -129,7 +129,8 @@ def warn_of_bounds(advice: list[str]) -> None:
 
 def _clear_gain(winner: Row, engine: Engine, metrics: Metrics) -> float:
     """Return a gain that is neither noise nor small beside the scores seen."""
-    folds = metrics.objective_scores(metrics.scored(list(winner.fits.values())))
+    measured = [fit.final for fit in winner.fits.values()]
+    folds = metrics.objective_scores(metrics.scored(measured))
     values = [observation.value for observation in engine.history.observations]
     reach = folds.mean() - np.nanquantile(values, 0.2)
     return max(0.5 * folds.std() / np.sqrt(len(folds)), CLEAR_GAIN * reach, 1e-12)

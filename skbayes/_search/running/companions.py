@@ -9,7 +9,7 @@ from skbayes._optimizer.design import Opening
 from skbayes._run.problem import Candidate
 from skbayes._search.ensemble.votes import best_partners, could_help
 from skbayes._search.running.predictions import Kept, by_fold
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 N_PARTNERS = 3
 

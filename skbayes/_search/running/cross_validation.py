@@ -12,14 +12,14 @@ from skbayes._optimizer.engine import Engine
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._run.settings import Budget
-from skbayes._search.checks.metrics import Metrics, lacks_a_score
+from skbayes._search.checks.metrics import Metrics
 from skbayes._search.running.companions import Companions
 from skbayes._search.running.curves import MeanCurve
 from skbayes._search.running.hooks import Hooks
 from skbayes._search.running.predictions import Allowance
 from skbayes._space.space import Point
 from skbayes._store.stored_folds import Folds
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 
 class CrossValidation(Problem):
@@ -84,8 +84,8 @@ class CrossValidation(Problem):
                 fold, self.followed, asks_for_labels(scorer), may_be_last
             )
         if self._allowance and fold not in candidate.fits:
-            n_readings = len(watch.sizes) if watch else 1
-            self._allowance.spend(n_readings * self.fold_sizes[fold][1])
+            n_measurements = len(watch.sizes) if watch else 1
+            self._allowance.spend(n_measurements * self.fold_sizes[fold][1])
         task = FoldTask(
             point.params | (candidate.traits.watch.settings if watch else {}),
             fold,
@@ -125,10 +125,10 @@ class CrossValidation(Problem):
         if fit.has_lost_its_worker and self.job.scoring.error_score == "raise":
             kind = TimeoutError if fit.status == "timeout" else RuntimeError
             raise kind(f"{fit.error} Its parameters were {point.params}.")
-        return self._metrics.objective_scores([fit])[0]
+        return self._metrics.objective_scores([fit.final])[0]
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
-        return self._metrics.excesses(fits)
+        return self._metrics.excesses([fit.final for fit in fits])
 
     def shared_work(self, point: Point) -> Hashable | None:
         keys = self.planner.shared_keys(point) if self.planner else []
@@ -140,12 +140,12 @@ class CrossValidation(Problem):
         return self.planner.order(grid, is_sequential)
 
     def accepts(self, fit: Fit) -> bool:
-        if self.job.scoring.error_score == "raise" and lacks_a_score(fit):
+        if self.job.scoring.error_score == "raise" and fit.lacks_a_score:
             return False
         scoring = self.job.scoring
-        lacks_train = scoring.scores_training_rows and "train" not in fit.data
+        lacks_train = scoring.scores_training_rows and not fit.final.train
         lacks_predictions = scoring.keeps_predictions and all(
-            one.predictions is None for one in fit.readings
+            one.predictions is None for one in fit.measurements
         )
         return fit.status != "ok" or not (lacks_train or lacks_predictions)
 

@@ -15,10 +15,10 @@ import numpy as np
 from skbayes._fitting.curve import Watch
 from skbayes._fitting.patience import n_needed
 from skbayes._run.problem import Settled
-from skbayes._search.checks.metrics import Goal, lacks_a_score
+from skbayes._search.checks.metrics import Goal
 from skbayes._space.read_off import STEP, ReadOff
 from skbayes._typing import Params
-from skbayes._workers.base import Fit, Reading
+from skbayes._workers.fit import Fit, Measurement
 
 # A fold that is too short is fitted again from nothing, so each runs a checkpoint
 # further than it needs to. A race spares that while a row may get no other fold.
@@ -45,7 +45,7 @@ class MeanCurve:
         fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
         short = self._short_folds()
         if needs_predictions and not short:  # a pickle has them at one size only
-            short = [fold for fold in self._curves if fits[fold].predictions is None]
+            short = [fold for fold in self._curves if not fits[fold].final.predictions]
         params = params | self.read_off.settings | {self.read_off.name: size}
         return Settled(params, fits, short)
 
@@ -69,11 +69,11 @@ class MeanCurve:
         )
 
     @cached_property
-    def _curves(self) -> dict[int, dict[int, Reading]]:
+    def _curves(self) -> dict[int, dict[int, Measurement]]:
         return {
-            fold: {one.size: one for one in fit.readings if one.size}
+            fold: {one.size: one for one in fit.measurements if one.size}
             for fold, fit in sorted(self.fits.items())
-            if np.isfinite(self.metrics.objective_scores(fit.readings)).any()
+            if np.isfinite(self.metrics.objective_scores(fit.measurements)).any()
         }
 
     @cached_property
@@ -85,7 +85,7 @@ class MeanCurve:
 
     @cached_property
     def sizes(self) -> list[int]:
-        """The allowed rounds at which every fold has a reading."""
+        """The allowed rounds at which every fold has a measurement."""
         curves = list(self._curves.values())
         shared = set(curves[0]).intersection(*curves) if curves else ()
         return sorted(filter(self._is_allowed, shared))
@@ -95,11 +95,11 @@ class MeanCurve:
         """The score, the negated loss, and by how much each bound is broken."""
         rows = []
         for size in self.sizes:
-            readings = [curve[size] for curve in self._curves.values()]
+            measured = [curve[size] for curve in self._curves.values()]
             with np.errstate(invalid="ignore"):
-                score = self.metrics.objective_scores(readings).mean()
-            loss = np.mean([one.data.get("loss", math.nan) for one in readings])
-            excesses = np.maximum(list(self.metrics.excesses(readings).values()), 0)
+                score = self.metrics.objective_scores(measured).mean()
+            loss = float(np.mean([measurement.log_loss for measurement in measured]))
+            excesses = np.maximum(list(self.metrics.excesses(measured).values()), 0)
             rows.append([score if np.isfinite(score) else -np.inf, -loss, *excesses])
         return np.transpose(rows)
 
@@ -137,9 +137,15 @@ class MeanCurve:
 
 def _at(fit: Fit, size: int) -> Fit:
     """Return the plain fit of so many rounds, which has no score past the curve."""
-    if not any(one.size for one in fit.readings):
+    if not fit.final.size:
         return fit
-    missing = Reading({side: None for side in ("test", "train") if side in fit.data})
-    reading = next((one for one in fit.readings if one.size == size), missing)
-    plain = replace(fit, readings=[replace(reading, data=fit.data | reading.data)])
-    return plain if lacks_a_score(plain) else replace(plain, error=None)
+    unscored = replace(
+        fit.final,
+        test=dict.fromkeys(fit.final.test),
+        train=dict.fromkeys(fit.final.train),
+        predictions=None,
+        size=None,
+    )
+    measured = next((m for m in fit.measurements if m.size == size), unscored)
+    plain = replace(fit, measurements=[measured])
+    return plain if plain.lacks_a_score else replace(plain, error=None)

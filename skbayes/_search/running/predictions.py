@@ -22,7 +22,7 @@ from skbayes._run.settings import DEFAULT_N_ITER
 from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
 from skbayes._typing import Array
-from skbayes._workers.base import Arrays, Fit
+from skbayes._workers.fit import Arrays, Fit
 
 SHARE_OF_MACHINE = 0.5  # the rest is for the data, the fits and a pickle
 
@@ -36,14 +36,14 @@ class Allowance:
     def __init__(self, estimator: Any, space: Space, y: Any) -> None:
         steps = [last_place(one).step for one in (estimator, *space.labels)]
         self._bytes_a_row = _bytes_a_row([s for s in steps if hasattr(s, "fit")], y)
-        self._most_readings = space.most_readings
+        self._most_measurements = space.most_measurements
         self._limit, self._n_rows = SHARE_OF_MACHINE * machine_memory(), 0
 
     def check(self, plan: RunPlan, n_test_rows: list[int], is_counted: bool) -> None:
         """Refuse a plan that will not fit. A race gives most candidates one stage."""
         n_candidates = plan.total if is_counted else min(plan.total, DEFAULT_N_ITER)
         n_rows = max(n_test_rows, default=0) if plan.races else sum(n_test_rows)
-        self._require(n_candidates * n_rows * self._most_readings, "would take")
+        self._require(n_candidates * n_rows * self._most_measurements, "would take")
 
     def spend(self, n_rows: int) -> None:
         self._n_rows += n_rows
@@ -101,7 +101,8 @@ def _classes_of(y: Any) -> list[Array]:
 
 
 def by_fold(fits: dict[int, Fit]) -> dict[int, Arrays]:
-    return {fold: fit.predictions for fold, fit in fits.items() if fit.predictions}
+    kept = {fold: fit.final.predictions for fold, fit in fits.items()}
+    return {fold: arrays for fold, arrays in kept.items() if arrays}
 
 
 def out_of_fold(kept: Kept, row: int) -> Bunch:

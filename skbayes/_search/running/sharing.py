@@ -11,7 +11,7 @@ from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
 from skbayes._search.checks.metrics import Metrics
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 # The kinds of shared work, as a fit's record has them and as the user reads them.
 SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matrix"}
@@ -46,8 +46,8 @@ def reuse_report(fits: list[Fit], refusals: Iterable[Any]) -> str:
 
     `refusals` are the reasons that were known before any fit.
     """
-    counts = Counter(name for fit in fits for name in fit.data.get("reused", ()))
-    reasons = Counter(fit.data["refused"] for fit in fits if "refused" in fit.data)
+    counts = Counter(name for fit in fits for name in fit.reused)
+    reasons = Counter(fit.refused for fit in fits if fit.refused)
     reasons.update(refusals)
     why = "; ".join(reason for reason, _ in reasons.most_common(3))
     if not counts:

@@ -17,7 +17,7 @@ from skbayes._store.parser import Links
 from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, decoded_folds, folds_digest
 from skbayes._validation import warn
-from skbayes._workers.base import Fit
+from skbayes._workers.fit import Fit
 
 
 class Past:
