@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from skbayes._run.stopping import MESSAGES
 from skbayes._search.report.checkpoints import journals_in, read_run
 from skbayes._search.report.summary.running import STATUSES
 from skbayes._text import counted, printable, shortened, value_text
@@ -54,6 +55,10 @@ def _lines(run: Bunch) -> Iterator[str]:
     statuses = ", ".join(f"{n} {STATUSES.get(status, status)}" for status, n in counts)
     budget = f", of a budget of {run.n_candidates}" if run.n_candidates else ""
     yield f"  {counted(len(results['params']), 'candidate')}{budget}: {statuses}"
+    if run.has_ended:
+        yield f"  It has ended. {MESSAGES.get(run.stop_reason_, '')}"
+    elif run.has_ended is not None:
+        yield "  It has not ended: it is still running, or was killed."
     yield from _best_rows(run) if run.metric else ()
     yield from _failures(results["error"])
 
@@ -66,12 +71,16 @@ def _best_rows(run: Bunch) -> Iterator[str]:
     for fold in range(run.n_splits_) if "ok" in results["status"] else ():
         if not np.isfinite(results[f"split{fold}_{key}"]).any():
             yield f"  Fold {fold} has failed for every candidate, and is left out."
+    if rows and "ok" not in results["status"]:
+        yield "  No candidate is complete, so there is no best yet. These lead:"
     for row in rows[:N_ROWS]:
+        is_estimate = results["status"][row] == "partial"
+        is_best = row == run.best_index_ and not is_estimate
         folds = f"{results['n_folds'][row]} of {run.n_splits_} folds  "
         params = ", ".join(f"{n}={_text(v)}" for n, v in results["params"][row].items())
         remark = "" if results["feasible"][row] else " (over a limit)"
         yield (
-            f"  {'Best' if row == run.best_index_ else '':4}"
+            f"  {'Best' if is_best else 'Est.' if is_estimate else '':4}"
             f"{results[f'mean_{key}'][row]:>12.6g}  {folds * (run.n_splits_ > 1)}"
             f"{shortened(params, 300)}{remark}"
         )

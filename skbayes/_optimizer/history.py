@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._optimizer.records import Trial
+from skbayes._optimizer.records import Trial, meets_limits
 from skbayes._space.space import Point
 from skbayes._typing import Array, Params
 
@@ -41,8 +41,7 @@ class Observation:
     @property
     def is_feasible(self) -> bool:
         """Whether it has a value and meets the constraints, as far as it has run."""
-        excesses = self.trial.constraints.values()
-        return math.isfinite(self.value) and all(excess <= 0 for excess in excesses)
+        return math.isfinite(self.value) and meets_limits(self.trial.constraints)
 
 
 class History:
@@ -186,7 +185,7 @@ def observation_of(
     """Return the observation of an evaluation that ran to its end."""
     if fault := fault_in(value, constraints):
         return failure_of(params, seconds, fault)
-    feasible = all(excess <= 0 for excess in constraints.values())
+    feasible = meets_limits(constraints)
     trial = Trial(params, value, "ok", seconds, constraints, feasible)
     return Observation(trial, value, seconds)
 

@@ -1,12 +1,18 @@
 """The records that an optimiser hands to its user."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from skbayes._typing import Array, Params
 
 # The statuses of a trial that went wrong, and of one that was cut short.
 FAILURES, PARTIAL = ("failed", "timeout"), ("pruned", "stopped")
+
+
+def meets_limits(constraints: Mapping[str, float]) -> bool:
+    """Whether no measured constraint is broken."""
+    return all(excess <= 0 for excess in constraints.values())
 
 
 class SpaceExhausted(Exception):
@@ -67,7 +73,7 @@ class Prediction:
     value : ndarray
         The objective's posterior median, in its own units. NaN before a success.
     lower, upper : ndarray
-        The band about `value`. It is for the objective without its noise.
+        The band about `value`. It is for what a full trial would give, noise included.
     p_feasible : ndarray
         The probability that the point does not fail and meets every constraint.
     seconds : ndarray

@@ -7,14 +7,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from skbayes._gp.model import Model
 from skbayes._gp.warp import typical_gap
 from skbayes._optimizer.blas import one_blas_thread
+from skbayes._optimizer.history import History
 from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.records import Prediction
 from skbayes._typing import Array, Params
 
 UNEXPLORED_SHARE = 0.5  # of the prior's variance, that the trials have left
+N_NEAREST = 4  # trials whose errors widen the band at a point
 MIN_VALUES = 5  # of fewer, no gap can be called typical
 CROWDED = 0.1  # of a range: trials nearer than this count less toward a typical gap
 
@@ -26,16 +30,39 @@ def predict(engine: PlainEngine, X: Array, sigmas: float = 2.0) -> Prediction:
         objective, log_seconds = surrogates.objective, surrogates.log_seconds
         value, lower, upper, seconds = np.full((4, len(X)), np.nan)
         if objective is not None:
-            mean, std = objective.gp.posterior(X)
-            sign = engine.history.sign
-            value, lower, upper = (
-                sign * objective.warp.inverse(mean + sign * side * sigmas * std)
-                for side in (0, -1, 1)
-            )
+            value, lower, upper = _band(objective, engine.history, X, sigmas)
         if log_seconds is not None:
             seconds = np.exp(log_seconds.median(X))
         p_feasible = np.exp(surrogates.log_p_feasible(X))
     return Prediction(value, lower, upper, p_feasible, seconds)
+
+
+def _band(
+    model: Model, history: History, X: Array, sigmas: float
+) -> tuple[Array, Array, Array]:
+    """Return the median of what a full trial would give, and the ends of its band."""
+    mean, std = model.gp.posterior(X)
+    reach = sigmas * np.hypot(std, model.noise)
+    value, lower, upper = (
+        history.sign * model.warp.inverse(mean + history.sign * side * reach)
+        for side in (0, -1, 1)
+    )
+    # The model takes the errors of estimates for noise, which many trials average out.
+    # But neighbours are estimated from the same folds, and so are wrong together.
+    doubt = sigmas * _nearby_error(history, X)
+    below, above = np.hypot(value - lower, doubt), np.hypot(upper - value, doubt)
+    return value, value - below, value + above
+
+
+def _nearby_error(history: History, X: Array) -> Array:
+    """Return the mean standard error of the trials, weighted by nearness to each point."""
+    is_known = np.isfinite(history.losses)
+    errors = history.errors[is_known]
+    if not (errors.any() and len(X)):
+        return np.zeros(len(X))
+    n_nearest = list(range(1, min(N_NEAREST, len(errors)) + 1))
+    distances, rows = KDTree(history.X[is_known]).query(X, n_nearest)
+    return np.average(errors[rows], axis=1, weights=1 / (distances**2 + 1e-12))
 
 
 def model_optimum(engine: PlainEngine) -> tuple[Params, float] | None:

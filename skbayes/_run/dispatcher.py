@@ -1,12 +1,18 @@
 """The dispatcher keeps workers busy with a policy's fits, and brings results back."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from contextlib import ExitStack
-from itertools import chain, islice
+from functools import cache
+from itertools import islice
 
+from skbayes._run.breadth import Breadth
+from skbayes._run.deadline import Deadline
+from skbayes._run.fit_queue import FitQueue
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.policies import Policy, UnderWay
-from skbayes._run.stopping import Stopping
+from skbayes._run.settings import Settings
+from skbayes._run.standings import Standings
 from skbayes._run.table import Cell
 from skbayes._store.replay import Entry
 from skbayes._workers.base import Workers
@@ -22,24 +28,30 @@ class Dispatcher:
 
     In a repeatable run, a window of fits may be asked for at once, and results come
     back in the order of asking: what the policy sees depends on no timing or worker.
-    Any other run asks for a fit for each free worker, and takes results as they arrive.
+    Any other run asks for more when a worker is free, and takes results as they arrive.
     """
 
     def __init__(
         self,
-        stopping: Stopping,
+        *,
+        standings: Standings,
+        settings: Settings,
+        breadth: Breadth,
+        deadline: Deadline,
         workers: Workers,
         interrupts: Interrupts,
         store: Callable[[Entry, int, Fit], None],
     ) -> None:
-        standings, self._workers = stopping.standings, workers
+        self._standings, self._settings, self._workers = standings, settings, workers
         self._problem, self._candidates = standings.problem, standings.candidates
-        self._plan, self._settings = stopping.plan, stopping.settings
-        self._short_folds = standings.short_folds
-        self._interrupts, self._store, self._affinity = interrupts, store, Affinity()
+        self._plan, self._breadth = breadth.plan, breadth
+        self._has_time_for = deadline.has_time_for
+        self._interrupts, self._store = interrupts, store
         self.under_way: dict[int, set[int]] = {}  # the folds that are asked for, by row
-        self._asked: dict[Cell, None] = {}  # the same, in order
-        self._unstarted: dict[Cell, None] = {}
+        self._asked: OrderedDict[Cell, None] = OrderedDict()  # the same, in order
+        problem, candidates = self._problem, self._candidates
+        key_of = cache(lambda row: problem.shared_work(candidates[row].point))
+        self._queue = FitQueue(key_of, self._plan.n_points)
         self._again: dict[Cell, None] = {}  # the short folds, until they have arrived
         self._held: set[Cell] = set()
         self._running: set[Cell] = set()
@@ -50,23 +62,22 @@ class Dispatcher:
     @property
     def has_room(self) -> bool:
         if self._plan.is_repeatable:
-            return len(self._asked) < self._plan.window(self._workers.size)
-        is_free = self._workers.n_free > len(
-            {*self._unstarted, *self._again} - self._running
-        )
+            return len(self._asked) < self._breadth.window
+        n_unstarted = len(self._queue) + len(self._again.keys() - self._running)
+        is_free = self._workers.n_free > n_unstarted
         return not self._arrived and (is_free or not self._asked)
 
     @property
     def has_arrivals(self) -> bool:
         return bool(self._arrived)
 
-    def ask(self, cell: Cell) -> None:
-        self._enlist(cell)
-        if not self._is_known(cell):
-            self._unstarted[cell] = None
-            is_next = len(self._unstarted) == 1 and not self._plan.runs_in_waves
-            if self._starts_at_once and is_next:
-                self._start_if_possible(cell)
+    def ask(self, cells: list[Cell]) -> None:
+        """Queue the fits that have not run yet."""
+        new = [cell for cell in map(self._enlist, cells) if not self._is_known(cell)]
+        is_parallel = self._workers.size > 1
+        self._queue.add(new, self._standings.seconds_a_fit if is_parallel else None)
+        if self._starts_at_once and len(self._queue) == len(new):
+            self._start_queued(self._may_run)
 
     def take(self, policy: Policy) -> tuple[Cell, Result | None] | None:
         """Return a fit that is due with its result, or with None if it is dropped."""
@@ -75,9 +86,10 @@ class Dispatcher:
             cell = min(arrived, key=lambda cell: not isinstance(arrived[cell], Fit))
             if not self._holds_back(cell, policy):
                 return self._strike(cell), arrived.pop(cell)
-        is_needed, has_time = policy.needed_rows(), policy.stopping.has_time_for
-        for cell in islice(self._asked, 1 if in_order else None):
-            is_late = cell in self._unstarted and not has_time(cell.row)
+        is_needed = policy.needed_rows()
+        # The later fits of a whole grid come to the front in their turn.
+        for cell in islice(self._asked, 1 if in_order else 2 * self._workers.size):
+            is_late = cell in self._queue and not self._has_time_for(cell.row)
             if is_late or not is_needed[cell.row]:
                 return self._strike(cell), None
             if cell in arrived and not self._holds_back(cell, policy):
@@ -92,9 +104,9 @@ class Dispatcher:
             if not self._may_run(cell):
                 break
             if not self._is_known(cell):
-                self._submit(cell)
+                self._submit(cell, self._queue.worker_for(cell, workers.free))
         if self._settings.seconds_left <= 0:
-            self._withdraw(policy)
+            self._withdraw()
         self._wait()
         self._starts_at_once = not workers.runs_in_wait
         if self._starts_at_once and workers.size > 1 and not self._has_lost_a_worker():
@@ -110,10 +122,9 @@ class Dispatcher:
     def _holds_back(self, cell: Cell, policy: Policy) -> bool:
         """Whether an arrived fit must wait for short folds, which are then due."""
         row = cell.row
-        folds = isinstance(self._arrived[cell], Fit) and self._short_folds(cell)
-        if not (
-            folds and policy.needed_rows()[row] and policy.stopping.has_time_for(row)
-        ):
+        is_fit = isinstance(self._arrived[cell], Fit)
+        folds = is_fit and self._standings.short_folds(cell)
+        if not (folds and policy.needed_rows()[row] and self._has_time_for(row)):
             return False
         self._again |= dict.fromkeys(Cell(row, fold) for fold in folds)
         self._held.add(self._enlist(cell))
@@ -140,27 +151,31 @@ class Dispatcher:
         return any(fit.has_lost_its_worker for fit in fits)
 
     def _start_needed(self, policy: Policy) -> None:
-        if (self._unstarted or self._again) and self._workers.n_free:
-            is_needed = policy.needed_rows()
-            again = [cell for cell in self._again if cell not in self._running]
-            for cell in chain(again, policy.in_turn([*self._unstarted], self._running)):
-                if not self._workers.n_free:
-                    break
-                if is_needed[cell.row] and policy.stopping.has_time_for(cell.row):
-                    self._start_if_possible(cell)
-                else:
-                    self._again.pop(cell, None)
-            self._release()
+        workers = self._workers
+        if not ((self._queue or self._again) and workers.n_free):
+            return
+        is_needed = policy.needed_rows()
+
+        def is_wanted(cell: Cell) -> bool:
+            return is_needed[cell.row] and self._has_time_for(cell.row)
+
+        for cell in [cell for cell in self._again if cell not in self._running]:
+            if not is_wanted(cell):
+                del self._again[cell]
+            elif workers.n_free and self._may_run(cell):
+                self._submit(cell, self._queue.worker_for(cell, workers.free))
+        self._start_queued(lambda cell: is_wanted(cell) and self._may_run(cell))
+        self._release()
+
+    def _start_queued(self, may_start: Callable[[Cell], bool]) -> None:
+        workers, queue = self._workers, self._queue
+        while queue and workers.n_free and (due := queue.pop(workers.free, may_start)):
+            self._submit(*due)
 
     def _may_run(self, cell: Cell) -> bool:
         # A fit that has been dropped may still be running, and counts toward n_points.
         rows = {cell.row, *(running.row for running in self._running)}
         return len(rows) <= self._plan.n_points
-
-    def _start_if_possible(self, cell: Cell) -> None:
-        if self._workers.n_free and self._may_run(cell):
-            self._unstarted.pop(cell, None)
-            self._submit(cell)
 
     def _wait(self) -> None:
         workers, settings = self._workers, self._settings
@@ -182,9 +197,9 @@ class Dispatcher:
             self._again.pop(cell, None)
         self._release()
 
-    def _withdraw(self, policy: Policy) -> None:
+    def _withdraw(self) -> None:
         """Take back the fits that a cluster has not begun in time."""
-        has_time = policy.stopping.has_time_for
+        has_time = self._has_time_for
         for cell in self._workers.withdraw(lambda cell: not has_time(cell.row)):
             self._running.remove(cell)
             if self._again.pop(cell, True):
@@ -196,16 +211,9 @@ class Dispatcher:
             taken.setdefault(row, set()).add(fold)
         return taken
 
-    def _submit(self, cell: Cell) -> None:
-        candidate, workers = self._candidates[cell.row], self._workers
-        key = self._problem.shared_work(candidate.point)
-        worker = (
-            None
-            if key is None
-            else self._affinity.worker_for((key, cell.fold), workers.free)
-        )
-        task = self._problem.task(cell.row, candidate, cell.fold)
-        workers.submit(cell, task, worker)
+    def _submit(self, cell: Cell, worker: Hashable) -> None:
+        task = self._problem.task(cell.row, self._candidates[cell.row], cell.fold)
+        self._workers.submit(cell, task, worker)
         self._running.add(cell)
 
     def _enlist(self, cell: Cell) -> Cell:
@@ -217,26 +225,8 @@ class Dispatcher:
         """Take a fit off those that are asked for."""
         if cell in self._asked:
             del self._asked[cell]
-            self._unstarted.pop(cell, None)
+            self._queue.discard(cell)
             self.under_way[cell.row].remove(cell.fold)
             if not self.under_way[cell.row]:
                 del self.under_way[cell.row]
         return cell
-
-
-class Affinity:
-    """A record of the shared work that each worker has been given."""
-
-    def __init__(self) -> None:
-        self._latest: dict[Hashable, Hashable] = {}  # by worker
-        self._holders: dict[Hashable, list[Hashable]] = {}  # the latest first
-
-    def worker_for(self, work: Hashable, free: Sequence[Hashable]) -> Hashable:
-        """Choose the worker for a fit, and record that it has the work."""
-        holders = self._holders.get(work, [])
-        at_it = (worker for worker in free if self._latest.get(worker) == work)
-        had_it = (worker for worker in holders if worker in free)
-        worker = next(at_it, None) or next(had_it, None) or free[0]
-        self._holders[work] = [worker, *(one for one in holders if one != worker)]
-        self._latest[worker] = work
-        return worker

@@ -8,29 +8,35 @@ from skbayes._optimizer.convergence import has_converged, promising_neighbours
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import SpaceExhausted
 from skbayes._optimizer.strategy import OutOfTime
+from skbayes._run.breadth import Breadth
 from skbayes._run.candidates import CandidateSource
+from skbayes._run.deadline import Deadline
 from skbayes._run.dispatcher import Dispatcher
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
-from skbayes._run.policies import AllFolds, Policy, WholeGrid
+from skbayes._run.policies import AllFolds, LastLeader, Policy, WholeGrid
 from skbayes._run.problem import Problem
 from skbayes._run.progress import Announcer, Display
 from skbayes._run.race import Race
 from skbayes._run.settings import Settings
+from skbayes._run.stages import Stages
 from skbayes._run.standings import Standings
-from skbayes._run.stopping import Stopping
-from skbayes._run.table import Cell, ScoreTable, Stages
+from skbayes._run.stopping import StopRules
+from skbayes._run.table import Cell, ScoreTable
 from skbayes._run.waves import Waves
 from skbayes._store.replay import Replay
 from skbayes._workers import started_workers
 from skbayes._workers.base import Workers
 from skbayes._workers.fit import Fit
 
+# Raise it when the race decides otherwise, so that older journals are not replayed.
+RACE_VERSION = 2
+
 
 class Loop:
     """One run of a search, or of `minimize`.
 
-    However `run` ends, `standings` has the trials, and `stopping` the reason.
+    However `run` ends, `standings` has the trials, and `stop_reason` says why.
     """
 
     def __init__(
@@ -48,9 +54,19 @@ class Loop:
         self.standings = Standings(problem, engine.method.direction, self._table)
         self._source = CandidateSource(problem, plan, engine, replay, settings.budget)
         foresees = engine.method.acquisition == "auto"
-        self.stopping = Stopping(plan, settings, self.standings, foresees)
-        self._display = Display(self.stopping)
-        self._announcer = Announcer(self.stopping, self._display, self._interrupts)
+        self._breadth = Breadth(plan)
+        self._deadline = Deadline(settings, self.standings, self._breadth, foresees)
+        self._rules = StopRules(plan, settings, self._table, self._deadline)
+        self._display = Display(plan, settings, self.standings, self._rules)
+        self._announcer = Announcer(
+            standings=self.standings,
+            settings=settings,
+            rules=self._rules,
+            deadline=self._deadline,
+            display=self._display,
+            interrupts=self._interrupts,
+        )
+        self.stop_reason = "interrupted"
         self.interrupted: set[int] = set()  # rows that an error left without a verdict
         self._n_untold = 0  # verdicts that the engine has not heard
         self._is_engine_behind = False  # whether any estimate has changed since
@@ -61,51 +77,86 @@ class Loop:
         problem, settings, plan = self._problem, self._settings, self._plan
         options = settings.n_jobs, settings.pre_dispatch, settings.fit_timeout
         starting = started_workers(problem.job, *options, plan.total * plan.n_folds)
-        with self._display, self._interrupts, starting as workers:
-            self.stopping.resize(workers.size)
-            self._is_in_step = self._replays_in_step(workers.size)
-            store, interrupts = self._replay.store, self._interrupts
-            dispatcher = Dispatcher(self.stopping, workers, interrupts, store)
-            try:
-                self._search(self._policy(workers), dispatcher, workers)
-            except BaseException:
-                for cell, fit in dispatcher.leftovers():
-                    with suppress(Exception):  # the first error is the one to see
-                        self.standings.count(cell, fit)
-                self._stop_unjudged_rows()
-                raise
-            finally:
-                self.standings.report_all()
-                self._restate()
-                self._engine.abandon_pending()
+        self._display.open()
+        try:
+            with self._interrupts, starting as workers:
+                self._run_on(workers)
+        finally:
+            self._display.close(self.stop_reason)
+
+    def _run_on(self, workers: Workers) -> None:
+        self._breadth.n_workers = workers.size
+        self._is_in_step = self._replays_in_step()
+        self._note_progress()
+        dispatcher = Dispatcher(
+            standings=self.standings,
+            settings=self._settings,
+            breadth=self._breadth,
+            deadline=self._deadline,
+            workers=workers,
+            interrupts=self._interrupts,
+            store=self._replay.store,
+        )
+        try:
+            policy = self._policy(workers)
+            self._search(policy, dispatcher, workers)
+            self._end(policy, dispatcher)
+        except BaseException:
+            for cell, fit in dispatcher.leftovers():
+                with suppress(Exception):  # the first error is the one to see
+                    self.standings.count(cell, fit)
+            self._stop_unjudged_rows()
+            raise
+        finally:
+            self.standings.finish()
+            self._note_progress(self.stop_reason)
+            self._restate()
+            self._engine.abandon_pending()
 
     def _search(self, policy: Policy, dispatcher: Dispatcher, workers: Workers) -> None:
         """Do whichever step is due, until none is."""
-        stopping, source, under_way = self.stopping, self._source, dispatcher.under_way
-        while not stopping.halted_by:
-            self._interrupts.check()
-            stopping.resize(workers.size)
+        rules, source = self._rules, self._source
+        while not rules.halted_by:
+            self._breadth.n_workers = workers.size
             if not self._is_in_step and source.has_stored_next():
                 self._add_row()
             elif self._is_time_to_tell(dispatcher):
-                self._tell_engine(len(under_way))
-            elif dispatcher.has_room and (cell := policy.next_fit(under_way)):
-                self._ask(cell, dispatcher)
-            elif due := dispatcher.take(policy):
-                self._count(*due)
-            elif under_way:
-                self._display.refresh()
-                dispatcher.work(policy)
+                self._tell_engine(len(dispatcher.under_way))
+            elif self._advance(policy, dispatcher):
+                pass
             elif source.has_stored_next():  # the journal goes further than we would
                 self._is_in_step = False
-            elif not stopping.is_closed:
-                stopping.close()
+            elif not rules.is_closed:
+                rules.close()
             else:
                 break
-        if not stopping.halted_by:
+            self._interrupts.check()
+
+    def _advance(self, policy: Policy, dispatcher: Dispatcher) -> bool:
+        """Ask for fits, count one, or wait for one. Return whether any was due."""
+        if dispatcher.has_room and (cells := policy.next_fits(dispatcher.under_way)):
+            self._ask(cells, dispatcher)
+        elif due := dispatcher.take(policy):
+            self._count(*due)
+        elif dispatcher.under_way:
+            self._display.refresh()
+            dispatcher.work(policy)
+        else:
+            return False
+        return True
+
+    def _end(self, policy: Policy, dispatcher: Dispatcher) -> None:
+        """See that there is a winner, and note why the run has ended."""
+        rules, standings = self._rules, self.standings
+        if not rules.halted_by:
             for row in np.flatnonzero(policy.needed_rows()).tolist():
-                self.standings.stop(row)
-        stopping.finish()
+                standings.stop(row)
+        elif not policy.has_a_winner:
+            last = LastLeader(self._table, rules, self._deadline, self._breadth)
+            while self._advance(last, dispatcher):
+                self._interrupts.check()
+        is_cut_short = standings.stopped and not rules.halted_by
+        self.stop_reason = (None if is_cut_short else rules.why_stop()) or "max_time"
         self._announcer.update(is_over=True)
 
     def _stop_unjudged_rows(self) -> None:
@@ -113,16 +164,15 @@ class Loop:
 
         That is in a whole grid, which goes fold by fold, and before there is a best.
         """
-        if self._plan.keeps_order and self._table.has_complete_row:
+        if not self._plan.asks_in_waves and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
-        self._table.level_folds()
         has_best = self._table.has_complete_row  # without one, no row has lost yet
         for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):
                 self.standings.stop(row)
 
-    def _replays_in_step(self, n_workers: int) -> bool:
+    def _replays_in_step(self) -> bool:
         """Whether the run can go through its stored fits as the one that made them did.
 
         Any other race would not ask for all of them, so it takes them in at once.
@@ -140,34 +190,41 @@ class Loop:
         seed = None if settings.budget.is_large_grid else engine.seed
         method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
-        return self._replay.sign([plan.window(n_workers), plan.n_scouts, *course])
+        return self._replay.sign(
+            [RACE_VERSION, self._breadth.window, plan.n_scouts, *course]
+        )
 
     def _policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem
-        if plan.keeps_order and not plan.runs_in_waves:
-            return (Race if plan.races else AllFolds)(self._table, self.stopping)
+        standings, settings = self.standings, self._settings
+        rules, deadline, breadth = self._rules, self._deadline, self._breadth
+        if not plan.asks_in_waves:
+            if plan.races:
+                return Race(standings, settings, rules, deadline, breadth)
+            return AllFolds(self._table, rules, deadline, breadth)
         for _ in plan.listed:
             self._add_row()
         # A race cannot draw random numbers in `GridSearchCV`'s order anyway.
         is_sequential = workers.runs_in_wait and not plan.races
         order = problem.evaluation_order(plan.listed[plan.n_first :], is_sequential)
         rows = [*range(plan.n_first), *(plan.n_first + row for row in order)]
-        keys = {row: problem.shared_work(plan.listed[row]) for row in rows}
-        return (Waves if plan.races else WholeGrid)(self._table, self.stopping, keys)
+        if plan.races:
+            return Waves(standings, settings, breadth, rows)
+        return WholeGrid(self._table, rows)
 
-    def _ask(self, cell: Cell, dispatcher: Dispatcher) -> None:
-        if cell.row < len(self._table):
-            dispatcher.ask(cell)
+    def _ask(self, cells: list[Cell], dispatcher: Dispatcher) -> None:
+        if cells[0].row < len(self._table):
+            dispatcher.ask(cells)
             return
         try:
             self._add_row()
         except (SpaceExhausted, OutOfTime) as cause:
-            self.stopping.note_no_proposal(cause)
+            self._rules.note_no_proposal(cause)
 
     def _add_row(self) -> None:
-        row, n_successes = len(self._table), np.isfinite(self._table.estimates).sum()
+        row, n_successes = len(self._table), self._table.has_estimate.sum()
         candidate = self._source.start(
-            n_successes, self.stopping.time_left(), self._is_in_step
+            n_successes, self._deadline.time_left(), self._is_in_step
         )
         self.standings.add(candidate)
         self._display.n_replayed += bool(candidate.fits)
@@ -176,7 +233,7 @@ class Loop:
             if fits and self._problem.settled(candidate, fits).short_folds:
                 fits = {}  # each counts when the policy asks for it
             if candidate.entry.is_stored and not fits:
-                self.stopping.n_listed = max(self.stopping.n_listed, row + 1)
+                self._rules.n_owed = max(self._rules.n_owed, row + 1)
             for fold, fit in sorted(fits.items()):
                 self._count(Cell(row, fold), fit)
 
@@ -188,12 +245,20 @@ class Loop:
         self._display.show_first_error(result)
         row, standings = cell.row, self.standings
         before = row in standings.judged, self._table.states[row]
+        best = self._table.best
         self._is_engine_behind |= standings.count(cell, result)
-        if not self.stopping.has_time_for(row) and row not in standings.judged:
+        if self._table.best != best:
+            self._note_progress()
+        if not self._deadline.has_time_for(row) and row not in standings.judged:
             standings.stop(row)
         if row in standings.judged:
             self._n_untold += before != (True, self._table.states[row])
             self._announcer.update()
+
+    def _note_progress(self, stop_reason: str | None = None) -> None:
+        best, candidates = self._table.best, self.standings.candidates
+        entry = None if best is None else candidates[best].entry
+        self._replay.note_progress(entry, stop_reason)
 
     def _is_time_to_tell(self, dispatcher: Dispatcher) -> bool:
         """Whether to fit the models anew. Until then, one fit serves all proposals."""
@@ -201,7 +266,7 @@ class Loop:
             return False
         if not self._plan.is_repeatable and dispatcher.has_arrivals:
             return False
-        batch = self._plan.verdicts_per_model(self.stopping.n_workers)
+        batch = self._breadth.verdicts_per_model
         return self._n_untold >= batch or not dispatcher.under_way
 
     def _restate(self) -> None:
@@ -218,4 +283,4 @@ class Loop:
             wanted = promising_neighbours(self._engine) if verdict else []
             self._source.wanted = wanted
             n_owed = sum(map(self._engine.is_new, wanted)) if wanted else None
-            self.stopping.note_convergence(verdict, n_owed)
+            self._rules.note_convergence(verdict, n_owed)

@@ -154,9 +154,9 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
         try:
             loop.run()
         except KeyboardInterrupt as interrupt:
-            interrupt.result = _result(engine, loop.stopping.reason)  # type: ignore[attr-defined]
+            interrupt.result = _result(engine, loop.stop_reason)  # type: ignore[attr-defined]
             raise
-    return _result(engine, loop.stopping.reason)
+    return _result(engine, loop.stop_reason)
 
 
 def _result(engine: Engine, stop_reason: str) -> OptimizeResult:

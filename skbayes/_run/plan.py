@@ -11,13 +11,7 @@ from skbayes._run.settings import Settings
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
 
-# New candidates that a race has under way, up to one worker a fold. With more, one
-# worker would choose them worse; with fewer, several would be idle.
-N_UNJUDGED = 5
-# Beyond that, for each worker. The window is wider, so that a slow fit idles few.
-UNJUDGED_PER_WORKER, WINDOW_PER_WORKER = 0.75, 2
 N_SCOUTS = 14  # candidates that get their first stage before any is completed
-MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judged
 
 
 @dataclass(frozen=True)
@@ -37,8 +31,7 @@ class RunPlan:
     covers_space: bool
     is_whole_grid: bool
     races: bool
-    runs_in_waves: bool
-    keeps_order: bool  # whether it matters in which order candidates run
+    asks_in_waves: bool  # whether all rows are there from the start, in any order
     is_repeatable: bool
 
     @classmethod
@@ -51,10 +44,13 @@ class RunPlan:
     ) -> "RunPlan":
         """Return the plan of a run that starts with the engine's listed openings."""
         first = engine.listed
+        total, listed = settings.budget.max_candidates, list(first)
+        if not settings.budget.is_counted and total < engine.space.size:
+            total = replay.budget_for_all(total, engine.allows)
         # A warm start never drops a row for the sake of the budget.
         if n_kept := replay.n_carried(engine.allows):
             n_kept += sum(not (p.is_in_space and replay.holds(p.params)) for p in first)
-        total, listed = max(settings.budget.max_candidates, n_kept), list(first)
+        total = max(total, n_kept)
         n_points = engine.space.size + sum(not point.is_in_space for point in first)
         covers_space = n_points <= total and not engine.method.noisy
         if is_whole_grid := covers_space and settings.budget.lists_grids:
@@ -70,8 +66,7 @@ class RunPlan:
         )
         is_large_grid = is_whole_grid and settings.budget.is_large_grid
         is_seeded = is_large_grid or engine.method.random_state is not None
-        # A callback may stop the run at any time, and then needs a complete leader.
-        in_waves = is_large_grid and problem.prunes and not settings.is_watched
+        in_waves = is_large_grid and problem.prunes
         return cls(
             listed,
             len(first),
@@ -82,8 +77,7 @@ class RunPlan:
             covers_space,
             is_whole_grid,
             problem.prunes,
-            in_waves,
-            keeps_order,
+            asks_in_waves=in_waves or not keeps_order,
             is_repeatable=in_waves or (keeps_order and is_seeded and not reads_clock),
         )
 
@@ -91,44 +85,3 @@ class RunPlan:
         """Return what a journal says of every run."""
         total = int(self.total) if self.total < math.inf else None
         return {"searched": searched, "direction": direction, "n_candidates": total}
-
-    def is_wide(self, n_workers: int) -> bool:
-        """Whether a race has workers to spare, and may choose its fits accordingly."""
-        if self.n_points < math.inf and self.is_repeatable:
-            return self.n_points > N_UNJUDGED
-        return n_workers > self.n_folds
-
-    def window(self, n_workers: int) -> float:
-        """Return how many fits may be asked for at once, in a repeatable run."""
-        if self.runs_in_waves:
-            return math.inf
-        if not self.races or self.n_points < math.inf:
-            return self.most_candidates(n_workers) * self.n_folds
-        return (
-            WINDOW_PER_WORKER * n_workers if self.is_wide(n_workers) else self.n_folds
-        )
-
-    def most_candidates(self, n_workers: int) -> float:
-        """Return how many candidates may have a fit under way at once."""
-        if self.n_points < math.inf or self.races or not self.is_repeatable:
-            return self.n_points
-        # No result changes a whole grid's choices, so slow fits should not hold it up.
-        return (
-            4 * n_workers if self.is_whole_grid else math.ceil(n_workers / self.n_folds)
-        )
-
-    def most_unjudged(self, n_workers: int) -> float:
-        """Return how many candidates of a race may lack their first stage at once."""
-        if self.n_points < math.inf or not self.is_repeatable:
-            return self.n_points
-        wanted = (
-            round(UNJUDGED_PER_WORKER * n_workers) if self.is_wide(n_workers) else 0
-        )
-        return max(wanted, N_UNJUDGED)
-
-    def verdicts_per_model(self, n_workers: int) -> int:
-        """Return after how many verdicts the models are fitted anew, at the soonest."""
-        if not self.is_repeatable:
-            return 1
-        breadth = self.most_unjudged if self.races else self.most_candidates
-        return max(int(breadth(n_workers)) // MODELS_PER_WINDOW, 1)

@@ -1,66 +1,76 @@
-"""A policy says which fit is next. These two run every fold, unlike the races."""
+"""A policy says which fits are next. It sees the score table, and never a worker."""
 
-import math
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set
-from itertools import groupby, islice
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
 
 import numpy as np
 
-from skbayes._run.stopping import Stopping
+from skbayes._run.breadth import Breadth
+from skbayes._run.deadline import Deadline
+from skbayes._run.stopping import StopRules
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._typing import Array
 
-# Candidates of a whole grid that go fold by fold together. With more, shared work is
-# built less often where memory is short, but Ctrl-C loses more fits.
-MAX_GROUP = 20
-REACH = 1.0  # standard errors by which a contender's estimate may fall short
-
 UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
-Works = dict[int, Hashable]  # a grid's rows in order, with the key of each one's work
 
 
 class Policy(ABC):
-    """Chooses fits from the table and those under way. It never sees a worker.
+    """Chooses fits from the table and those under way.
 
     A cell in the row after the table's last asks for a new candidate.
     """
 
-    def __init__(self, table: ScoreTable, stopping: Stopping) -> None:
-        self._table, self.stopping = table, stopping
+    def __init__(self, table: ScoreTable) -> None:
+        self._table = table
 
     @abstractmethod
-    def next_fit(self, under_way: UnderWay) -> Cell | None:
-        """Return the fit that is needed next, or None if none is for now."""
+    def next_fits(self, under_way: UnderWay) -> list[Cell]:
+        """Return the fits that are needed next, which are none if it must wait."""
 
-    def spare_fit(self, under_way: UnderWay) -> Cell | None:
+    def spare_fit(self, taken: UnderWay) -> Cell | None:
         """Return a fit that may be needed later, for a worker that would be idle."""
         return None
-
-    def in_turn(self, cells: list[Cell], running: Collection[Cell]) -> Iterator[Cell]:
-        """Yield some fits that are asked for, in the order in which they start."""
-        return iter(cells)
 
     def needed_rows(self) -> Array:
         """Return, for each row, whether its fits under way are still of use."""
         return self._table.states == State.OPENING
 
-    def _contenders(self) -> Array:
-        """Return the waiting rows that may win, in order, and then the companions."""
-        table = self._table
-        rows = np.flatnonzero(table.states == State.WAITING)
-        hopes = table.estimates[rows] + REACH * table.errors[rows]
-        order = np.lexsort((-hopes, ~table.is_feasible[rows]))
-        if table.best is None:
-            return rows[order]
-        best = table.estimates[table.best]
-        gain = 0.0 if self.stopping.has_deadline else self.stopping.gain_that_matters
-        bar = best + gain - 1e-12 * abs(best)  # a tie reaches it
-        may_win = (hopes >= bar) | (table.estimates[rows] > best)
-        may_win &= ~table.is_on_plateau(rows)
-        rows = rows[order[may_win[order]]]
-        return np.append(rows, self.stopping.companions()).astype(int)
+    @property
+    def has_a_winner(self) -> bool:
+        """Whether a run that is told to stop can do so without completing a row."""
+        return True
+
+
+class WholeGrid(Policy):
+    """Every fit of some `rows`, in their order, as a single wave."""
+
+    def __init__(self, table: ScoreTable, rows: list[int]) -> None:
+        super().__init__(table)
+        self._rows = rows
+
+    def next_fits(self, under_way: UnderWay) -> list[Cell]:
+        rows, self._rows = self._rows, []
+        missing = self._table.missing
+        return [Cell(row, fold) for row in rows for fold in missing(row).tolist()]
+
+
+class OneAtATime(Policy):
+    """A policy that asks for one fit at a time, and for new candidates."""
+
+    def __init__(
+        self, table: ScoreTable, rules: StopRules, deadline: Deadline, breadth: Breadth
+    ) -> None:
+        super().__init__(table)
+        self._rules, self._deadline, self._breadth = rules, deadline, breadth
+
+    def next_fits(self, under_way: UnderWay) -> list[Cell]:
+        cell = self.next_fit(under_way)
+        return [] if cell is None else [cell]
+
+    @abstractmethod
+    def next_fit(self, under_way: UnderWay) -> Cell | None:
+        """Return the fit that is needed next, or None if none is for now."""
 
     def _first_free(self, rows: Iterable[int], under_way: UnderWay) -> Cell | None:
         """Return the next fold of the first of `rows` that has one to start."""
@@ -76,18 +86,18 @@ class Policy(ABC):
         return self._table.missing(row)
 
     def _may_start(self, row: int, under_way: UnderWay) -> bool:
-        return self._has_room(row, under_way) and self.stopping.has_time_for(row)
+        return self._has_room(row, under_way) and self._deadline.has_time_for(row)
 
     def _has_room(self, row: int, under_way: UnderWay) -> bool:
-        return row in under_way or len(under_way) < self.stopping.most_candidates
+        return row in under_way or len(under_way) < self._breadth.most_candidates
 
     def _new_candidate(self, under_way: UnderWay) -> Cell | None:
         row = len(self._table)
-        is_due = self._has_room(row, under_way) and self.stopping.wants_another()
+        is_due = self._has_room(row, under_way) and not self._rules.why_stop()
         return Cell(row, -1) if is_due else None
 
 
-class AllFolds(Policy):
+class AllFolds(OneAtATime):
     """Candidate after candidate, each on every fold."""
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
@@ -95,53 +105,22 @@ class AllFolds(Policy):
         return self._first_free(unfinished, under_way) or self._new_candidate(under_way)
 
 
-class WholeGrid(Policy):
-    """Every fit of a grid.
+class LastLeader(OneAtATime):
+    """Completes one more row, for a race that is told to stop before it has a winner."""
 
-    Neighbours with one key go through one fold before the next, so that a worker needs
-    to hold only that fold's work. Such a stretch has one worker. When none is left to
-    begin, an idle worker takes half of the longest.
-    """
-
-    def __init__(self, table: ScoreTable, stopping: Stopping, keys: Works) -> None:
-        super().__init__(table, stopping)
-        self._coming = self._stretches(keys)
-        self._next = next(self._coming, None)
-        self._begun: list[tuple[Cell, deque[Cell]]] = []  # each with its latest cell
-
-    def _stretches(self, keys: Works) -> Iterator[deque[Cell]]:
-        for key, neighbours in groupby(keys, keys.get):
-            size = (
-                1 if key is None else int(min(MAX_GROUP, self.stopping.most_candidates))
-            )
-            while group := list(islice(neighbours, size)):
-                for fold in range(self._table.n_folds):
-                    cells = (Cell(row, fold) for row in group)
-                    if stretch := deque(c for c in cells if not self._table.has_run[c]):
-                        yield stretch
+    def __init__(
+        self, table: ScoreTable, rules: StopRules, deadline: Deadline, breadth: Breadth
+    ) -> None:
+        super().__init__(table, rules, deadline, breadth)
+        self._was_complete = table.states == State.COMPLETE
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
-        while (stretch := self._due_stretch(under_way)) is not None:
-            cell = stretch.popleft()
-            self._begun = [one for one in self._begun if one[1] is not stretch]
-            self._begun += [(cell, stretch)] if stretch else []
-            if self._table.states[cell.row] == State.OPENING:
-                return cell
-        return None
+        return self._first_free(np.flatnonzero(self.needed_rows()), under_way)
 
-    def _due_stretch(self, under_way: UnderWay) -> deque[Cell] | None:
-        begun = [one for one in self._begun if self._has_room(one[1][0].row, under_way)]
-        for latest, stretch in begun:
-            if latest.fold not in under_way.get(latest.row, ()):
-                return stretch  # whose worker has just come free
-        if (new := self._next) and self._has_room(new[0].row, under_way):
-            self._next = next(self._coming, None)
-            return new
-        longest = max((stretch for _, stretch in begun), key=len, default=None)
-        if (
-            longest is None
-            or len(longest) == 1
-            or self.stopping.most_candidates < math.inf
-        ):
-            return longest
-        return deque([longest.pop() for _ in range(len(longest) // 2)][::-1])
+    def needed_rows(self) -> Array:
+        table = self._table
+        is_needed: Any = table.doubted_cells().any(axis=1)
+        is_done = ((table.states == State.COMPLETE) & ~self._was_complete).any()
+        if not is_done and (leader := self._deadline.leader()) is not None:
+            is_needed[leader] = True
+        return is_needed

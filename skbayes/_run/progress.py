@@ -10,10 +10,12 @@ import numpy as np
 from tqdm import tqdm
 
 from skbayes._optimizer.records import Trial
+from skbayes._run.deadline import Deadline
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.settings import Settings
-from skbayes._run.stopping import Stopping
+from skbayes._run.standings import Standings
+from skbayes._run.stopping import StopRules
 from skbayes._run.table import State
 from skbayes._text import printable, value_text
 from skbayes._workers.fit import Fit
@@ -30,9 +32,10 @@ def _can_redraw(stream: Any) -> bool:
 class Display:
     """Prints the progress of a run, as far as `verbose` asks for it."""
 
-    def __init__(self, stopping: Stopping) -> None:
-        plan, settings, standings = stopping.plan, stopping.settings, stopping.standings
-        self._settings, self._standings, self._stopping = settings, standings, stopping
+    def __init__(
+        self, plan: RunPlan, settings: Settings, standings: Standings, rules: StopRules
+    ) -> None:
+        self._settings, self._standings, self._rules = settings, standings, rules
         # A search that stops by itself seldom comes near its cap.
         self._total = math.inf if settings.budget.stops_by_itself else plan.total
         self._shown_at, self._n_shown = settings.elapsed, 0
@@ -40,7 +43,7 @@ class Display:
         self.n_replayed = 0  # these took no time, and say nothing of the pace
         self._bar: tqdm | None = None
 
-    def __enter__(self) -> None:
+    def open(self) -> None:
         # From verbose=2 up, workers print lines that would break into a live one.
         if self._settings.verbose == 1 and _can_redraw(sys.stderr):
             has_end = self._total < math.inf or self._settings.max_time
@@ -57,7 +60,7 @@ class Display:
         by_time = self._settings.elapsed / (self._settings.max_time or math.inf)
         return min(max(len(self._standings.judged) / self._total, by_time), 1.0)
 
-    def _status(self, ended: bool = False) -> str:
+    def _status(self, stop_reason: str | None = None) -> str:
         settings, best = self._settings, self._standings.best
         n_done, elapsed = len(self._standings.judged), settings.elapsed
         n_in = np.bincount(self._standings.table.states, minlength=State.FAILED + 1)
@@ -72,11 +75,11 @@ class Display:
         n_run, left = n_done - self.n_replayed, max(settings.seconds_left, 0)
         if n_run and out_of:
             left = min(left, elapsed / n_run * (self._total - n_done))
-        if ended:
+        if stop_reason:
             parts.append(f"took {tqdm.format_interval(elapsed)}")
-            parts.append(f"stopped: {self._stopping.reason}")
+            parts.append(f"stopped: {stop_reason}")
         elif settings.budget.stops_by_itself and best:
-            parts.append(f"{self._stopping.n_unchanged} since the best")
+            parts.append(f"{self._rules.n_unchanged} since the best")
         elif left < math.inf:
             parts.append(f"{tqdm.format_interval(left)} left")
         return ", ".join(parts)
@@ -114,9 +117,9 @@ class Display:
             self._bar.n = self._share_done()
             self._bar.set_description_str(status)
 
-    def __exit__(self, *error: Any) -> None:
+    def close(self, stop_reason: str) -> None:
         if self._settings.verbose:
-            self._show(self._status(ended=True))
+            self._show(self._status(stop_reason))
         if self._bar is not None:
             self._bar.close()
 
@@ -150,33 +153,42 @@ class Announcer:
     """Announces each candidate once, when it is first judged, and each new best."""
 
     def __init__(
-        self, stopping: Stopping, display: Display, interrupts: Interrupts
+        self,
+        *,
+        standings: Standings,
+        settings: Settings,
+        rules: StopRules,
+        deadline: Deadline,
+        display: Display,
+        interrupts: Interrupts,
     ) -> None:
-        self._standings, self._settings = stopping.standings, stopping.settings
-        self._stopping = stopping
+        self._standings, self._settings = standings, settings
+        self._rules, self._deadline = rules, deadline
         self._display, self._interrupts = display, interrupts
         self._announced: dict[int, None] = {}
         self._best: int | None = None
         self._best_called: int | None = None  # the row that callbacks last saw as best
 
     def update(self, is_over: bool = False) -> None:
-        table, stopping = self._standings.table, self._stopping
+        table, rules = self._standings.table, self._rules
         is_new_best, self._best = table.best != self._best, table.best
-        has_improved = is_new_best and stopping.note_best()
+        has_improved = is_new_best and rules.note_best()
         if is_new_best:
             self._display.announce_best()
         # Callbacks expect a best, so a waiting row is held back until one is complete.
+        # Under a deadline that may be only at the end, and the leader stands in for it.
         is_in_doubt = table.is_broken.any() and table.doubted_cells().any()
-        is_held = not is_over and (is_in_doubt or not table.has_complete_row)
+        has_best = self._deadline.is_set or table.has_complete_row
+        is_held = not is_over and (is_in_doubt or not has_best)
         for row in self._unannounced():
-            if stopping.halted_by or (is_held and table.states[row] != State.FAILED):
+            if rules.halted_by or (is_held and table.states[row] != State.FAILED):
                 continue
             self._announced[row], candidate = None, self._standings.candidates[row]
             if candidate.entry.is_carried:
                 self._best_called = table.best
                 continue
             if candidate.is_guided and not (has_improved and row == table.best):
-                stopping.note_no_change()
+                rules.note_no_change()
             self._call_back()
         if is_over and table.best != self._best_called:
             self._call_back()
@@ -191,9 +203,17 @@ class Announcer:
         standings, callbacks = self._standings, self._settings.callbacks
         self._best_called = standings.table.best
         if callbacks:
-            trials = [standings.row(row).trial for row in self._announced]
-            progress = Progress(trials, standings.best, self._settings.elapsed)
+            trials = [standings.row(r, is_current=False).trial for r in self._announced]
+            progress = Progress(trials, self._best_trial(), self._settings.elapsed)
             with self._interrupts.allowed():  # callbacks are the user's code
                 wishes = [callback(progress) for callback in callbacks]  # call all
             if any(wishes):
-                self._stopping.halted_by = "callback"
+                self._rules.halted_by = "callback"
+
+    def _best_trial(self) -> Trial | None:
+        standings, table = self._standings, self._standings.table
+        if table.has_complete_row:
+            return standings.best
+        rows = (r for r in table.rows_ahead() if r in standings.judged)
+        leaders = (standings.row(r).trial for r in rows if table.is_feasible[r])
+        return next((trial for trial in leaders if not trial.error), None)

@@ -3,8 +3,7 @@
 A new candidate gets a first stage of folds, and then waits. The next fit goes to the
 first of these that there is:
 
-1. any fold on which nothing has scored; then the leader, until one is complete. That
-   waits for the first few candidates, as most early leaders are soon overtaken;
+1. any fold on which nothing has scored; then the leader, until one row is complete;
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
@@ -18,50 +17,76 @@ A fit that is no longer on the list when its turn comes is dropped. Nobody is ju
 good: a row that still waits at the end is what the user sees as "pruned".
 """
 
+import os
 from collections.abc import Iterator
-from itertools import chain, filterfalse
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from skbayes._run.policies import Policy, UnderWay
+from skbayes._run.breadth import Breadth
+from skbayes._run.contenders import contenders, gain_that_matters, most_doubtful_first
+from skbayes._run.deadline import Deadline
+from skbayes._run.policies import OneAtATime, UnderWay
+from skbayes._run.settings import Settings
+from skbayes._run.standings import Standings
+from skbayes._run.stopping import StopRules
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
+# The shares of `max_time` that completing a row may take, before the end.
+CONTENDERS_SHARE, COMPANIONS_SHARE = 0.05, 0.2
+E_ = os.environ.get
 
-class Race(Policy):
-    """The policy of a search that prunes."""
+
+class Race(OneAtATime):
+    """The policy of a search that prunes, and whose candidates come one by one."""
+
+    def __init__(
+        self,
+        standings: Standings,
+        settings: Settings,
+        rules: StopRules,
+        deadline: Deadline,
+        breadth: Breadth,
+    ) -> None:
+        super().__init__(standings.table, rules, deadline, breadth)
+        self._standings, self._settings = standings, settings
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
         opening = self._opening()
         short = self._short_of_a_stage(opening, under_way)
         rows = chain(self._to_complete(), short, self._hopefuls())
         cell = self._on_broken_fold(under_way) or self._first_free(rows, under_way)
-        if cell is None and len(opening) < self.stopping.most_unjudged:
+        if cell is None and len(opening) < self._breadth.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
             cell = self.spare_fit(under_way)
         return cell
 
-    def spare_fit(self, under_way: UnderWay) -> Cell | None:
+    def spare_fit(self, taken: UnderWay) -> Cell | None:
         # One fold of each before two of any, since the first often rules it out.
-        rows = self._contenders().tolist()
-        rows.sort(key=lambda row: len(under_way.get(row, ())))
-        return self._first_free(rows, under_way)
+        rows = [*self._contenders(), *self._companions()]
+        rows.sort(key=lambda row: len(taken.get(row, ())))
+        return self._first_free(rows, taken)
 
     def needed_rows(self) -> Array:
         is_needed: Any = self._table.untried_broken_folds().any(axis=1)
-        for rows in (self._to_complete(), self._opening(), self.stopping.leader()):
+        for rows in (self._to_complete(), self._opening(), self._leader()):
             is_needed[rows] = True
-        if self._completes_contenders or self.stopping.has_deadline:
-            is_needed[self._contenders()] = True
+        if self._completes_contenders or self._deadline.is_set:
+            is_needed[[*self._contenders(), *self._companions()]] = True
         return is_needed
+
+    @property
+    def has_a_winner(self) -> bool:
+        return self._table.has_complete_row
 
     def _on_broken_fold(self, under_way: UnderWay) -> Cell | None:
         """Return a fit that may show that a broken fold is sound after all."""
         cells = np.argwhere(self._table.untried_broken_folds())
         # The worst rows first: it may be just what makes a leader good that fails.
-        order = np.argsort(self._table.estimates[cells[:, 0]], kind="stable")
+        order = np.argsort(self._table.estimates.means[cells[:, 0]], kind="stable")
         for row, fold in cells[order].tolist():
             is_free = fold not in under_way.get(row, ())
             if is_free and self._may_start(row, under_way):
@@ -70,29 +95,51 @@ class Race(Policy):
 
     @property
     def _completes_contenders(self) -> bool:
-        return self.stopping.is_wide or not self.stopping.wants_another()
+        return self._breadth.is_wide or bool(self._rules.why_stop())
 
     def _missing(self, row: int) -> Array:
-        # The best has won on the first stage, which so flatters it beside a newcomer.
         table = self._table
-        has_scouted = table.has_complete_row and len(table) > self.stopping.n_scouts
-        return table.missing(row, has_scouted and not self.stopping.is_wide)
+        if table.states[row] == State.WAITING and not E_("INORDER"):
+            return most_doubtful_first(table, row)
+        has_scouted = (
+            table.has_complete_row and len(table) > self._breadth.plan.n_scouts
+        )
+        return table.missing(
+            row, has_scouted and not self._breadth.is_wide and bool(E_("LAST"))
+        )
+
+    def _leader(self) -> list[int]:
+        leader = self._deadline.leader()
+        return [] if leader is None else [leader]
 
     def _to_complete(self) -> list[int]:
         """Return all rows if none may be pruned, or else the first to be complete."""
-        table, stopping = self._table, self.stopping
-        if not stopping.prunes:
+        table = self._table
+        if not self._standings.problem.prunes:
             return np.flatnonzero(table.states <= State.WAITING).tolist()
-        rows = [] if table.has_complete_row else stopping.leader()
-        return [row for row in rows if not stopping.puts_off(row)]
+        return [] if table.has_complete_row or self._is_scouting else self._leader()
+
+    @property
+    def _is_scouting(self) -> bool:
+        """Whether new candidates go before the first row's other folds.
+
+        With little time, folds are a luxury: most early leaders are soon overtaken.
+        """
+        needs_a_best = self._settings.n_iter_no_change or self._breadth.is_wide
+        is_early = len(self._table) < self._breadth.plan.n_scouts and not needs_a_best
+        return (
+            is_early
+            and (self._deadline.is_set or bool(E_("SCOUT")))
+            and not self._rules.why_stop()
+        )
 
     def _opening(self) -> Array:
         """Return the rows that lack their first stage, if that still matters."""
-        table, stopping = self._table, self.stopping
+        table, rules = self._table, self._rules
         rows = np.flatnonzero(table.states == State.OPENING)
-        if not stopping.has_converged:
+        if not rules.has_converged:
             return rows
-        return rows[(rows < stopping.n_listed) | table.has_run[rows].any(axis=1)]
+        return rows[(rows < rules.n_owed) | table.has_run[rows].any(axis=1)]
 
     def _short_of_a_stage(self, rows: Array, under_way: UnderWay) -> Array:
         n_asked = [len(under_way.get(row, ())) for row in rows.tolist()]
@@ -101,7 +148,19 @@ class Race(Policy):
 
     def _hopefuls(self) -> Iterator[int]:
         """Yield the waiting rows that go before a new candidate."""
-        if self._table.has_complete_row:
-            yield from self.stopping.leader()
-            if self.stopping.has_deadline:
-                yield from filterfalse(self.stopping.puts_off, self._contenders())
+        if not self._table.has_complete_row:
+            return
+        if not (len(self._table) < int(E_("DEFER", 0)) and not self._rules.why_stop()):
+            yield from self._leader()
+        if self._deadline.is_set:
+            share = self._deadline.share_to_complete
+            yield from (r for r in self._contenders() if share(r) <= CONTENDERS_SHARE)
+            yield from (r for r in self._companions() if share(r) <= COMPANIONS_SHARE)
+
+    def _contenders(self) -> list[int]:
+        gain = gain_that_matters(self._table, self._settings.tol)
+        return contenders(self._table, 0.0 if self._deadline.is_set else gain).tolist()
+
+    def _companions(self) -> list[int]:
+        is_due = self._deadline.is_set or self._rules.is_closed
+        return self._standings.companions() if is_due else []

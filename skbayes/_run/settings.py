@@ -44,6 +44,7 @@ class Budget:
     lists_grids: bool = False  # whether a grid within it is run whole, in its order
     is_large_grid: bool = False  # whether it has been raised to hold a grid
     saves_time: bool = True  # which `prune="auto"` follows
+    has_fixed_seed: bool = False  # whether it needs no `random_state` to repeat
 
     @classmethod
     def of(
@@ -64,14 +65,13 @@ class Budget:
             return cls(math.inf)
         if space is None or space.size <= DEFAULT_N_ITER:
             return cls(DEFAULT_N_ITER, lists_grids=True, saves_time=False)
+        if not _has_only_lists(space):
+            return cls(DEFAULT_N_ITER, lists_grids=True)
         # Patience counts the candidates that a model chooses, and a grid has none.
-        if (
-            space.size <= MAX_GRID_POINTS
-            and _has_only_lists(space)
-            and not is_impatient
-        ):
+        if space.size <= MAX_GRID_POINTS and not is_impatient:
             return cls(MAX_GRID_POINTS, lists_grids=True, is_large_grid=True)
-        return cls(DEFAULT_N_ITER, lists_grids=True)
+        # `GridSearchCV` could run it, and would give the same winner every time.
+        return cls(DEFAULT_N_ITER, lists_grids=True, has_fixed_seed=True)
 
 
 def _has_only_lists(space: Space) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbayes._optimizer.history import Observation, failure_of, observation_of
-from skbayes._optimizer.records import Trial
+from skbayes._optimizer.records import Trial, meets_limits
 from skbayes._run.problem import Candidate, Problem, Settled
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
-from skbayes._typing import Params
+from skbayes._typing import Array, Params
 from skbayes._workers.fit import Fit
 
 
@@ -46,11 +46,12 @@ class Standings:
         self._settled: dict[int, Settled] = {}
         self._rows: dict[int, Row] = {}
         self._companions: list[int] | None = None
+        self._reported: Array | None = None  # each row's mean, once the run has ended
         self._sign = 1.0 if direction == "maximize" else -1.0  # from value to score
 
     def add(self, candidate: Candidate) -> None:
         self.candidates.append(candidate)
-        self.table.add_row()
+        self.table.add_row(candidate.entry.spelling)
 
     def short_folds(self, cell: Cell) -> Sequence[int]:
         """Return the folds of a row that must go further, before a new fit counts."""
@@ -93,14 +94,20 @@ class Standings:
             self.stopped.add(row)
             self.judged[row] = None
 
-    def report_all(self) -> None:
+    def finish(self) -> None:
+        """Let every fit count in the estimates, which then take their final form."""
+        for row in self.judged:
+            if self.table.states[row] <= State.WAITING:
+                self._judge(row)
+        self._reported = self.table.reported_means()
+        self._rows.clear()
         for row, settled in self._settled.items():
             self.problem.report(row, settled)
 
     def _judge(self, row: int) -> None:
         fits = self._settled[row].fits
         excesses = self.problem.excesses([fits[fold] for fold in sorted(fits)])
-        self.table.judge(row, all(excess <= 0 for excess in excesses.values()))
+        self.table.judge(row, meets_limits(excesses))
 
     def seconds_a_fit(self, row: int) -> float:
         fits = self._fits.get(row, {}).values()
@@ -110,10 +117,17 @@ class Standings:
     def best(self) -> Trial | None:
         return None if self.table.best is None else self.row(self.table.best).trial
 
-    def row(self, row: int) -> Row:
+    def row(self, row: int, is_current: bool = True) -> Row:
+        """Return a judged row. If not `is_current`, its estimate may be an earlier one.
+
+        That saves time, since each fit changes the estimates of all other rows.
+        """
         while self.table.changed:
             self._rows.pop(self.table.changed.pop(), None)
-        if row not in self._rows:
+        is_estimated = self.table.states[row] <= State.WAITING
+        if row not in self._rows or (
+            is_estimated and is_current and self._reported is None
+        ):
             params, fits, _ = self._settled[row]
             fits = dict(sorted(fits.items()))
             observation = self._observation(row, params, fits)
@@ -130,11 +144,11 @@ class Standings:
             return []
         if self._companions is None:
             # Ranked by a lower bound, so that one lucky fold does not put a row ahead.
-            bounds = table.estimates - table.errors
+            bounds = table.estimates.means - table.estimates.errors
             order = np.lexsort((-bounds, ~table.is_feasible)).tolist()
             judged = (r for r in order if r in self.judged and r != table.best)
             rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
-            ranked = [(one.candidate, one.fits) for one in map(self.row, rows)]
+            ranked = [(self.candidates[row], self._settled[row].fits) for row in rows]
             self._companions = [rows[n] for n in choose(ranked)]
         return [row for row in self._companions if table.states[row] == State.WAITING]
 
@@ -142,19 +156,27 @@ class Standings:
         self, row: int, params: Params, fits: dict[int, Fit]
     ) -> Observation:
         table, seconds = self.table, sum(fit.seconds for fit in fits.values())
-        value = self._sign * float(table.estimates[row]) + 0.0
         excesses = self.problem.excesses(list(fits.values()))
         if table.states[row] == State.COMPLETE:
-            return observation_of(params, value, seconds, excesses)
+            return observation_of(
+                params, self._value(table.means[row]), seconds, excesses
+            )
+        value, error = math.nan, 0.0
+        if table.has_estimate[row]:
+            value = self._value(table.estimates.means[row])
+            error = float(table.estimates.errors[row])
         if math.isnan(value) or len(table.faults(row)):
             failure = failure_of(params, seconds, *self._error_and_status(row, fits))
             trial, value = failure.trial, math.nan
         else:
             status = "stopped" if row in self.stopped else "pruned"
-            mean = self._sign * table.partial_mean(row) + 0.0
+            mean = value if self._reported is None else self._value(self._reported[row])
             trial = Trial(params, mean, status, seconds, excesses, False)
         whole_seconds = seconds * table.n_folds / len(fits)
-        return Observation(trial, value, whole_seconds, float(table.errors[row]))
+        return Observation(trial, value, whole_seconds, error)
+
+    def _value(self, score: float) -> float:
+        return self._sign * float(score) + 0.0  # and not -0.0
 
     def _error_and_status(self, row: int, fits: dict[int, Fit]) -> tuple[str, str]:
         lost = [fold for fold in fits if fits[fold].has_lost_its_worker]

@@ -1,66 +1,29 @@
-"""The score table: candidates by folds, any cell empty, and all that follows from it.
+"""The score table: candidates by folds, any cell empty, and how far each row has come.
 
 scores     (n_rows, n_folds)  higher is better; NaN where a fit has failed or not run
-estimates  (n_rows,)          the mean over all folds that each row's scores point to
-errors     (n_rows,)          their standard errors, which are 0 for a complete row
-
-Folds differ in difficulty far more than good candidates differ from each other. So the
-best complete rows show how easy each fold is, and the others are read against that.
+means      (n_rows,)          of the complete rows, without broken folds; else NaN
+estimates                     the same table, filled in by the model of the folds
 """
 
-import math
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from skbayes._typing import Array
+from skbayes._optimizer.blas import one_blas_thread
+from skbayes._run.fold_model import Estimates, fill_in
+from skbayes._run.means import (
+    FAILURES_TO_BREAK,
+    best_row,
+    broken_folds,
+    looks_better,
+    reported_means,
+    standard_error,
+)
+from skbayes._run.places import places_of
+from skbayes._run.stages import Stages
+from skbayes._typing import Array, Params
 
-MIN_TEST_ROWS = 40  # of a stage, unless that takes over a third of the folds
-MAX_STAGES = 20
-UNEQUAL = 1.5  # times the rows of the smallest training set, in the largest
-N_REFERENCES = 5  # complete rows that show the folds' effects and the scatter
-N_TWINS = 4  # complete rows with equal scores, that show a plateau
-PRIOR_FOLDS = 4  # that their scatter counts for, beside a row's own
-FAILURES_TO_BREAK = 2  # of a fold on which nothing has scored
-FAILURES_TO_TRUST = 5  # before a run may end on that, while other rows could try it
-
-
-@dataclass(frozen=True)
-class Stages:
-    """The `order` of the folds. A candidate is judged after every `size` of them."""
-
-    order: Array
-    size: int
-
-    @classmethod
-    def single(cls, fold_sizes: Sequence[tuple[int, int]]) -> "Stages":
-        """Return the stages of a run that judges nothing before its last fold."""
-        return cls(np.arange(len(fold_sizes)), len(fold_sizes))
-
-    @classmethod
-    def fair(cls, fold_sizes: Sequence[tuple[int, int]]) -> "Stages":
-        """Return stages that are each a fair sample of folds of these sizes.
-
-        One test row says nothing, and a short training set favours simple models.
-        """
-        (n_train, n_test), n_folds = np.transpose(fold_sizes), len(fold_sizes)
-        for_rows = min(
-            math.ceil(MIN_TEST_ROWS / max(n_test.mean(), 1)), math.ceil(n_folds / 3)
-        )
-        size = max(for_rows, math.ceil(n_folds / MAX_STAGES))
-        if n_train.max() > UNEQUAL * n_train.min():
-            size = max(size, min(3, n_folds // 2))
-        elif size == 1:
-            return cls(np.arange(n_folds), 1)
-        # Steps of the golden ratio spread every prefix evenly, from the middle on. The
-        # shortest comes late: it misleads the most.
-        places = (0.5 + np.arange(n_folds) * (3 - math.sqrt(5)) / 2) % 1
-        ranks = np.argsort(np.argsort(places))
-        return cls(np.argsort(n_train, kind="stable")[ranks], size)
+FAILURES_TO_TRUST = 5  # before a run may end on a broken fold that others could try
 
 
 class Cell(NamedTuple):
@@ -79,45 +42,20 @@ class State:
     FAILED = 3
 
 
-def spread(scores: Array) -> Array:
-    """Return the standard deviation along the last axis, however large or small."""
-    # A power of two changes no digit, and keeps the squares in range.
-    exponent = np.frexp(np.abs(scores).max(axis=-1))[1]
-    scaled = np.ldexp(scores, -exponent[..., None])
-    return np.ldexp(scaled.std(axis=-1, ddof=1), exponent)
-
-
-def standard_error(scores: Array) -> float | None:
-    """Return the standard error of the mean of fold scores, or None for one fold."""
-    return float(spread(scores) / len(scores) ** 0.5) if len(scores) > 1 else None
-
-
-def just_under(score: float) -> float:
-    """Return a score that sorts below this one, however its mean was summed."""
-    return score - (1e-9 * abs(score) or 1e-12)
-
-
-def ease_of(scores: Array) -> Array:
-    """Return how much easier than average each fold is, from rows that lack some."""
-    known = np.ma.masked_invalid(scores)
-    gaps = (known - known[:, [known.count(axis=0).argmax()]]).mean(axis=0)
-    return np.ma.filled(gaps - gaps.mean(), 0.0)
-
-
 class ScoreTable:
     """The scores that a run has taken in. `changed` collects the rows judged anew.
 
-    A fold that has failed for several rows and scored for none is broken: it says
-    nothing of any row, and is left out until one does score on it.
+    A broken fold is left out until a row does score on it.
     """
 
     _BY_ROW = (
         "scores",
         "has_run",
         "states",
-        "estimates",
-        "errors",
+        "means",
         "is_feasible",
+        "has_estimate",
+        "_judged_scores",
         "_is_lost",
     )
 
@@ -125,28 +63,29 @@ class ScoreTable:
         self.stages, self.n_folds = stages, len(stages.order)
         self.scores = np.empty((0, self.n_folds))
         self.has_run = np.empty((0, self.n_folds), dtype=bool)
-        self.states = np.empty(0, dtype=np.int8)
-        self.estimates, self.errors = np.empty(0), np.empty(0)
+        self.states, self.means = np.empty(0, dtype=np.int8), np.empty(0)
         self.is_feasible, self._is_lost = np.empty(0, bool), np.empty(0, bool)
+        self.has_estimate = np.empty(0, bool)  # a complete row has one too
         self.changed: set[int] = set()
         self.is_broken = np.zeros(self.n_folds, dtype=bool)
+        self.best: int | None = None  # the best complete row that is feasible
         self._has_scored = np.zeros(self.n_folds, dtype=bool)
         self._n_failures = np.zeros(self.n_folds, dtype=int)
-        self._references: list[int] = []
-        self.typical_rows: list[int] = []  # those of them that show each fold's ease
-        self._effects, self._scatter = np.zeros(self.n_folds), 0.0
-        self._n_twins: Counter[bytes] = Counter()  # feasible rows, by their scores
-        self._plateaus = np.empty((0, self.n_folds))  # the scores of each
-        self._lowest = np.inf  # of all scores
-        self.error_of_best = 0.0  # the standard error of its mean, or 0 if unknown
+        # The model sees a row as it was last judged. So it is fitted once for a whole
+        # stage, and its estimates do not depend on when they are first looked at.
+        self._judged_scores = np.empty((0, self.n_folds))
+        self._estimates: Estimates | None = None
+        self._params: list[Params] = []
+        self._places: tuple[bytes, Array] = b"", np.empty((0, 0))
 
     def __len__(self) -> int:
         return len(self.states)
 
-    def add_row(self) -> None:
-        """Append an empty row. The arrays are views of larger ones that seldom grow."""
+    def add_row(self, params: Params) -> None:
+        """Append an empty row, whose `params` are plain data."""
+        self._params.append(params)
         n_rows = len(self) + 1
-        for name in self._BY_ROW:
+        for name in self._BY_ROW:  # each is a view of a larger array that seldom grows
             rows = getattr(self, name)
             whole = rows if rows.base is None else rows.base
             if len(whole) < n_rows:
@@ -163,7 +102,6 @@ class ScoreTable:
         (row, fold), has_score = cell, bool(np.isfinite(score))
         self.has_run[cell], self.scores[cell] = True, score if has_score else np.nan
         self._is_lost[row] |= is_lost
-        self._lowest = min(self._lowest, score if has_score else np.inf)
         is_settled = not has_score and self._n_failures[fold] >= FAILURES_TO_BREAK
         is_news = not (self._has_scored[fold] or is_settled)
         self._has_scored[fold] |= has_score
@@ -179,52 +117,66 @@ class ScoreTable:
         """Bring a row up to date. It `is_feasible` if it meets the bounds so far."""
         self.is_feasible[row] = is_feasible
         self._update(row)
-        if self.states[row] == State.COMPLETE:
-            self._choose_references([*self._references, row])
-            self._n_twins[key := self.scores[row].tobytes()] += is_feasible
-            if self._n_twins[key] == N_TWINS:
-                self._plateaus = np.vstack([self._plateaus, self.scores[row]])
-
-    @property
-    def best(self) -> int | None:
-        """The best complete row that is feasible."""
-        return next((row for row in self._references if self.is_feasible[row]), None)
 
     @property
     def has_complete_row(self) -> bool:
-        return bool(self._references)
+        return bool((self.states == State.COMPLETE).any())
 
-    def level_folds(self) -> None:
-        """Allow for the folds' effects, if the run ends with no complete row."""
-        if self.has_run.any() and not self.has_complete_row:
-            self._effects = ease_of(self.scores)
+    @property
+    def error_of_best(self) -> float:
+        """The standard error of the best row's mean, or 0 if it is not known."""
+        if self.best is None:
+            return 0.0
+        return standard_error(self.scores[self.best, ~self.is_broken]) or 0.0
+
+    @property
+    def estimates(self) -> Estimates:
+        """The table filled in. It is NaN for a row that has failed or has no score."""
+        if self._estimates is None or len(self._estimates.means) < len(self):
+            self._estimates = self._estimated()
+        return self._estimates
+
+    def _estimated(self) -> Estimates:
+        cells, doubts = self._judged_scores.copy(), np.zeros(self.scores.shape)
+        means, errors = self.means.copy(), np.zeros(len(self))
+        if (self.has_estimate & np.isnan(means)).any():
+            rows, block = self.has_estimate, np.ix_(self.has_estimate, ~self.is_broken)
+            with one_blas_thread():
+                filled = fill_in(cells[block], self.places(rows))
+            cells[block], doubts[block], means[rows], errors[rows] = filled
+        return Estimates(cells, doubts, means, errors)
+
+    def places(self, rows: Array) -> Array:
+        """Return the places of the rows of a mask."""
+        if self._places[0] != (key := np.flatnonzero(rows).tobytes()):
+            params = [self._params[row] for row in np.flatnonzero(rows)]
+            self._places = key, places_of(params)
+        return self._places[1]
+
+    def reported_means(self) -> Array:
+        """Return the means that users see once the run has ended."""
+        means, rows = self.means.copy(), self.has_estimate
+        if (rows & np.isnan(means)).any():
+            scores = self._judged_scores[np.ix_(rows, ~self.is_broken)]
+            means[rows] = reported_means(
+                scores, self.places(rows), self.is_feasible[rows]
+            )
+        return means
 
     def rows_ahead(self) -> list[int]:
         """Return the unfinished rows that look better than the best, in order."""
-        rows = np.flatnonzero(self.states <= State.WAITING)
-        if not self._references:
-            # The folds' effects are unknown, so a row with more folds stays ahead.
+        rows, means = np.flatnonzero(self.states <= State.WAITING), self.estimates.means
+        if not self.has_complete_row:
+            # Little is known of the folds yet, so a row with more of them stays ahead.
             n_scores = np.isfinite(self.scores[rows]).sum(axis=1)
-            keys = -self.estimates[rows], ~self.is_feasible[rows], -n_scores
+            keys = -means[rows], ~self.is_feasible[rows], -n_scores
             return rows[np.lexsort(keys)].tolist()
-        bar = -np.inf if self.best is None else self.estimates[self.best]
         rows = rows[(self.states[rows] == State.WAITING) & self.is_feasible[rows]]
-        rows = rows[(self.estimates[rows] > bar) & ~self.is_on_plateau(rows)]
-        return rows[np.argsort(-self.estimates[rows], kind="stable")].tolist()
-
-    def is_on_plateau(self, rows: Array) -> Array:
-        """Return which rows have half their scores, and just those of a plateau."""
-        scores = self.scores[rows]
-        n_scores = np.isfinite(scores).sum(axis=1)
-        n_equal = (scores[:, None] == self._plateaus).sum(axis=2).max(axis=1, initial=0)
-        return (n_equal == n_scores) & (2 * n_scores >= self.n_folds)
-
-    def partial_mean(self, row: int) -> float:
-        """Return the estimate of a row that lacks folds, as users see it."""
-        mean = max(self.estimates[row], self._lowest)
-        if not self._references:
-            return float(mean)
-        return float(min(mean, just_under(self.estimates[self._references].max())))
+        if self.best is not None:
+            rows = rows[
+                looks_better(self.scores[rows], means[rows], self.scores[self.best])
+            ]
+        return rows[np.argsort(-means[rows], kind="stable")].tolist()
 
     def scores_of(self, row: int) -> Array:
         return self.scores[row, np.isfinite(self.scores[row])]
@@ -254,18 +206,11 @@ class ScoreTable:
 
     def _reconsider_failures(self) -> None:
         """Judge anew the rows with failures, since more is known of a fold."""
-        was_broken, has_failed = self.is_broken, self._n_failures >= FAILURES_TO_BREAK
-        self.is_broken = has_failed & ~self._has_scored & self._has_scored.any()
-        for row in np.flatnonzero(
-            (self.has_run & np.isnan(self.scores)).any(axis=1)
-        ).tolist():
-            if self.states[row] != State.OPENING:
-                self._update(row)
-        if (was_broken != self.is_broken).any():
-            self._references = []
-            self._choose_references(
-                np.flatnonzero(self.states == State.COMPLETE).tolist()
-            )
+        self.is_broken = broken_folds(self._n_failures, self._has_scored)
+        self._estimates = None
+        has_failure = (self.has_run & np.isnan(self.scores)).any(axis=1)
+        for row in np.flatnonzero(has_failure & (self.states != State.OPENING)):
+            self._update(int(row))
 
     def _state_of(self, row: int) -> int:
         faults, n_scores = self.faults(row), len(self.scores_of(row))
@@ -282,46 +227,11 @@ class ScoreTable:
 
     def _update(self, row: int) -> None:
         self.states[row] = state = self._state_of(row)
+        scores = self.scores_of(row)
+        self.means[row] = scores.mean() if state == State.COMPLETE else np.nan
+        self.has_estimate[row] = state != State.FAILED and len(scores) > 0
+        self._judged_scores[row], self._estimates = self.scores[row], None
         self.changed.add(row)
-        has_score = np.isfinite(self.scores[row])
-        scores = self.scores[row, has_score]
-        n_left = (~has_score & ~self.is_broken).sum()
-        if state == State.FAILED or not len(scores):
-            self.estimates[row], self.errors[row] = np.nan, 0.0
-        elif not n_left:
-            self.estimates[row], self.errors[row] = scores.mean(), 0.0
-        else:
-            levels, n_run = scores - self._effects[has_score], len(scores)
-            own = spread(levels) * (n_run - 1) ** 0.5 if n_run > 1 else 0.0
-            pooled = np.hypot(PRIOR_FOLDS**0.5 * self._scatter, own)
-            # The folds that ran are part of the final mean: only the rest is in doubt.
-            share = (1 / n_run - 1 / (n_run + n_left)) / (PRIOR_FOLDS + n_run - 1)
-            self.estimates[row], self.errors[row] = levels.mean(), pooled * share**0.5
-
-    def _choose_references(self, rows: list[int]) -> None:
-        """Take the best of some complete rows, and read waiting ones against them."""
-        rows = sorted(
-            set(rows), key=lambda r: (not self.is_feasible[r], -self.estimates[r], r)
-        )
-        twins: dict[bytes, int] = {}  # say nothing of how far rows differ
-        for row in rows:
-            twins.setdefault(self.scores[row].tobytes(), row)
-        rows = list(twins.values())
-        if rows[:N_REFERENCES] == self._references:
-            return
-        self._references, is_sound = rows[:N_REFERENCES], ~self.is_broken
-        scores = self.scores[self._references][:, is_sound]
-        self.error_of_best = standard_error(scores[0]) or 0.0
-        if scores.shape[1] < 2:
-            return
-        means, self._scatter = scores.mean(axis=1), float(spread(scores[0]))
-        is_typical = np.abs(means - means[0]) <= self._scatter
-        self.typical_rows = list(compress(self._references, is_typical))
-        self._effects = ease_of(self.scores[self.typical_rows])
-        # The median, since an early row may be poor and wildly scattered. The cap is
-        # the scatter between two rows like the best that have nothing in common.
-        if len(scores) > 1:
-            paired = float(np.median(spread(scores[1:] - scores[0])))
-            self._scatter = min(2**0.5 * self._scatter, paired)
-        for row in np.flatnonzero(self.states == State.WAITING).tolist():
-            self._update(row)
+        if state == State.COMPLETE or row == self.best:
+            may_win = (self.states == State.COMPLETE) & self.is_feasible
+            self.best = best_row(self.means, may_win)

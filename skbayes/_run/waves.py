@@ -1,115 +1,189 @@
 """The race of a whole grid: a policy that asks for its fits in a few waves.
 
 1. Every row gets a first stage, so that no peak is missed.
-2. The best rows get a second stage.
-3. The best of those are completed.
-4. So are the contenders, more of them in each wave, and at the end the companions.
+2. The best rows get a second stage. The leader is completed, and so are a few rows that
+   are unlike it, to teach the model of the folds how each fold varies over the grid.
+3. The contenders get their most doubtful stage, more of them in each wave. One that
+   looks better than the best is completed.
+4. The other rows that people read off the table are completed.
 
 A wave is chosen when the last has ended, so nothing depends on a worker or a clock.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Collection, Hashable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from skbayes._run.policies import Policy, UnderWay, Works
-from skbayes._run.stopping import Stopping
-from skbayes._run.table import Cell, ScoreTable, State
+from skbayes._run.breadth import Breadth
+from skbayes._run.contenders import (
+    by_chance,
+    contenders,
+    gain_that_matters,
+    most_doubtful_first,
+)
+from skbayes._run.fold_model import similarities
+from skbayes._run.policies import Policy, UnderWay
+from skbayes._run.settings import Settings
+from skbayes._run.standings import Standings
+from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-SHARE_OF_SECOND_STAGE, MIN_SECOND_STAGES = 0.15, 6
-N_FINALISTS = 6
+E_ = os.environ.get
+SHARE_OF_SECOND_STAGE = float(E_("SECOND", 0.1))
+N_UNLIKE, SHARE_FOR_UNLIKE = (
+    int(E_("UNLIKE", 2)),
+    0.7,
+)  # they are taken from this best share of the rows
+N_CONTENDERS, GROWTH = (
+    int(E_("NC", 6)),
+    1.5,
+)  # in their first wave, and from each to the next
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Waves(Policy):
-    """The policy of a whole grid that prunes."""
+    """The policy of a whole grid that prunes. Its `rows` are in the order of running."""
 
-    def __init__(self, table: ScoreTable, stopping: Stopping, keys: Works) -> None:
-        super().__init__(table, stopping)
-        self._keys = keys
-        self._places = {row: place for place, row in enumerate(keys)}
-        self._fixed = [self._second_stages, self._finals]
-        self._n_at_once = N_FINALISTS
-        self._begin([])
+    def __init__(
+        self,
+        standings: Standings,
+        settings: Settings,
+        breadth: Breadth,
+        rows: list[int],
+    ) -> None:
+        super().__init__(standings.table)
+        self._standings, self._tol, self._breadth = standings, settings.tol, breadth
+        self._places = self._table.places(np.ones(len(rows), dtype=bool))
+        # People centre a grid on what they believe in, so that row is always completed.
+        off_centre = np.where(self._places < 0, 0, self._places - 0.5) ** 2
+        self._centre = int(off_centre.sum(axis=1).argmin())
+        self._turns = {row: turn for turn, row in enumerate(rows)} | {self._centre: -1}
+        self._steps: list[Callable[[], list[Cell]]] = [self._second_wave]
+        self._centre_goes_first = bool(settings.callbacks)
+        self._n_contenders = float(N_CONTENDERS)
+        self._is_in_wave: Any = np.zeros(len(rows), dtype=bool)
+        self._spare_rows: list[int] = []
 
-    def next_fit(self, under_way: UnderWay) -> Cell | None:
-        if not (self._unasked or under_way):
-            wave = self._first_stages()
-            while self._fixed and not wave:
-                wave = self._fixed.pop(0)()
-            self._begin(wave or self._next_contenders())
-        return self._unasked.popleft() if self._unasked else None
+    def next_fits(self, under_way: UnderWay) -> list[Cell]:
+        if under_way:
+            return []
+        wave = self._first_stages()
+        while self._steps and not wave:
+            wave = self._steps.pop()()
+        wave = wave or self._contenders() or self._read_off_the_table()
+        self._is_in_wave[:] = False
+        self._is_in_wave[[cell.row for cell in wave]] = True
+        if self._breadth.is_wide and not self._steps and not E_("NOSPARE"):
+            self._spare_rows = by_chance(self._table, self._gain)[0].tolist()
+            self._spare_rows.sort(key=lambda row: not self._is_in_wave[row])
+        return sorted(dict.fromkeys(wave), key=lambda cell: self._turns[cell.row])
 
     def needed_rows(self) -> Array:
         return self._is_in_wave & (self._table.states <= State.WAITING)
 
-    def in_turn(self, cells: list[Cell], running: Collection[Cell]) -> Iterator[Cell]:
-        """Give each shared work one worker, until an idle one helps from the end."""
-        cells = sorted(cells, key=self._turns.__getitem__)
-        while cells:
-            busy = {self._work(cell) for cell in running}
-            free = (n for n, cell in enumerate(cells) if self._work(cell) not in busy)
-            yield cells.pop(next(free, -1))
+    def spare_fit(self, taken: UnderWay) -> Cell | None:
+        # A later wave that finds its fits done takes no time.
+        for row in islice(self._spare_rows, self._breadth.n_workers):
+            if self._table.states[row] == State.WAITING:
+                folds = set(self._table.missing(row).tolist()) - taken.get(row, set())
+                if folds:
+                    return Cell(row, min(folds))
+        return None
 
-    def _work(self, cell: Cell) -> Hashable:
-        key = self._keys[cell.row]
-        return cell if key is None else ("shared", key, cell.fold)
+    @property
+    def has_a_winner(self) -> bool:
+        return bool(np.count_nonzero(self._table.states == State.COMPLETE) > 1)
 
-    def _begin(self, wave: list[Cell]) -> None:
-        self._unasked = deque(sorted(wave, key=lambda cell: self._places[cell.row]))
-        self._is_in_wave: Any = np.zeros(len(self._table), dtype=bool)
-        self._is_in_wave[[cell.row for cell in wave]] = True
-        by_work = defaultdict(list)
-        for cell in self._unasked:
-            by_work[self._work(cell)].append(cell)
-        # The slowest start first, as the next wave waits for them.
-        stretches = sorted(by_work.values(), key=self._seconds, reverse=True)
-        cells = (cell for stretch in stretches for cell in stretch)
-        self._turns = {cell: turn for turn, cell in enumerate(cells)}
-
-    def _seconds(self, cells: list[Cell]) -> float:
-        return sum(self.stopping.standings.seconds_a_fit(cell.row) for cell in cells)
+    @property
+    def _gain(self) -> float:
+        return gain_that_matters(self._table, self._tol)
 
     def _first_stages(self) -> list[Cell]:
         """Return what rows lack of one, and the folds on which nothing has scored."""
-        table = self._table
-        opening = self._up_to(1, np.flatnonzero(table.states == State.OPENING))
-        broken = np.argwhere(table.untried_broken_folds()).tolist()
-        return [*opening, *(Cell(row, fold) for row, fold in broken)]
-
-    def _second_stages(self) -> list[Cell]:
-        n_rows = max(round(SHARE_OF_SECOND_STAGE * len(self._table)), MIN_SECOND_STAGES)
-        estimates, rows = self._table.estimates, self._ranked()
-        # Where scores are coarse, many rows tie with the last that is let in.
-        self._seconded = rows[np.isin(estimates[rows], estimates[rows[:n_rows]])]
-        return self._up_to(2, self._seconded)
-
-    def _finals(self) -> list[Cell]:
-        # Until a row is complete, only estimates from the same folds can be compared.
-        rows = self._ranked()
-        rows = rows[np.isin(rows, self._seconded)]
-        return self._up_to(self._table.n_folds, rows[:N_FINALISTS])
-
-    def _next_contenders(self) -> list[Cell]:
-        rows = self._contenders()[: self._n_at_once]
-        self._n_at_once += len(rows)
-        return self._up_to(self._table.n_folds, rows)
-
-    def _ranked(self) -> Array:
-        """Return the rows that have not failed: feasible first, then by estimate."""
-        values = self._table.estimates
-        # Ties are taken from all over the grid, as neighbours are often the same model.
-        scattered = np.arange(len(values)) * GOLDEN_RATIO % 1
-        rows = np.lexsort((scattered, -values, ~self._table.is_feasible))
-        return rows[self._table.states[rows] != State.FAILED]
-
-    def _up_to(self, n_stages: int, rows: Iterable[int]) -> list[Cell]:
-        table, cells = self._table, list[Cell]()
-        for row in map(int, rows):
-            n_lacking = n_stages * table.stages.size - len(table.scores_of(row))
+        table, centre = self._table, self._centre
+        rows = np.flatnonzero(table.states == State.OPENING).tolist()
+        cells = []
+        if self._centre_goes_first:
+            # Callbacks need a best. The same fits run without them, only later.
+            if not table.has_run[centre].any():
+                rows = [centre]
+            elif table.states[centre] == State.WAITING:
+                cells = self._all_folds([centre])
+        for row in rows:
+            n_lacking = table.stages.size - len(table.scores_of(row))
             folds = table.missing(row)[: max(n_lacking, 0)].tolist()
             cells += [Cell(row, fold) for fold in folds]
-        return cells
+        return [
+            *cells,
+            *map(Cell._make, np.argwhere(table.untried_broken_folds()).tolist()),
+        ]
+
+    def _second_wave(self) -> list[Cell]:
+        """Return the fits that teach the model. They follow from the first stage alone."""
+        table, size = self._table, self._table.stages.size
+        folds = table.stages.order[~table.is_broken[table.stages.order]]
+        first = table.scores[:, folds[:size]].mean(axis=1)
+        is_ranked = np.isfinite(first) & table.has_estimate
+        is_ranked[self._centre] = False
+        # Ties are taken from all over the grid, as neighbours are often the same model.
+        scattered = np.arange(len(table)) * GOLDEN_RATIO % 1
+        ranked = np.lexsort((scattered, -first, ~table.is_feasible))
+        ranked = ranked[is_ranked[ranked]]
+        seconded = ranked[: round(SHARE_OF_SECOND_STAGE * len(table))].tolist()
+        second = (Cell(r, f) for r in seconded for f in folds[size : 2 * size].tolist())
+        completed = self._all_folds([self._centre, *self._unlike(ranked, first)])
+        return [*completed, *(cell for cell in second if not table.has_run[cell])]
+
+    def _unlike(self, ranked: Array, first: Array) -> list[int]:
+        """Return the leader, and good rows that are unlike it and each other."""
+        if not len(ranked):
+            return []
+        is_sound = np.isfinite(first[self._centre])
+        rows = np.r_[ranked, [self._centre] * int(is_sound)].astype(int)
+        alike = similarities(first[rows], self._places[rows])
+        alike = alike[: max(round(SHARE_FOR_UNLIKE * len(ranked)), 1)]
+        chosen = [0, *range(len(ranked), len(rows))]
+        for _ in range(N_UNLIKE):
+            chosen.append(int(alike[:, chosen].max(axis=1).argmin()))
+        return rows[chosen].tolist()
+
+    def _contenders(self) -> list[Cell]:
+        table = self._table
+        rows = contenders(table, self._gain)[: int(self._n_contenders)].tolist()
+        self._n_contenders = min(GROWTH * self._n_contenders, len(table))
+        cells = [
+            Cell(row, fold)
+            for row in rows
+            for fold in most_doubtful_first(table, row)[: table.stages.size].tolist()
+        ]
+        return [*cells, *self._all_folds(table.rows_ahead()[:1])]
+
+    def _read_off_the_table(self) -> list[Cell]:
+        return self._all_folds([*self._standings.companions(), *self._band_ends()])
+
+    def _band_ends(self) -> list[int]:
+        """Return the outermost rows within a standard error of the best.
+
+        Along a single parameter, people choose the simplest model among those.
+        """
+        table, places = self._table, self._places
+        if table.best is None or places.shape[1] > 1 or E_("NOBAND"):
+            return []
+        bar = table.means[table.best] - table.error_of_best
+        rows = np.flatnonzero((table.estimates.means >= bar) & (places[:, 0] >= 0))
+        rows = rows[np.argsort(places[rows, 0])].tolist()
+        return [*rows[:1], *rows[-1:]]
+
+    def _all_folds(self, rows: Iterable[int]) -> list[Cell]:
+        table = self._table
+        return [
+            Cell(row, fold)
+            for row in rows
+            if table.states[row] == State.WAITING
+            for fold in table.stages.order[
+                ~table.has_run[row, table.stages.order]
+            ].tolist()
+        ]

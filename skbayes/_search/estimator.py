@@ -34,9 +34,10 @@ from skbayes._search.checks.arguments import (
     naming_our_keywords,
 )
 from skbayes._search.ensemble.selection import ensemble_of
+from skbayes._search.report.cv_results import ResultsTable, report_failures
 from skbayes._search.report.notes import notes_on
 from skbayes._search.report.outcome import Outcome
-from skbayes._search.report.results import ResultsTable, report_failures
+from skbayes._search.report.result import SearchResult
 from skbayes._search.report.summary import summarise
 from skbayes._search.report.summary.page import Summary
 from skbayes._search.report.winner import (
@@ -434,16 +435,14 @@ class BayesSearchCV(GridSearchCV):
         self.multimetric_ = scorers is not None or any(
             fit.final.is_multimetric for c in candidates for fit in c.fits.values()
         )
-        table = ResultsTable(
-            self, run.metrics.names if self.multimetric_ else None, candidates
-        )
-        table.complete_means(run.metrics.objective, run.loop.standings)
+        names = run.metrics.names if self.multimetric_ else None
+        table = ResultsTable(self, names, run.metrics.objective, candidates)
         self.cv_results_ = table.results
         if run.plan.races or any(one.trial.status in PARTIAL for one in candidates):
             self.cv_results_["n_folds"] = np.array([len(c.fits) for c in candidates])
         self.trials_ = [candidate.trial for candidate in candidates]
         self.optimizer_ = Optimizer._around(run.engine)
-        self.stop_reason_ = run.loop.stopping.reason
+        self.stop_reason_ = run.loop.stop_reason
         self._notes = notes_on(run)
         self._last_fit = run.last_fit()
         self._kept = run.kept and run.kept | {
@@ -453,17 +452,11 @@ class BayesSearchCV(GridSearchCV):
 
     def _choose_best_so_far(self, run: SearchRun, table: ResultsTable) -> None:
         """Choose the winner of a run that was cut off: a partial row, if need be."""
-        trials = self.trials_
-        leaders = [
-            row
-            for row, trial in enumerate(trials)
-            if trial.status in PARTIAL
-            and all(excess <= 0 for excess in trial.constraints.values())
-        ]
-        if not leaders or any(trial.status == "ok" for trial in trials):
+        is_any_complete = any(trial.status == "ok" for trial in self.trials_)
+        result = self._result(run)
+        if is_any_complete or result.best_so_far is None:
             return self._choose_winner(run, table)
-        metric = self.refit if isinstance(self.refit, str) else run.metrics.objective
-        self._crown(leaders, metric)
+        self._crown(result, result.best_so_far)
 
     def _choose_winner(self, run: SearchRun, table: ResultsTable) -> None:
         candidates = run.loop.standings.rows()
@@ -474,20 +467,25 @@ class BayesSearchCV(GridSearchCV):
         )
         rows = eligible_rows(candidates, run.metrics, failed_may_win)
         if not callable(self.refit):
-            return self._crown(rows, self.refit)
+            result = self._result(run)
+            return self._crown(result, result.best_of(rows))
         if len(rows) < len(candidates):
-            table = ResultsTable(self, table.names, [candidates[row] for row in rows])
+            eligible = [candidates[row] for row in rows]
+            table = ResultsTable(self, table.names, run.metrics.objective, eligible)
         self.best_index_ = rows[row_chosen_by_refit(self, table.results)]
         self.best_params_ = self.cv_results_["params"][self.best_index_]
 
-    def _crown(self, rows: list[int], metric: Any) -> None:
-        """Make the best of `rows` the winner, by `metric` if there are several."""
-        if self.multimetric_ and not self.refit:
-            return
-        results, metric = self.cv_results_, metric if self.multimetric_ else "score"
-        self.best_index_ = rows[results[f"rank_test_{metric}"][rows].argmin()]
-        self.best_params_ = results["params"][self.best_index_]
-        self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
+    def _result(self, run: SearchRun) -> SearchResult:
+        """Return the result, ranked by the metric that chooses the winner."""
+        is_named = self.multimetric_ and isinstance(self.refit, str)
+        metric: Any = self.refit if is_named else run.metrics.objective
+        return SearchResult(self.cv_results_, self.trials_, metric, self.n_splits_)
+
+    def _crown(self, result: SearchResult, row: Any) -> None:
+        """Make `row` the winner, unless there are several metrics and no refit."""
+        if self.refit or not self.multimetric_:
+            self.best_index_, self.best_params_ = row, result.results["params"][row]
+            self.best_score_ = result.results[f"mean_test_{result.metric}"][row]
 
     def _refit(self, X: Any, y: Any, fit_params: Params, hooks: Hooks) -> None:
         winner = configured(self.estimator, self.best_params_)

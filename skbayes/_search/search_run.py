@@ -97,6 +97,8 @@ class SearchRun:
         self._kinds = Kinds(self.rounds.space, search.estimator.get_params(deep=True))
         shared = defaults.before_last_step if search.reuse else ()
         method = replace(self._method, initial_params=None, shared_params=shared)
+        if method.random_state is None and self.settings.budget.has_fixed_seed:
+            method = replace(method, random_state=0)
         self.engine = self._engine(self.rounds.space, method)
 
     def _set_up_loop(self) -> None:
@@ -117,7 +119,7 @@ class SearchRun:
         self.kept = kept_for(self.folds, problem.job) if keeps else None
         has_kinds, has_deadline = bool(self._kinds.parameters), bool(search.max_time)
         self.companions = Companions(
-            engine.openings, has_kinds, self.kept, has_deadline
+            engine.openings, has_kinds, self.metrics, self.kept, has_deadline
         )
         problem.follow(self.plan, self.companions)
         self.loop = Loop(problem, engine, replay, self.settings, self.plan)
@@ -148,7 +150,7 @@ class SearchRun:
             fits = _trimmed(entries[row].fits, self.loop.standings.row(row).fits)
             entries[row] = replace(entries[row], fits=fits)
         rows = sorted(self.loop.standings.judged.keys() - self.loop.interrupted)
-        has_ended = self.loop.stopping.reason != "interrupted"
+        has_ended = self.loop.stop_reason != "interrupted"
         return self._past.last_fit(entries, rows, self.folds, has_ended)
 
     def _description(self) -> Record:

@@ -154,20 +154,37 @@ class Journal:
         self.run |= run
         self._unwritten_run = {"run": self.run}
 
+    def note_progress(self, best: int | None, stop_reason: str | None) -> None:
+        """Tell readers of the run's `best` candidate at once, and of its end on closing."""
+        is_new_best = best != self.run.get("best")
+        self.describe({"best": best, "stop_reason": stop_reason})
+        if is_new_best and self._has_new_fits and not stop_reason:
+            self._append(line_of({"links": [], "run": self.run}, set()))
+            self._unwritten_run = {}
+
     def append(self, record: Record) -> None:
         """Write the line of a fit."""
         self._append(line_of(record | self._unwritten_run, self._spelled_codes))
         self._has_new_fits, self._unwritten_run = True, {}
 
     def add_links(self, links: Links) -> None:
-        """Write the links of any new fits, and a run that has only a new goal."""
+        """Write the links of any new fits, and how the run has ended if that is news."""
         new = [[*part, first] for part, first in links.items() - self.links.items()]
         line: Record = {"links": sorted(new, key=str) if self._has_new_fits else []}
-        goals = [run | {"n_candidates": None} for run in (self._last_run, self.run)]
-        if self._last_run and goals[0] != goals[1]:
+        if self._has_new_fits or self._differs_from_last_run():
             line |= self._unwritten_run
         if any(line.values()):
             self._append(line_of(line, set()))
+
+    def _differs_from_last_run(self) -> bool:
+        """Whether a run without a new fit has another goal, or ends one that was cut off."""
+        last, progress = self._last_run, ("n_candidates", "best", "stop_reason")
+        goals = [run | dict.fromkeys(progress) for run in (last, self.run)]
+        was_cut_off, is_cut_off = (
+            run.get("stop_reason", "unknown") in (None, "interrupted")
+            for run in (last, self.run)
+        )
+        return bool(last) and (goals[0] != goals[1] or (was_cut_off and not is_cut_off))
 
     def _append(self, line: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""

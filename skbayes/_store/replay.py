@@ -13,7 +13,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Any
 
-from skbayes._digest import Digested, digest_or_none, is_opaque, plain
+from skbayes._digest import Digested, digest, digest_or_none, is_opaque, plain
 from skbayes._space.space import Point, Space
 from skbayes._store.code_record import CodeRecord, stale_message
 from skbayes._store.journal import Journal
@@ -71,11 +71,15 @@ class Replay:
         # A stored candidate is known by its entry and the key of its spelling.
         self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
         self._spellings: dict[str, Params] = {}
+        self._origins: dict[
+            tuple[int, str], str | None
+        ] = {}  # the space of its proposal
         for record in records:
             spelling = self._completed(record["params"])
             key = _key(spelling)
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
+            self._origins[record["candidate"], key] = record.get("space")
             fit = fit_in(record)
             may_succeed = fit.error and (fit.status == "died" or is_accident(fit.error))
             if fit.status == "timeout":
@@ -135,6 +139,11 @@ class Replay:
         if self._journal and (record := self.record_of(entry, fold)):
             self._journal.append(record)
 
+    def note_progress(self, best: Entry | None, stop_reason: str | None = None) -> None:
+        """Have the journal say which candidate is best, and why the run has ended."""
+        if self._journal:
+            self._journal.note_progress(best.number if best else None, stop_reason)
+
     def record_of(self, entry: Entry, fold: int) -> Record | None:
         """Return a fit's record, or None if nothing could recognise its candidate."""
         if ["digest", None] in entry.spelling.values():
@@ -173,6 +182,34 @@ class Replay:
         points = (self._find(key) for key in keys)
         return sum(point is not None and allows(point.params) for point in points)
 
+    def budget_for_all(self, usual: float, allows: Callable[[Params], bool]) -> float:
+        """Return a default budget that holds every stored candidate of the space.
+
+        Where those proposed for other spaces would use up the `usual` one, as after a
+        space has grown, it comes on top of them.
+        """
+        points = ((stored, self._find(stored[1])) for stored in self._waiting)
+        origins = [self._origins[one] for one, p in points if p and allows(p.params)]
+        n_unknown = origins.count(None)  # older releases did not note the space
+        n_others = len(origins) - origins.count(self._outline) - n_unknown
+        n_others += n_unknown if n_unknown > usual else 0
+        return max(len(origins), usual + (n_others if n_others >= usual else 0))
+
+    @cached_property
+    def _outline(self) -> str:
+        """A short digest of the space's names, sizes and ends."""
+        ends = [
+            (
+                name,
+                str(axis.size),
+                self._spell(axis.value(0)),
+                self._spell(axis.value(1)),
+            )
+            for name, axes in sorted(self._space.axes.items())
+            for axis in axes
+        ]
+        return digest(ends)[:8]
+
     def entry_for(self, point: Point, watch: Any) -> Entry:
         """Return the entry of a new candidate, which takes over any stored fits."""
         spelling = self._spelled(point.params)
@@ -184,6 +221,8 @@ class Replay:
         fits = self._fits.pop((entry, key), {})
         is_carried = is_stored and entry in self._carried
         notes = self._notes(point) | notes_of(watch)
+        if origin := self._origins.get((entry, key), self._outline):
+            notes["space"] = origin
         return Entry(entry, spelling, fits, is_carried, is_stored, notes)
 
     def _notes(self, point: Point) -> Record:

@@ -8,7 +8,7 @@ from simulation import Simulated, Toy, rugged, run, summary
 
 from skbayes import Real
 from skbayes._optimizer import surrogates
-from skbayes._run.policies import MAX_GROUP
+from skbayes._run.fit_queue import MAX_GROUP
 from skbayes._workers.fit import Fit
 
 

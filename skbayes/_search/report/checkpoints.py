@@ -16,10 +16,12 @@ from sklearn.utils import Bunch
 
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.problem import Candidate, Problem, Settled, Traits
-from skbayes._run.standings import Standings
-from skbayes._run.table import Cell, ScoreTable, Stages
+from skbayes._run.stages import Stages
+from skbayes._run.standings import Row, Standings
+from skbayes._run.table import Cell, ScoreTable
 from skbayes._search.checks.metrics import Bound, Goal
-from skbayes._search.report.results import ResultsTable
+from skbayes._search.report.cv_results import ResultsTable
+from skbayes._search.report.result import SearchResult
 from skbayes._search.running.curves import MeanCurve
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Point
@@ -34,6 +36,7 @@ JOURNAL_NAME = re.compile(r"[0-9a-f]{32}\.jsonl")
 FIELDS = (
     *("searched", "metric", "direction", "n_candidates", "n_splits_"),
     *("cv_results_", "best_index_", "best_params_", "best_score_", "error"),
+    *("has_ended", "stop_reason_"),
 )
 
 
@@ -54,7 +57,8 @@ def read_checkpoint(folder: str | os.PathLike[str]) -> list[Bunch]:
         One for each journal, the newest first. It has the journal's `path`, when that
         was `modified`, what was `searched`, the `metric` and its `direction`, the
         budget `n_candidates`, `n_splits_`, `cv_results_`, `best_index_`,
-        `best_params_` and `best_score_`. What a journal does not tell is None.
+        `best_params_` and `best_score_`. If the run `has_ended`, `stop_reason_` says
+        why; if not, it is running or was killed. What a journal does not tell is None.
 
     Warns
     -----
@@ -146,13 +150,30 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
         "n_candidates": run.get("n_candidates"),
         "n_splits_": n_folds,
         "cv_results_": results,
+        "has_ended": bool(run["stop_reason"]) if "stop_reason" in run else None,
+        "stop_reason_": printable(run.get("stop_reason") or "") or None,
     }
     if not direction:
         del results["rank_test_score"]
-    if is_known and (row := _best_row(results, objective)) is not None:
+    rows = standings.rows()
+    result = SearchResult(results, [row.trial for row in rows], objective, n_folds)
+    if is_known and rows and (row := _best_row(result, rows, run)) is not None:
         found["best_index_"], found["best_params_"] = row, results["params"][row]
         found["best_score_"] = results[f"mean_test_{objective}"][row]
     return found
+
+
+def _best_row(result: SearchResult, rows: list[Row], run: Record) -> int | None:
+    """Return the row that the latest run has as its best, or else the best so far.
+
+    A journal may hold fits that do not count in that run, such as of an earlier space.
+    """
+    named = [
+        number
+        for number, row in enumerate(rows)
+        if row.candidate.entry.number == run.get("best") and row.trial.feasible
+    ]
+    return named[-1] if named else result.best_so_far
 
 
 def _candidates(records: list[Record], goal: Goal) -> list[Candidate]:
@@ -199,9 +220,9 @@ def _standings(
         standings.add(candidate)
         for fold, fit in sorted(candidate.fits.items()):
             standings.count(Cell(row, fold), fit)
-    table.level_folds()
     for row in range(len(table)):
         standings.stop(row)
+    standings.finish()
     return standings
 
 
@@ -216,8 +237,7 @@ def _results(
     has_train = any(fit.final.train for row in rows for fit in row.fits.values())
     search = GridSearchCV(None, {}, return_train_score=has_train)
     search.n_splits_ = standings.table.n_folds
-    table = ResultsTable(search, names, rows)
-    table.complete_means(objective, standings)
+    table = ResultsTable(search, names, objective, rows)
     trials = [row.trial for row in rows]
     statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]
     return table.results | {
@@ -226,12 +246,3 @@ def _results(
         "feasible": np.array([row.observation.is_feasible for row in rows]),
         "error": [trial.error for trial in trials],
     }
-
-
-def _best_row(results: dict[str, Any], objective: str) -> int | None:
-    """Return the best feasible row: a complete one, unless none is complete yet."""
-    statuses = list(results["status"])
-    wanted = "ok" if "ok" in statuses else "partial"
-    rows = (r for r in np.flatnonzero(results["feasible"]) if statuses[r] == wanted)
-    row = min(rows, key=lambda r: results[f"rank_test_{objective}"][r], default=None)
-    return None if row is None else int(row)

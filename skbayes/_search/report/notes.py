@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from skbayes._fitting.job import fold_size
+from skbayes._optimizer.records import PARTIAL
 from skbayes._run.standings import Row
 from skbayes._search.search_run import SearchRun
 
 Notes = dict[str, Any]
+
+N_HIGHEST = 10
 
 
 def notes_on(run: SearchRun) -> Notes:
@@ -40,6 +43,7 @@ def notes_on(run: SearchRun) -> Notes:
             for fit in fits
             if fit.reused
         ),
+        "estimate_error": _estimate_error(candidates),
         "broken_folds": _broken_folds(run, candidates),
         "read_off": {  # by row, the name of the rounds and their limit
             row: (one.watch.name, one.watch.high)
@@ -49,11 +53,19 @@ def notes_on(run: SearchRun) -> Notes:
     }
 
 
+def _estimate_error(candidates: Sequence[Row]) -> float:
+    """Return the typical standard error of the highest estimates, which people read."""
+    estimated = [row for row in candidates if row.trial.status in PARTIAL]
+    estimated.sort(key=lambda row: -row.trial.value)
+    errors = [row.observation.error for row in estimated[:N_HIGHEST]]
+    return float(np.median(errors)) if errors else 0.0
+
+
 def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
     """Return the error of each fold that failed even for successful candidates."""
     fits = next((one.fits for one in candidates if one.trial.status == "ok"), {})
     return {
         fold: fit.error or "The score is not finite."
         for fold, fit in fits.items()
-        if not run.metrics.scored([fit.final])
+        if run.loop.standings.table.is_broken[fold]
     }

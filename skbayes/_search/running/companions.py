@@ -1,21 +1,30 @@
 """The rows that a race completes although they cannot win.
 
-The summary compares the winner with two of them, and an ensemble may use the others.
+The summary compares the winner with two of them, an ensemble may use others, and
+people read the first rank of each metric off the table.
 """
 
-from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from skbayes._optimizer.design import Opening
-from skbayes._run.problem import Candidate
+from skbayes._run.fold_model import fill_in
+from skbayes._run.means import best_row, looks_better
+from skbayes._run.places import places_of
+from skbayes._run.problem import Ranked
+from skbayes._search.checks.metrics import Goal
 from skbayes._search.ensemble.votes import best_partners, could_help
+from skbayes._search.running.fold_scores import fold_scores
 from skbayes._search.running.predictions import Kept, by_fold
-from skbayes._workers.fit import Fit
 
 N_PARTNERS = 3
 
 
 class Companions:
     """Finds the first initial row, and the untuned one of the best row's kind.
+
+    It adds the row that seems to lead in each metric besides the objective.
 
     Where predictions are `kept`, it adds those that could help an ensemble: the best of
     each other kind, and the best row's partners. Partners change too often for a search
@@ -26,6 +35,7 @@ class Companions:
         self,
         openings: list[Opening],
         has_kinds: bool,
+        goal: Goal,
         kept: Kept | None,
         has_deadline: bool,
     ) -> None:
@@ -34,17 +44,18 @@ class Companions:
         self.initial = next(
             (one.point.key for one in openings if one.role == "initial"), None
         )
-        # The first row is no companion, as it is always completed.
-        several = has_kinds and (kept or self._untuned)
-        self.may_exist = bool(several or (self.initial is not None and self._untuned))
+        self._goal = goal
 
-    def __call__(self, ranked: Sequence[tuple[Candidate, dict[int, Fit]]]) -> list[int]:
+    def __call__(self, ranked: Ranked) -> list[int]:
         """Return their positions among rows that are `ranked` from the best on."""
         kinds = [candidate.traits.kind for candidate, _ in ranked]
         keys = [candidate.point.key for candidate, _ in ranked]
         untuned = (n for n, key in enumerate(keys) if key in self._untuned)
         found = [n for n in untuned if kinds[n] == kinds[0]][:1]
         found += [n for n, key in enumerate(keys) if key == self.initial]
+        metrics = {name for fit in ranked[0][1].values() for name in fit.final.test}
+        for metric in sorted(metrics - {self._goal.objective}):
+            found += _leader_in(metric, ranked)
         if not (kept := self._kept):
             return found
         predicted = [by_fold(fits) for _, fits in ranked]
@@ -54,3 +65,24 @@ class Companions:
         waiting = (n for n in places if len(ranked[n][1]) < len(ranked[0][1]))
         useful = (n for n in waiting if could_help(kept, predicted[0], predicted[n]))
         return list(dict.fromkeys([*found, *useful]))
+
+
+def _leader_in(metric: str, ranked: Ranked) -> list[int]:
+    """Return the position of the row that lacks folds and leads in `metric`, if any."""
+    fits = [row_fits for _, row_fits in ranked]
+    scores = fold_scores(fits, len(fits[0]), metric)
+    has_score: Any = np.isfinite(scores)
+    is_sound = has_score.any(axis=0)
+    n_sound_fits = np.array([is_sound[list(row_fits)].sum() for row_fits in fits])
+    # A row with a fit that failed in this metric has no mean in it.
+    rows = np.flatnonzero((has_score.sum(axis=1) == n_sound_fits) & (n_sound_fits > 0))
+    if not len(rows):
+        return []
+    scores = scores[np.ix_(rows, is_sound)]
+    places = places_of([ranked[row][0].entry.spelling for row in rows.tolist()])
+    means = fill_in(scores, places).means
+    may_lead: Any = np.isnan(scores).any(axis=1)
+    if (best := best_row(means, ~may_lead)) is not None:
+        may_lead &= looks_better(scores, means, scores[best])
+    leader = best_row(means, may_lead)
+    return [] if leader is None else [int(rows[leader])]

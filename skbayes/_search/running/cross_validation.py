@@ -56,7 +56,7 @@ class CrossValidation(Problem):
 
     def follow(self, plan: RunPlan, companions: Companions) -> None:
         """Take note of the run that will ask for the fits."""
-        self.companions = companions if companions.may_exist else None
+        self.companions = companions
         if self._allowance:
             is_counted = self._budget.is_counted or plan.is_whole_grid
             self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)

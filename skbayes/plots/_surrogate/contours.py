@@ -14,7 +14,7 @@ from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.ticks import set_x, set_y
 from skbayes.plots._surrogate.quantity import Quantity
-from skbayes.plots._surrogate.regions import hatch_failing, hatch_unexplored
+from skbayes.plots._surrogate.regions import hatch_failing, hatch_guesses
 from skbayes.plots._surrogate.slices import Slice, name_alternative
 
 
@@ -34,7 +34,7 @@ def draw_contours(
     if quantity.name != "failure":
         values[hatch_failing(panel, source.models, cut)] = np.nan
     if quantity.name == "objective":
-        hatch_unexplored(panel, source.models, cut, values)
+        hatch_guesses(panel, source.models, cut, values, quantity.usual)
     if np.isfinite(values).any():
         _draw_values(canvas, cut.scales, values.T, quantity)
     _draw_points(panel, source, cut, upcoming)

@@ -9,9 +9,11 @@ from matplotlib.path import Path
 
 from skbayes._optimizer.view import ModelView
 from skbayes._typing import Array
+from skbayes.plots._shared.extent import Interval
 from skbayes.plots._surrogate.slices import Slice
 
 FAILING = {"hatch": "///", "facecolor": "#FBE9DD", "edgecolor": "#E3A477"}
+VAGUE_SHARE = 0.25  # of the scale, which is twice the range of the trials' values
 UNEXPLORED = {"hatch": "..", "facecolor": "none", "edgecolor": "0.45"}
 
 
@@ -23,9 +25,18 @@ def hatch_failing(ax: Axes, models: ModelView, cut: Slice) -> Array:
     return is_failing
 
 
-def hatch_unexplored(ax: Axes, models: ModelView, cut: Slice, values: Array) -> None:
-    """Dot the `values` that are little more than a guess."""
-    is_guess = (cut.of(models.is_unexplored) == 1) & np.isfinite(values)
+def hatch_guesses(
+    ax: Axes, models: ModelView, cut: Slice, values: Array, usual: Interval
+) -> None:
+    """Dot the `values` that are little more than a guess, on a scale of `usual` ones."""
+
+    def band_width(units: Array) -> Array:
+        band = models.predict(units)
+        return band.upper - band.lower
+
+    # The model warps values, so it can be sure in its own units and vague in the real.
+    is_vague = cut.of(band_width) > VAGUE_SHARE * (usual[1] - usual[0])
+    is_guess = ((cut.of(models.is_unexplored) == 1) | is_vague) & np.isfinite(values)
     _hatch(ax, cut, is_guess, label="Little more than a guess", zorder=2, **UNEXPLORED)
 
 

@@ -27,6 +27,7 @@ def summarise(search: Any) -> Summary:
         Section("Left", running.steps_left(outcome), max_lines=2),
         Section("Initial", ranking.gain_over_initial(outcome), max_lines=2),
         Section("Close", ranking.within_noise(outcome), max_lines=4),
+        Section("Table", running.estimated_means(outcome), max_lines=3),
         Section("Stopped", running.why_it_stopped(outcome), max_lines=2),
         Section("Time", running.where_time_went(outcome), max_lines=3),
         Section("Failed", failures.what_failed(outcome), max_lines=6),

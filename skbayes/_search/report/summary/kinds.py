@@ -5,6 +5,7 @@ A pruned candidate is compared with the winner on the folds that it ran.
 
 import numpy as np
 
+from skbayes._optimizer.records import meets_limits
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.report.summary.ranking import close_and_apart, score_text
 from skbayes._search.report.summary.running import duration
@@ -48,7 +49,7 @@ def _ranked(outcome: Outcome) -> list[int]:
 
 
 def _breaks_a_limit(outcome: Outcome, row: int) -> bool:
-    return not all(excess <= 0 for excess in outcome.trials[row].constraints.values())
+    return not meets_limits(outcome.trials[row].constraints)
 
 
 def _cells(outcome: Outcome, row: int, close: set[int], apart: set[int]) -> list[str]:

@@ -15,7 +15,8 @@ from skbayes._search.report.summary.significance import compare, is_clear_of
 from skbayes._text import counted, settings_text, shortened
 
 MAX_CHARACTERS = 2400  # more than a whole summary holds
-MIN_SPEED_UP = 1.2  # that is more than the noise of a clock
+# A candidate is quicker only if it is so by both, since clocks are noisy.
+MIN_SPEED_UP, MIN_SECONDS_SAVED = 1.2, 0.01
 
 
 def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
@@ -202,11 +203,17 @@ def close_and_apart(outcome: Outcome) -> list[set[int]]:
 
 
 def _quickest(outcome: Outcome, close: list[int]) -> str:
-    seconds = outcome.results["mean_fit_time"] + outcome.results["mean_score_time"]
-    row = min(close, key=lambda row: seconds[row])
-    speed_up = seconds[outcome.winner] / max(seconds[row], 1e-6)
-    if speed_up < MIN_SPEED_UP:
-        return "None of the close ones is much quicker than the winner."
+    results, winner = outcome.results, outcome.winner
+    seconds = results["mean_fit_time"] + results["mean_score_time"]
+    noise = results["std_fit_time"] + results["std_score_time"]
+    at_least = seconds[winner] - noise[winner]
+    is_quicker = seconds + noise <= min(
+        at_least / MIN_SPEED_UP, at_least - MIN_SECONDS_SAVED
+    )
+    if not (quicker := [row for row in close if is_quicker[row]]):
+        return "None of the close ones is clearly quicker than the winner."
+    row = min(quicker, key=lambda row: seconds[row])
+    speed_up = seconds[winner] / max(seconds[row], 1e-6)
     return (
         f"The quickest of the close ones is {speed_up:.1f} times as fast and scores "
         f"{score_text(outcome.means[row], outcome)}: "

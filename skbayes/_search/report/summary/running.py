@@ -46,6 +46,26 @@ def why_it_stopped(outcome: Outcome) -> list[str]:
     return said
 
 
+def estimated_means(outcome: Outcome) -> list[str]:
+    """Say how many means are estimates, and how to run the folds that they lack."""
+    search, n_rows = outcome.search, len(outcome.estimated_rows)
+    if not n_rows:
+        return []
+    said = f"{n_rows} means are estimates" if n_rows > 1 else "1 mean is an estimate"
+    if error := outcome.notes.get("estimate_error"):
+        said += f", and even the best may be off by {2 * error:.2g}"
+    changes = "warm_start=True, prune=False"
+    # Any other budget would go on to new candidates, or end before the last fold.
+    if search.n_iter == "auto" or search.max_time or search.n_iter_no_change:
+        changes += f", n_iter={len(outcome.trials)}"
+    if search.max_time:
+        changes += ", max_time=None"
+    return [
+        f"{said}: n_folds in cv_results_ says which. To run the missing folds:",
+        f"set_params({changes}).fit(X, y)",
+    ]
+
+
 def steps_left(outcome: Outcome) -> list[str]:
     """Name the outermost steps of which a search with "auto" has tuned nothing."""
     written, searched = outcome.search.param_grid, outcome.space.names

@@ -10,7 +10,7 @@ folds is that of one fold times 1 / k + n_test / n_train, and not just 1 / k.
 import numpy as np
 from scipy import stats
 
-from skbayes._run.table import spread
+from skbayes._run.means import spread
 from skbayes._typing import Array
 
 LEVEL = 0.05

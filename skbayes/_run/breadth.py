@@ -1,0 +1,64 @@
+"""How much a run may have under way at once, for the workers that it has."""
+
+import math
+from dataclasses import dataclass
+
+from skbayes._run.plan import RunPlan
+
+# New candidates that a race has under way, up to one worker a fold. With more, one
+# worker would choose them worse; with fewer, several would be idle.
+N_UNJUDGED = 5
+# Beyond that, for each worker. The window is wider, so that a slow fit idles few.
+UNJUDGED_PER_WORKER, WINDOW_PER_WORKER = 0.75, 2
+MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judged
+
+
+@dataclass
+class Breadth:
+    """The limits of a `plan` on `n_workers`, of which a cluster may gain or lose some."""
+
+    plan: RunPlan
+    n_workers: int = 1
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a race has workers to spare, and may choose its fits accordingly."""
+        if self.plan.n_points < math.inf and self.plan.is_repeatable:
+            return self.plan.n_points > N_UNJUDGED
+        return self.n_workers > self.plan.n_folds
+
+    @property
+    def window(self) -> float:
+        """How many fits may be asked for at once, in a repeatable run."""
+        plan = self.plan
+        if plan.asks_in_waves:
+            return math.inf
+        if not plan.races or plan.n_points < math.inf:
+            return self.most_candidates * plan.n_folds
+        return WINDOW_PER_WORKER * self.n_workers if self.is_wide else plan.n_folds
+
+    @property
+    def most_candidates(self) -> float:
+        """How many candidates may have a fit under way at once."""
+        plan = self.plan
+        if plan.n_points < math.inf or plan.races or not plan.is_repeatable:
+            return plan.n_points
+        if plan.is_whole_grid:  # no result changes its choices, so none need wait
+            return 4 * self.n_workers
+        return math.ceil(self.n_workers / plan.n_folds)
+
+    @property
+    def most_unjudged(self) -> float:
+        """How many candidates of a race may lack their first stage at once."""
+        if self.plan.n_points < math.inf or not self.plan.is_repeatable:
+            return self.plan.n_points
+        wanted = round(UNJUDGED_PER_WORKER * self.n_workers) if self.is_wide else 0
+        return max(wanted, N_UNJUDGED)
+
+    @property
+    def verdicts_per_model(self) -> int:
+        """After how many verdicts the engine's models are fitted anew, at the soonest."""
+        if not self.plan.is_repeatable:
+            return 1
+        at_once = self.most_unjudged if self.plan.races else self.most_candidates
+        return max(int(at_once) // MODELS_PER_WINDOW, 1)

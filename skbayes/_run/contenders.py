@@ -1,0 +1,61 @@
+"""Which waiting rows deserve more folds, and which folds. Both races ask here."""
+
+import os
+
+import numpy as np
+
+from skbayes._optimizer.convergence import SHARE_OF_ERROR
+from skbayes._run.means import looks_better
+from skbayes._run.table import ScoreTable, State
+from skbayes._typing import Array
+
+REACH = float(
+    os.environ.get("REACH", 1.5)
+)  # standard errors by which a contender's estimate may fall short
+
+
+def gain_that_matters(table: ScoreTable, tol: float) -> float:
+    """Return the smallest gain on the best score that is worth another fit."""
+    return tol or SHARE_OF_ERROR * table.error_of_best
+
+
+def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
+    """Return the waiting rows, those likeliest to beat the best by `gain` first.
+
+    With them comes how far each falls short of that, in its own standard errors.
+    """
+    rows = np.flatnonzero(table.states == State.WAITING)
+    means, errors = table.estimates.means[rows], table.estimates.errors[rows]
+    if table.best is None:
+        shortfalls = np.full(len(rows), -np.inf)
+    else:
+        bar = table.means[table.best] + gain
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            shortfalls = np.nan_to_num((bar - means) / errors, nan=np.inf)
+        if len(rows) and bar >= np.nanmax(table.scores):  # such as an accuracy of 1
+            shortfalls[:] = np.inf
+    order = np.lexsort((-means, shortfalls, ~table.is_feasible[rows]))
+    return rows[order], shortfalls[order]
+
+
+def contenders(table: ScoreTable, gain: float) -> Array:
+    """Return the waiting rows that may yet win, the likeliest first."""
+    rows, shortfalls = by_chance(table, gain)
+    if table.best is None:
+        return rows
+    scores, best = table.scores[rows], table.scores[table.best]
+    may_win = shortfalls < REACH
+    may_win |= looks_better(scores, table.estimates.means[rows], best)
+    # Of rows that tie, the first wins. It may be the first that is level so far.
+    is_level = (rows < table.best) & ~(scores < best).any(axis=1)
+    if is_level.any() and not os.environ.get("NOTIE"):
+        may_win |= rows == rows[is_level].min()
+    return rows[may_win]
+
+
+def most_doubtful_first(table: ScoreTable, row: int) -> Array:
+    """Return the folds that a row lacks, from the stage that would tell the most on."""
+    folds = table.missing(row)
+    stages = np.arange(len(folds)) // table.stages.size
+    doubts = np.bincount(stages, table.estimates.doubts[row, folds])
+    return folds[np.argsort(-doubts[stages], kind="stable")]

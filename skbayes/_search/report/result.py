@@ -1,0 +1,70 @@
+"""What a search has found, as `fit`, the summary, the plots and a journal's reader see it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skbayes._optimizer.records import PARTIAL, Trial, meets_limits
+from skbayes._run.means import best_row
+from skbayes._typing import Array
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """A table of `cv_results_` with its trials, ranked by one `metric`.
+
+    scores  (n_trials, n_folds)  in that metric, without the `broken_folds`
+    means   (n_trials,)          their means, which are NaN for a row that lacks any
+    """
+
+    results: dict[str, Any]
+    trials: Sequence[Trial]
+    metric: str
+    n_splits: int
+    broken_folds: Collection[int] = ()
+
+    @cached_property
+    def folds(self) -> list[int]:
+        return [fold for fold in range(self.n_splits) if fold not in self.broken_folds]
+
+    def by_fold(self, measure: str) -> Array:
+        """Return a measure such as "test_score", in the shape of `scores`."""
+        return np.transpose([self.results[f"split{k}_{measure}"] for k in self.folds])
+
+    @cached_property
+    def scores(self) -> Array:
+        return self.by_fold(f"test_{self.metric}")
+
+    @cached_property
+    def means(self) -> Array:
+        has_scores: Any = np.isfinite(self.scores).all(axis=1)
+        return np.where(has_scores[:, None], self.scores, np.nan).mean(axis=1)
+
+    @cached_property
+    def rivals(self) -> list[int]:
+        """The rows that could have won, the best first."""
+        can_win = np.isfinite(self.means) & [trial.feasible for trial in self.trials]
+        order = np.argsort(-self.means, kind="stable")
+        return order[can_win[order]].tolist()
+
+    @cached_property
+    def estimated_rows(self) -> list[int]:
+        """The rows that lack folds, and whose means are estimates."""
+        return [row for row, trial in enumerate(self.trials) if trial.status in PARTIAL]
+
+    def best_of(self, rows: Collection[int]) -> int | None:
+        """Return the one of `rows` that ranks first."""
+        ranks = self.results[f"rank_test_{self.metric}"]
+        return best_row(-ranks, np.isin(np.arange(len(ranks)), list(rows)))
+
+    @property
+    def best_so_far(self) -> int | None:
+        """The best feasible row: a complete one, unless none is complete yet."""
+        rows = [row for row, trial in enumerate(self.trials) if trial.status == "ok"]
+        rows = rows or self.estimated_rows
+        return self.best_of(
+            [row for row in rows if meets_limits(self.trials[row].constraints)]
+        )
