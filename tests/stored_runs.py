@@ -42,9 +42,19 @@ def search(**options):
 
 
 def race(**options):
-    """Its files in `format1/race` are from when a candidate was judged only once."""
+    """Its files are from earlier races.
+
+    That of `format1/race` judged a candidate only once, and that of `format3/race` read
+    each fold's ease off a few leaders.
+    """
     defaults = {"n_iter": 14, "cv": 4, "prune": True, "n_points": 3, "refit": False}
     return BayesSearchCV(Bowl(), SQUARE, random_state=0, **defaults | options)
+
+
+def raced_grid(**options):
+    """Its files in `format3/raced_grid` are from the same race as `format3/race`."""
+    grid = {"a": [n / 8 for n in range(9)], "b": [n / 5 for n in range(6)]}
+    return BayesSearchCV(Bowl(), grid, cv=4, refit=False, **options)
 
 
 def boosted(checkpoint, **options):
@@ -199,6 +209,10 @@ if __name__ == "__main__":
     installed().start()
     if folder.name == "curves":
         stored_runs.boosted(folder, n_iter=2)
+    elif folder.name in ("race", "raced_grid"):
+        fitted = getattr(stored_runs, folder.name)(checkpoint=folder).fit(ROWS)
+        fitted.set_params(checkpoint=None)
+        (folder / "search.pickle").write_bytes(pickle.dumps(fitted))
     elif folder.name.startswith("digests"):
         stored_runs.write_digest_files(folder)
     elif folder.name == "predictions":

@@ -72,22 +72,35 @@ def test_a_stored_search_predicts_and_goes_on(folder, fits):
 
 
 @pytest.mark.parametrize("kept_as", ["journal", "pickle"])
-def test_a_race_by_an_earlier_method_goes_on_and_loses_no_fit(kept_as, tmp_path, fits):
+@pytest.mark.parametrize(
+    ("folder", "n_iter", "n_rows"),
+    [
+        ("format1/race", 18, 18),
+        ("format3/race", 18, 18),
+        ("format3/race", 14, 14),
+        ("format3/raced_grid", None, 54),
+    ],
+)
+def test_a_race_by_an_earlier_method_goes_on_and_loses_no_fit(
+    kept_as, folder, n_iter, n_rows, tmp_path, fits
+):
     def table(search):
         results = search.cv_results_
         return np.transpose([results[f"split{k}_test_score"] for k in range(4)])
 
-    search = loaded(FORMATS[0] / "race", "search")
+    folder = FORMATS[0].parent / folder
+    search = loaded(folder, "search")
+    assert "estimates" in str(search.summary())
     rows, before = search.cv_results_["params"], table(search)
     if kept_as == "journal":
-        folder = shutil.copytree(FORMATS[0] / "race", tmp_path / "run")
-        search = stored_runs.race(checkpoint=folder)
-    search.set_params(n_iter=18, warm_start=kept_as == "pickle").fit(ROWS)
+        copy = shutil.copytree(folder, tmp_path / "run")
+        search = getattr(stored_runs, folder.name)(checkpoint=copy)
+    search.set_params(n_iter=n_iter, warm_start=kept_as == "pickle").fit(ROWS)
     after, had_run = table(search), np.isfinite(before)
-    assert search.cv_results_["params"][:14] == rows and not had_run.all()
-    assert list(after[:14][had_run]) == list(before[had_run])
+    assert search.cv_results_["params"][: len(rows)] == rows and not had_run.all()
+    assert list(after[: len(rows)][had_run]) == list(before[had_run])
     assert len(fits) == np.isfinite(after).sum() - had_run.sum()
-    assert len(after) == 18 and np.isfinite(after[search.best_index_]).all()
+    assert len(after) == n_rows and np.isfinite(after[search.best_index_]).all()
 
 
 @pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)

@@ -2,6 +2,7 @@
 
 import ctypes
 import faulthandler
+import json
 import os
 import time
 from pathlib import Path
@@ -63,6 +64,12 @@ def logged(path):
     """The fits in a `Bowl`'s log, each as its words."""
     lines = Path(path).read_text().splitlines() if Path(path).exists() else []
     return [line.split() for line in lines]
+
+
+def fit_lines(journal):
+    """The lines of a journal's fits, parsed."""
+    lines = map(json.loads, journal.read_bytes().splitlines()[1:])
+    return [line for line in lines if "links" not in line]
 
 
 def statuses(search):

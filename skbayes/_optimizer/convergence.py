@@ -26,6 +26,7 @@ PORTFOLIO_PATIENCE = 5  # the same, where a portfolio covers all the best's para
 NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
 USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
 TRIALS_PER_PARAMETER = 10  # before either counts
+FEWEST_TRIALS = 20  # however narrow the space, since it may have a second peak
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
 PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
 # The gain as a share of the best score's standard error. Without one, it is a share of
@@ -97,7 +98,7 @@ def _fewest_trials(engine: Engine) -> float:
     width = max(map(_width, _open_axes(engine), engine.space.read_offs))
     if engine.portfolio:
         return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
-    return TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2)
+    return max(TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2), FEWEST_TRIALS)
 
 
 def _patience(engine: Engine) -> int:

@@ -55,7 +55,7 @@ def _band(
 
 
 def _nearby_error(history: History, X: Array) -> Array:
-    """Return the mean standard error of the trials, weighted by nearness to each point."""
+    """Return the trials' mean standard error, weighted by nearness to each point."""
     is_known = np.isfinite(history.losses)
     errors = history.errors[is_known]
     if not (errors.any() and len(X)):

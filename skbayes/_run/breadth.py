@@ -15,7 +15,7 @@ MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judg
 
 @dataclass
 class Breadth:
-    """The limits of a `plan` on `n_workers`, of which a cluster may gain or lose some."""
+    """The limits of a `plan` on `n_workers`, whose number may change on a cluster."""
 
     plan: RunPlan
     n_workers: int = 1
@@ -57,7 +57,7 @@ class Breadth:
 
     @property
     def verdicts_per_model(self) -> int:
-        """After how many verdicts the engine's models are fitted anew, at the soonest."""
+        """The fewest verdicts after which the engine's models are fitted anew."""
         if not self.plan.is_repeatable:
             return 1
         at_once = self.most_unjudged if self.plan.races else self.most_candidates

@@ -1,22 +1,18 @@
 """Which waiting rows deserve more folds, and which folds. Both races ask here."""
 
-import os
-
 import numpy as np
 
-from skbayes._optimizer.convergence import SHARE_OF_ERROR
 from skbayes._run.means import looks_better
 from skbayes._run.table import ScoreTable, State
 from skbayes._typing import Array
 
-REACH = float(
-    os.environ.get("REACH", 1.5)
-)  # standard errors by which a contender's estimate may fall short
+REACH = 1.75  # its own standard errors, by which a contender's estimate may fall short
+GAIN = 0.5  # the least that matters, in standard errors of the best row's mean
 
 
 def gain_that_matters(table: ScoreTable, tol: float) -> float:
     """Return the smallest gain on the best score that is worth another fit."""
-    return tol or SHARE_OF_ERROR * table.error_of_best
+    return tol or GAIN * table.error_of_best
 
 
 def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
@@ -48,7 +44,7 @@ def contenders(table: ScoreTable, gain: float) -> Array:
     may_win |= looks_better(scores, table.estimates.means[rows], best)
     # Of rows that tie, the first wins. It may be the first that is level so far.
     is_level = (rows < table.best) & ~(scores < best).any(axis=1)
-    if is_level.any() and not os.environ.get("NOTIE"):
+    if is_level.any():
         may_win |= rows == rows[is_level].min()
     return rows[may_win]
 

@@ -33,7 +33,7 @@ class Deadline:
         return bool(self._table.doubted_cells()[row].any())
 
     def leader(self) -> int | None:
-        """Return the likeliest winner among the unfinished rows that there is time for."""
+        """Return the likeliest winner of the unfinished rows there is time for."""
         table, rows = self._table, self._table.rows_ahead()
         in_time = next(filter(self._is_in_time, rows), None)
         if in_time is not None or table.has_complete_row:

@@ -16,7 +16,6 @@ can tell an effect from a level.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +28,11 @@ from skbayes.kernels import Matern52
 
 MAX_TRAINING_ROWS = 64
 # The width of the log scale, for each fold, as a share of the median gap to the highest
-# score. With many folds it is nearly linear, since their single scores are mostly noise.
-WIDTH_PER_FOLD = float(os.environ.get("W", 0.06))
+# score. With many folds it is nearly linear, since single scores are mostly noise.
+WIDTH_PER_FOLD = 0.06
 # The parts of an effect's variance: the same for all rows, in proportion to a row's
 # first score, and different for each row. The part that varies smoothly is 1.
-CONSTANT, SLOPE, NOISE = (
-    float(os.environ.get("CONST", 1.0)),
-    float(os.environ.get("SLOPE", 0.5)),
-    0.05,
-)
+CONSTANT, SLOPE, NOISE = 3.0, 0.1, 0.05
 PRIOR_DEVIATION = 0.3  # of an effect, as a share of that of all z
 MAX_SAY = 3.0  # the most rows for which one fold counts, in the folds' typical variance
 N_UPDATES = 2  # of the variances; more change no decision
@@ -76,7 +71,7 @@ def fill_in(scores: Array, places: Array) -> Estimates:
     own = np.nansum(weights * z, axis=1, keepdims=True)
     changes = effects.means - (weights * effects.means).sum(axis=1, keepdims=True)
     # An effect multiplies a row's gap. That is not taken on trust for a row that is far
-    # behind all training rows: its gap changes only by as much as the worst one's would.
+    # behind all training rows: its gap changes only as much as the worst one's would.
     worst = first[training].min() if len(training) else 0.0
     share = np.exp(np.minimum(first - worst, 0.0))[:, None]
     predicted = np.maximum(own - np.log1p(share * np.expm1(-changes)), np.nanmin(z))
@@ -204,9 +199,8 @@ class _Effects:
         is_in_group = self._groups[:, None] == np.arange(len(self._inverses))
         on_levels = np.einsum("rg,grt->rt", loadings @ is_in_group, self._gains)
         through_levels = ((on_levels @ self._of_levels) * on_levels).sum(axis=1)
-        return np.maximum(through_levels, 0) + (loadings**2 * self.variances).sum(
-            axis=1
-        )
+        direct = (loadings**2 * self.variances).sum(axis=1)
+        return direct + np.maximum(through_levels, 0)
 
 
 def _inverse(matrix: Array) -> Array:

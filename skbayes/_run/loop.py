@@ -87,7 +87,6 @@ class Loop:
     def _run_on(self, workers: Workers) -> None:
         self._breadth.n_workers = workers.size
         self._is_in_step = self._replays_in_step()
-        self._note_progress()
         dispatcher = Dispatcher(
             standings=self.standings,
             settings=self._settings,

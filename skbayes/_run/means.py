@@ -22,7 +22,7 @@ def broken_folds(n_failures: Array, has_scored: Array) -> Array:
 
 
 def best_row(means: Array, may_win: Array) -> int | None:
-    """Return the row with the highest mean among those that may win: of a tie, the first.
+    """Return the first row with the highest mean, among those that may win.
 
     As in `GridSearchCV`, NaN comes last.
     """
@@ -35,10 +35,10 @@ def best_row(means: Array, may_win: Array) -> int | None:
 def reported_means(scores: Array, places: Array, is_feasible: Array | None) -> Array:
     """Return the mean that users see for each row. Every row needs at least one score.
 
-    A row that lacks folds has its estimate. With `is_feasible`, rows are ranked by these
-    means, and the first rank rests on real fits: no estimate reaches the best complete
-    row. Where no row is complete, the leading feasible row has its plain mean, and the
-    others are estimated for the folds which that row has run.
+    A row that lacks folds has its estimate. With `is_feasible`, rows are ranked by
+    these means, and the first rank rests on real fits: no estimate reaches the best
+    complete row. Where no row is complete, the leading feasible row has its plain mean,
+    and the others are estimated for the folds which that row has run.
     """
     estimates, is_known = fill_in(scores, places), np.isfinite(scores)
     means, is_complete = estimates.means, np.all(is_known, axis=1)
@@ -54,7 +54,7 @@ def reported_means(scores: Array, places: Array, is_feasible: Array | None) -> A
 
 
 def looks_better(scores: Array, estimates: Array, best: Array) -> Array:
-    """Return which rows' `estimates` are above the mean of the scores of the `best` row.
+    """Return which rows' `estimates` are above the mean of the `best` row's scores.
 
     That does not count for a row that has the very scores of the best on all the folds
     that it ran. Such a row is most likely the same model, whatever the estimate says.

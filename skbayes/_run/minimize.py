@@ -144,7 +144,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
             )
             journal = files.enter_context(opening)
             code = CodeRecord([func], space, journal.links)
-            files.callback(lambda: journal.add_links(code.links()))
+            files.callback(lambda: journal.end_run(code.links()))
         replay = Replay(space, journal, code, problem.accepts, settings.fit_timeout)
         plan = RunPlan.of(problem, engine, replay, settings)
         if journal:

@@ -1,13 +1,12 @@
 """Where the rows of a table lie in the space, from their parameters alone.
 
-places  (n_rows, n_varying)  for each parameter that varies: a number's position in
-                             [0, 1], or a negative code for a value without order
+places  (n_rows, n_varying)  for each parameter that varies: a number's rank, scaled
+                             to [0, 1], or a negative code for a value without order
 
 The space itself is not used, so that a reader of a journal, which has only the rows,
 gets the same estimates as the search. It also gives a place to a row outside the space.
 """
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,17 +27,8 @@ def _column(values: list[object]) -> Array:
     numbers = np.array([v if is_number(v) else np.nan for v in values], dtype=float)
     is_ordered, column = np.isfinite(numbers), np.empty(len(values))
     distinct, ranks = np.unique(numbers[is_ordered], return_inverse=True)
-    column[is_ordered] = _positions(distinct)[ranks]
+    column[is_ordered] = (ranks + 0.5) / max(len(distinct), 1)
     codes: dict[str, int] = {}
     for row in np.flatnonzero(~is_ordered):
         column[row] = -codes.setdefault(repr(values[row]), len(codes) + 1)
     return column
-
-
-def _positions(numbers: Array) -> Array:
-    by_rank = (np.arange(len(numbers)) + 0.5) / max(len(numbers), 1)
-    if len(numbers) < 3 or not os.environ.get("BLEND"):
-        return by_rank
-    scales = [numbers] + ([np.log(numbers)] if numbers[0] > 0 else [])
-    scaled = [np.interp(s, s[[0, -1]], by_rank[[0, -1]]) for s in scales]
-    return (min(scaled, key=lambda s: abs(s - by_rank).sum()) + by_rank) / 2

@@ -106,7 +106,7 @@ class AllFolds(OneAtATime):
 
 
 class LastLeader(OneAtATime):
-    """Completes one more row, for a race that is told to stop before it has a winner."""
+    """Completes one more row, for a race that must stop before it has a winner."""
 
     def __init__(
         self, table: ScoreTable, rules: StopRules, deadline: Deadline, breadth: Breadth

@@ -17,7 +17,6 @@ A fit that is no longer on the list when its turn comes is dropped. Nobody is ju
 good: a row that still waits at the end is what the user sees as "pruned".
 """
 
-import os
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -36,7 +35,6 @@ from skbayes._typing import Array
 
 # The shares of `max_time` that completing a row may take, before the end.
 CONTENDERS_SHARE, COMPANIONS_SHARE = 0.05, 0.2
-E_ = os.environ.get
 
 
 class Race(OneAtATime):
@@ -98,15 +96,9 @@ class Race(OneAtATime):
         return self._breadth.is_wide or bool(self._rules.why_stop())
 
     def _missing(self, row: int) -> Array:
-        table = self._table
-        if table.states[row] == State.WAITING and not E_("INORDER"):
-            return most_doubtful_first(table, row)
-        has_scouted = (
-            table.has_complete_row and len(table) > self._breadth.plan.n_scouts
-        )
-        return table.missing(
-            row, has_scouted and not self._breadth.is_wide and bool(E_("LAST"))
-        )
+        if self._table.states[row] == State.WAITING:
+            return most_doubtful_first(self._table, row)
+        return self._table.missing(row)
 
     def _leader(self) -> list[int]:
         leader = self._deadline.leader()
@@ -127,11 +119,7 @@ class Race(OneAtATime):
         """
         needs_a_best = self._settings.n_iter_no_change or self._breadth.is_wide
         is_early = len(self._table) < self._breadth.plan.n_scouts and not needs_a_best
-        return (
-            is_early
-            and (self._deadline.is_set or bool(E_("SCOUT")))
-            and not self._rules.why_stop()
-        )
+        return is_early and self._deadline.is_set and not self._rules.why_stop()
 
     def _opening(self) -> Array:
         """Return the rows that lack their first stage, if that still matters."""
@@ -150,8 +138,7 @@ class Race(OneAtATime):
         """Yield the waiting rows that go before a new candidate."""
         if not self._table.has_complete_row:
             return
-        if not (len(self._table) < int(E_("DEFER", 0)) and not self._rules.why_stop()):
-            yield from self._leader()
+        yield from self._leader()
         if self._deadline.is_set:
             share = self._deadline.share_to_complete
             yield from (r for r in self._contenders() if share(r) <= CONTENDERS_SHARE)

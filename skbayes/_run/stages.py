@@ -1,7 +1,6 @@
 """The stages of a race: in which order folds run, and how many at a time."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,9 +8,7 @@ import numpy as np
 
 from skbayes._typing import Array
 
-MIN_TEST_ROWS = int(
-    os.environ.get("MTR", 20)
-)  # of a stage, unless that takes over a third of the folds
+MIN_TEST_ROWS = 20  # of a stage, unless that takes over a third of the folds
 MAX_STAGES = 20
 UNEQUAL = 1.5  # times the rows of the smallest training set, in the largest
 

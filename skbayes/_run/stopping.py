@@ -68,7 +68,7 @@ class StopRules:
         self._final_reason = "max_time" if isinstance(cause, OutOfTime) else "exhausted"
 
     def note_convergence(self, has_converged: bool, n_more: int | None) -> None:
-        """Take the models' verdict. If `n_more` rows are owed, those under way run too."""
+        """Take the models' verdict. `n_more` rows are owed, beside those under way."""
         self.has_converged, n_rows = has_converged, len(self._table)
         if n_more is not None:
             self.n_owed = n_rows + n_more

@@ -194,10 +194,9 @@ class ScoreTable:
         """Return those of them on a fold that only a few rows have failed on."""
         return self.untried_broken_folds() & (self._n_failures < FAILURES_TO_TRUST)
 
-    def missing(self, row: int, first_stage_last: bool = False) -> Array:
+    def missing(self, row: int) -> Array:
         """Return the folds that a row lacks, in the order in which they should run."""
         order = self.stages.order
-        order = np.roll(order, -self.stages.size) if first_stage_last else order
         folds = order[~self.has_run[row, order]]
         if self.stages.size == self.n_folds or not self._n_failures.any():
             return folds

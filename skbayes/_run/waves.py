@@ -10,7 +10,6 @@
 A wave is chosen when the last has ended, so nothing depends on a worker or a clock.
 """
 
-import os
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
@@ -31,21 +30,14 @@ from skbayes._run.standings import Standings
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-E_ = os.environ.get
-SHARE_OF_SECOND_STAGE = float(E_("SECOND", 0.1))
-N_UNLIKE, SHARE_FOR_UNLIKE = (
-    int(E_("UNLIKE", 2)),
-    0.7,
-)  # they are taken from this best share of the rows
-N_CONTENDERS, GROWTH = (
-    int(E_("NC", 6)),
-    1.5,
-)  # in their first wave, and from each to the next
+SHARE_OF_SECOND_STAGE = 0.1
+N_UNLIKE, SHARE_FOR_UNLIKE = 2, 0.7  # they are taken from this best share of the rows
+N_CONTENDERS, GROWTH = 6, 1.5  # in their first wave, and from each to the next
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Waves(Policy):
-    """The policy of a whole grid that prunes. Its `rows` are in the order of running."""
+    """The policy of a whole grid that prunes. `rows` are in the order of running."""
 
     def __init__(
         self,
@@ -76,7 +68,7 @@ class Waves(Policy):
         wave = wave or self._contenders() or self._read_off_the_table()
         self._is_in_wave[:] = False
         self._is_in_wave[[cell.row for cell in wave]] = True
-        if self._breadth.is_wide and not self._steps and not E_("NOSPARE"):
+        if self._breadth.is_wide and not self._steps:
             self._spare_rows = by_chance(self._table, self._gain)[0].tolist()
             self._spare_rows.sort(key=lambda row: not self._is_in_wave[row])
         return sorted(dict.fromkeys(wave), key=lambda cell: self._turns[cell.row])
@@ -116,13 +108,11 @@ class Waves(Policy):
             n_lacking = table.stages.size - len(table.scores_of(row))
             folds = table.missing(row)[: max(n_lacking, 0)].tolist()
             cells += [Cell(row, fold) for fold in folds]
-        return [
-            *cells,
-            *map(Cell._make, np.argwhere(table.untried_broken_folds()).tolist()),
-        ]
+        on_broken_folds = np.argwhere(table.untried_broken_folds()).tolist()
+        return [*cells, *map(Cell._make, on_broken_folds)]
 
     def _second_wave(self) -> list[Cell]:
-        """Return the fits that teach the model. They follow from the first stage alone."""
+        """Return the fits that teach the model. The first stage alone decides them."""
         table, size = self._table, self._table.stages.size
         folds = table.stages.order[~table.is_broken[table.stages.order]]
         first = table.scores[:, folds[:size]].mean(axis=1)
@@ -170,7 +160,7 @@ class Waves(Policy):
         Along a single parameter, people choose the simplest model among those.
         """
         table, places = self._table, self._places
-        if table.best is None or places.shape[1] > 1 or E_("NOBAND"):
+        if table.best is None or places.shape[1] > 1:
             return []
         bar = table.means[table.best] - table.error_of_best
         rows = np.flatnonzero((table.estimates.means >= bar) & (places[:, 0] >= 0))
@@ -178,12 +168,10 @@ class Waves(Policy):
         return [*rows[:1], *rows[-1:]]
 
     def _all_folds(self, rows: Iterable[int]) -> list[Cell]:
-        table = self._table
+        table, order = self._table, self._table.stages.order
         return [
             Cell(row, fold)
             for row in rows
             if table.states[row] == State.WAITING
-            for fold in table.stages.order[
-                ~table.has_run[row, table.stages.order]
-            ].tolist()
+            for fold in order[~table.has_run[row, order]].tolist()
         ]

@@ -65,13 +65,15 @@ class Journal:
         except BaseException:
             self.close()
             raise
-        self.header, self.records, self.links, self._last_run = parsed[:4]
+        self.header, self.records, self.links = parsed[:3]
+        self._last_run, self._last_progress = parsed.run, parsed.progress
         self._n_whole_bytes = len(content) - parsed.n_torn_bytes
         self._separator = b"\n" * parsed.lacks_line_ending
         codes = (record.get("code", {}) for record in self.records)
         self._spelled_codes = {code["digest"] for code in codes if "parts" in code}
         self.run: Record = {}  # what a reader must know of this run
-        self._unwritten_run: Record = {}
+        self._progress: Record = {"best": None, "stop_reason": None}
+        self._unwritten: Record = {}  # of those two, which the next line will hold
         self._has_new_fits = False
         self.is_former = "digests" not in self.header if self.header else is_former
 
@@ -152,39 +154,39 @@ class Journal:
     def describe(self, run: Record) -> None:
         """Complete `run`, which the next line will hold."""
         self.run |= run
-        self._unwritten_run = {"run": self.run}
+        self._unwritten = {"run": self.run, "progress": self._progress}
 
     def note_progress(self, best: int | None, stop_reason: str | None) -> None:
-        """Tell readers of the run's `best` candidate at once, and of its end on closing."""
-        is_new_best = best != self.run.get("best")
-        self.describe({"best": best, "stop_reason": stop_reason})
+        """Tell readers of a new `best` candidate at once, and of the end on closing."""
+        is_new_best = best != self._progress["best"]
+        self._progress.update(best=best, stop_reason=stop_reason)
         if is_new_best and self._has_new_fits and not stop_reason:
-            self._append(line_of({"links": [], "run": self.run}, set()))
-            self._unwritten_run = {}
+            self._append({"links": [], "progress": self._progress})
 
     def append(self, record: Record) -> None:
         """Write the line of a fit."""
-        self._append(line_of(record | self._unwritten_run, self._spelled_codes))
-        self._has_new_fits, self._unwritten_run = True, {}
+        self._append(line_of(record | self._unwritten, self._spelled_codes))
+        self._has_new_fits, self._unwritten = True, {}
 
-    def add_links(self, links: Links) -> None:
-        """Write the links of any new fits, and how the run has ended if that is news."""
+    def end_run(self, links: Links) -> None:
+        """Write how the run has ended, and the links of any new fits."""
+        if not (self._has_new_fits or self._has_news_without_a_fit()):
+            return
         new = [[*part, first] for part, first in links.items() - self.links.items()]
         line: Record = {"links": sorted(new, key=str) if self._has_new_fits else []}
-        if self._has_new_fits or self._differs_from_last_run():
-            line |= self._unwritten_run
-        if any(line.values()):
-            self._append(line_of(line, set()))
+        line |= self._unwritten | {"progress": self._progress}
+        self._append(line_of(line, set()))
 
-    def _differs_from_last_run(self) -> bool:
-        """Whether a run without a new fit has another goal, or ends one that was cut off."""
-        last, progress = self._last_run, ("n_candidates", "best", "stop_reason")
-        goals = [run | dict.fromkeys(progress) for run in (last, self.run)]
+    def _has_news_without_a_fit(self) -> bool:
+        """Whether the run has a new goal, or ends a run that was cut off."""
+        if not (self._last_run and self._unwritten):
+            return False
+        goals = [run | {"n_candidates": None} for run in (self._last_run, self.run)]
         was_cut_off, is_cut_off = (
-            run.get("stop_reason", "unknown") in (None, "interrupted")
-            for run in (last, self.run)
+            progress.get("stop_reason", "unknown") in (None, "interrupted")
+            for progress in (self._last_progress, self._progress)
         )
-        return bool(last) and (goals[0] != goals[1] or (was_cut_off and not is_cut_off))
+        return goals[0] != goals[1] or (was_cut_off and not is_cut_off)
 
     def _append(self, line: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""

@@ -20,15 +20,17 @@ Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 
 class Parsed(NamedTuple):
-    """What a journal holds. `header` is None while it is new. `run` is the latest.
+    """What a journal holds. `header` is None while it is new.
 
-    Its last `n_torn_bytes` are a line that is cut short, or still being written.
+    `run` is the latest, and `progress` says how far that has come. The journal's last
+    `n_torn_bytes` are a line that is cut short, or still being written.
     """
 
     header: Record | None
     records: list[Record]
     links: Links
     run: Record
+    progress: Record
     n_torn_bytes: int
     lacks_line_ending: bool
 
@@ -46,9 +48,14 @@ def parse(content: bytes, path: Path) -> Parsed:
     records = records_of(line for line in lines[1:] if "links" not in line)
     listed = (link for line in lines[1:] for link in line.get("links", ()))
     links = {(name, state): first for name, state, first in listed}
-    run = decoded(next((line["run"] for line in reversed(lines) if "run" in line), {}))
+    run: Record = {}
+    progress: Record = {}
+    for line in lines:
+        if "run" in line:
+            run, progress = decoded(line["run"]), {}
+        progress = line.get("progress", progress)
     header = lines[0] if lines else None
-    return Parsed(header, records, links, run, len(torn), not is_torn)
+    return Parsed(header, records, links, run, progress, len(torn), not is_torn)
 
 
 def checksum(line: Record, path: Path) -> int:

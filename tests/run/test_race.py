@@ -5,108 +5,116 @@ import math
 import random
 import time
 import tracemalloc
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import SimpleNamespace as Stub
 
 import pytest
 from simulation import Simulated, Toy, rugged, run, summary
 
 from skbayes import Real
 from skbayes._run.race import Race
-from skbayes._run.table import Cell, ScoreTable, Stages
+from skbayes._run.stages import Stages
+from skbayes._run.table import Cell, ScoreTable
 from skbayes._workers.fit import Fit
 
 _ = None  # an empty cell
 BEST = [5.0, 6.0, 7.0]
 
 
-@dataclass
-class Outlook:
-    has_converged: bool = False
-    has_deadline: bool = False
-    is_wide: bool = False
-    n_listed: int = 0
-    n_scouts: int = 14
-    prunes: bool = True
-    most_candidates: float = math.inf
-    most_unjudged: float = 2
-    companion_rows: tuple = ()
-    gain_that_matters: float = 0.0
-    put_off: tuple = ()
-    table: ScoreTable = None
-
-    def leader(self):
-        return self.table.rows_ahead()[:1]
-
-    def puts_off(self, row):
-        return row in self.put_off
-
-    def companions(self):
-        return list(self.companion_rows)
-
-    def wants_another(self):
-        return not self.has_converged
-
-    def has_time_for(self, row):
-        return True
-
-
-def race_on(rows, **outlook):
+def race_on(
+    rows,
+    has_converged=False,
+    has_deadline=False,
+    share_to_complete=0.0,
+    is_wide=False,
+    n_owed=0,
+    prunes=True,
+    most_unjudged=2,
+    companions=(),
+    tol=1e-9,
+):
     table = ScoreTable(Stages.fair([(400, 100)] * 3))
     for row, scores in enumerate(rows):
-        table.add_row()
+        table.add_row({"a": row})
         for fold, score in enumerate(scores):
             if score is not None and table.enter(Cell(row, fold), score):
                 table.judge(row, is_feasible=True)
-    return Race(table, Outlook(table=table, **outlook))
+    return Race(
+        Stub(table=table, problem=Stub(prunes=prunes), companions=lambda: companions),
+        Stub(tol=tol, n_iter_no_change=None),
+        Stub(
+            why_stop=lambda: "converged" if has_converged else None,
+            has_converged=has_converged,
+            is_closed=has_converged,
+            n_owed=n_owed,
+        ),
+        Stub(
+            is_set=has_deadline,
+            leader=lambda: next(iter(table.rows_ahead()), None),
+            has_time_for=lambda row: True,
+            share_to_complete=lambda row: share_to_complete,
+        ),
+        Stub(
+            plan=Stub(n_scouts=14),
+            is_wide=is_wide,
+            most_candidates=math.inf,
+            most_unjudged=most_unjudged,
+        ),
+    )
+
+
+ENDING, TIMED = {"has_converged": True}, {"has_deadline": True}
 
 
 @pytest.mark.parametrize(
     ("rows", "under_way", "outlook", "expected"),
     [
-        ([[5, _, _], [9, _, _]], {1: {1}}, {}, (1, 2)),  # the leader is first
-        ([[5, _, _], [9, 0, _]], {}, {}, (1, 2)),  # whatever a harder fold shows
-        ([[5, _, _], [9, _, _]], {}, {"put_off": [1]}, (2, -1)),
-        ([BEST, *[[1, _, _]] * 13, [_, _, _]], {}, {}, (14, 1)),  # on another fold
-        ([BEST, [4.9, _, _]], {}, {"has_deadline": True, "put_off": [1]}, (2, -1)),
-        ([BEST, [_, _, _]], {}, {}, (1, 0)),  # a first stage
-        ([BEST, [_, _, _]], {1: {0}}, {}, (2, -1)),  # and no more than that
+        ([[5, _, _], [9, _, _]], {}, {}, 1),  # the leader is first
+        ([[5, _, _], [9, 0, _]], {}, {}, 1),  # whatever a harder fold shows
+        ([[5, _, _], [9, _, _]], {}, TIMED, 2),  # unless time may be short
+        ([BEST, [_, _, _]], {}, {}, 1),  # a first stage
+        ([BEST, [_, _, _]], {1: {0}}, {}, 2),  # and no more than that
         ([BEST, [_, _, _], [_, _, _]], {1: {0}, 2: {0}}, {}, None),  # too many unjudged
-        ([BEST, [5.5, _, _], [6, _, _]], {}, {}, (2, 1)),  # the leader
-        ([BEST, [4.9, _, _]], {}, {}, (2, -1)),  # a contender waits
-        ([BEST, [4.9, _, _]], {}, {"has_converged": True}, (1, 1)),  # until the end
-        ([BEST, [4.9, _, _]], {}, {"has_deadline": True}, (1, 1)),
-        ([BEST, [0, _, _]], {}, {"has_converged": True, "companion_rows": [1]}, (1, 1)),
-        ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, (1, 1)),
-        ([BEST, [1, _, _]], {}, {"has_converged": True}, None),  # one far behind
-        ([BEST, [1, _, _]], {}, {"prunes": False}, (1, 1)),
-        ([[1, 1, 1], [1, _, _]], {}, {"has_converged": True}, (1, 1)),  # a tie
-        ([[1, 1, 1]] * 4 + [[1, 1, _]], {}, {"has_converged": True}, None),  # too many
-        ([BEST, [_, _, _]], {}, {"has_converged": True}, None),  # too late to matter
-        ([BEST, [_, _, _]], {}, {"has_converged": True, "n_listed": 2}, (1, 0)),
+        ([BEST, [5.5, _, _], [6, _, _]], {}, {}, 2),  # the leader
+        ([BEST, [4.9, _, _]], {}, {}, 2),  # a contender waits
+        ([BEST, [4.9, _, _]], {}, ENDING, 1),  # until the end
+        ([BEST, [4.9, _, _]], {}, TIMED, 1),
+        ([BEST, [4.9, _, _]], {}, {**TIMED, "share_to_complete": 0.5}, 2),
+        ([BEST, [0, _, _]], {}, {**ENDING, "companions": [1]}, 1),
+        ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, 1),
+        ([BEST, [1, _, _]], {}, ENDING, None),  # one far behind
+        ([BEST, [1, _, _]], {}, {"prunes": False}, 1),
+        ([[1, _, _], [1, 1, 1]], {}, ENDING, 0),  # a tie, which the earlier row wins
+        ([[1, 1, 1], [1, _, _]], {}, ENDING, None),  # and a later one cannot
+        ([BEST, [_, _, _]], {}, ENDING, None),  # too late to matter
+        ([BEST, [_, _, _]], {}, {**ENDING, "n_owed": 2}, 1),
     ],
 )
-def test_the_next_fit(rows, under_way, outlook, expected):
-    assert race_on(rows, **outlook).next_fit(under_way) == expected
+def test_the_row_of_the_next_fit(rows, under_way, outlook, expected):
+    cell = race_on(rows, **outlook).next_fit(under_way)
+    assert (cell and cell.row) == expected
+
+
+def test_a_waiting_row_gets_the_fold_on_which_others_differ_most():
+    rows = [[5, 6, 7], [5, 6, 1], [5, 6, 4], [5.5, _, _]]
+    assert race_on(rows, **ENDING).next_fit({}) == (3, 2)
 
 
 def test_a_spare_worker_completes_a_contender_which_is_not_needed_yet():
     race = race_on([BEST, [1, _, _], [4.9, _, _]])
-    assert race.spare_fit({}) == (2, 1) and not race.needed_rows().any()
+    assert race.spare_fit({}).row == 2 and not race.needed_rows().any()
 
 
 def test_a_small_gain_matters_only_to_the_leader_or_under_a_deadline():
-    ending = {"has_converged": True, "gain_that_matters": 9}
-    ahead, close = [BEST, [5.1, _, _]], [BEST, [4.9, _, _]]
-    assert race_on(close, has_converged=True, gain_that_matters=1).next_fit({}) is None
-    assert race_on(ahead, has_deadline=True, gain_that_matters=9).next_fit({}) == (1, 1)
-    assert race_on(close, **ending).next_fit({}) is None
-    assert race_on(ahead, **ending).next_fit({}) == (1, 1)
-    assert race_on(close, has_deadline=True, **ending).next_fit({}) == (1, 1)
+    ahead, close = [BEST, [5.5, _, _]], [BEST, [4.9, _, _]]
+    assert race_on(close, tol=9, **ENDING).next_fit({}) is None
+    assert race_on(ahead, tol=9, **ENDING).next_fit({}).row == 1
+    assert race_on(close, tol=9, **ENDING, **TIMED).next_fit({}).row == 1
 
 
 def test_each_contender_gets_a_fold_before_any_gets_two():
     race = race_on([BEST, [4.9, _, _], [4.8, _, _]])
-    assert race.spare_fit({1: {1}}) == (2, 1)
+    assert race.spare_fit({1: {1}}).row == 2
     assert race.spare_fit({1: {1}, 2: {1}}) == (1, 2)
 
 

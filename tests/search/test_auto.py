@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
-from toys import searcher
+from toys import fit_lines, searcher
 
 from skbayes import BayesSearchCV, Real, default_space
 
@@ -141,4 +141,4 @@ def test_a_checkpoint_keeps_its_rows_when_the_default_space_changes(
     before = rows_with({"C": Real(0.1, 100), "tol": Real(1e-3, 0.1)})
     assert rows_with({"C": Real(0.5, 2), "class_weight": [None, "balanced"]}) == before
     (journal,) = tmp_path.iterdir()
-    assert len(journal.read_text().splitlines()) == 1 + 6 * 3
+    assert len(fit_lines(journal)) == 6 * 3

@@ -41,12 +41,8 @@ def test_a_grid_that_goes_fold_by_fold_keeps_every_fit(n_done, calls):
         search.fit(X_VALUES, Y_VALUES)
     scores, best = splits(search), search.best_index_
     assert np.isfinite(scores).sum() == n_done
-    # Where rows have different folds, each fold counts for how easy it is.
-    ran = scores[:, np.isfinite(scores).any(axis=0)]
-    ease = np.nanmean(ran - ran[:, :1], axis=0)
-    is_whole = np.isfinite(scores[best]).all()
-    level = np.nanmean(ran[best] - (0 if is_whole else ease - ease.mean()))
-    assert search.best_score_ == pytest.approx(level)
+    assert search.best_score_ == pytest.approx(np.nanmean(scores[best]))
+    assert search.cv_results_["mean_test_score"].max() <= np.nanmax(scores)
     assert search.cv_results_["rank_test_score"][best] == 1
     if n_done < 48:
         assert set(statuses(search)) == {"stopped"}

@@ -1,6 +1,5 @@
 """When a booster's rounds are read off, which number a row gets, and what is stored."""
 
-import json
 import pickle
 import re
 import warnings
@@ -22,6 +21,7 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
+from toys import fit_lines
 
 from skbayes import BayesSearchCV, Categorical, Integer, Real, default_space
 from skbayes._fitting.patience import n_needed
@@ -408,7 +408,7 @@ def test_a_curve_with_gaps_resumes_without_a_fit(tmp_path):
     first = searched(stopping(), RATES, **options)
     (journal,) = tmp_path.iterdir()
     written = journal.read_text()
-    lines = list(map(json.loads, written.splitlines()[1:]))
+    lines = fit_lines(journal)
     assert len({(x["candidate"], x["fold"]) for x in lines}) == 6 and "nan" in written
     again = searched(stopping(), RATES, **options)
     assert journal.read_text() == written

@@ -16,7 +16,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
-from toys import X_VALUES, Y_VALUES
+from toys import X_VALUES, Y_VALUES, fit_lines
 
 from skbayes import BayesSearchCV, Real, minimize, read_checkpoint
 
@@ -374,7 +374,8 @@ def test_a_journal_says_what_was_searched_and_shows_its_choices(tmp_path):
     limits = {"mean_test_score": (-9, None)}
     options = {"scoring": "r2", "metric_constraints": limits, "checkpoint": tmp_path}
     BayesSearchCV(model, {"m": [Ridge(3)]}, **options).fit(X_VALUES, Y_VALUES)
-    header, first, *others = map(json.loads, content(tmp_path)[0].splitlines())
+    header = json.loads(content(tmp_path)[0].splitlines()[0])
+    first, *others = fit_lines(next(tmp_path.iterdir()))
     assert header["format"] == 3 and first["texts"] == {"m": "Ridge(alpha=3)"}
     assert first["run"] == {
         "searched": "StandardScaler, Ridge",

@@ -103,7 +103,7 @@ def test_each_range_of_rounds_keeps_its_rows(ranges, prunes, tmp_path):
         n_folds |= folds_by_row(search.cv_results_)
         bests.append(search.best_score_)
     (run,) = read_checkpoint(tmp_path)
-    assert folds_by_row(run.cv_results_) == n_folds and run.best_score_ == max(bests)
+    assert folds_by_row(run.cv_results_) == n_folds and run.best_score_ == bests[-1]
     assert len(run.cv_results_["params"]) == len(n_folds) > 3
     assert ("partial" in run.cv_results_["status"]) == prunes
     assert not any(run.cv_results_["error"])
@@ -118,11 +118,13 @@ def test_a_resume_without_a_new_fit_can_change_the_goal(tmp_path):
     def identity(x):
         return x
 
+    n_lines = []
     for optimize, best in ((minimize, 0), (maximize, 2), (maximize, 2)):
         optimize(identity, {"x": [0, 1, 2]}, checkpoint=tmp_path)
         (run,) = read_checkpoint(tmp_path)
         assert run.best_score_ == best
-    assert len(run.path.read_bytes().splitlines()) == 5
+        n_lines.append(len(run.path.read_bytes().splitlines()))
+    assert list(np.diff(n_lines)) == [1, 0]
 
 
 def test_a_warm_start_that_gains_a_checkpoint_keeps_its_limits(tmp_path):
@@ -175,6 +177,43 @@ def test_it_reads_beside_a_search_and_past_a_line_half_written(tmp_path):
         assert list(run.cv_results_["n_folds"]) == n_folds
         assert run.best_index_ == (0 if n_folds else None)
         assert path.read_bytes() == content
+
+
+def test_the_best_is_that_of_the_running_search_and_the_end_is_told(tmp_path, capsys):
+    searcher(space={"a": [0.7]}, checkpoint=tmp_path).fit(ROWS)  # better than all below
+    seen = []
+
+    def look(progress):
+        (run,) = read_checkpoint(tmp_path)
+        seen.append(run.has_ended)
+        assert run.best_params_ == progress.best.params
+        assert "has not ended" in printed(tmp_path, capsys)[1]
+
+    space = {"a": np.linspace(0, 0.5, 52)}
+    search = searcher(space=space, n_iter=None, checkpoint=tmp_path, callback=look)
+    search.fit(ROWS)
+    (run,) = read_checkpoint(tmp_path)
+    assert len(seen) > 50 and not any(seen)
+    assert (run.has_ended, run.stop_reason_) == (True, "exhausted")
+    assert run.best_params_ == search.best_params_ == {"a": 0.5}
+    assert "It has ended. Every point" in printed(tmp_path, capsys)[1]
+
+
+def test_a_run_that_was_killed_after_its_last_fit_ends_when_resumed(tmp_path):
+    searcher(n_iter=2, checkpoint=tmp_path).fit(ROWS)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
+    assert read_checkpoint(tmp_path)[0].has_ended is False
+    searcher(n_iter=2, checkpoint=tmp_path).fit(ROWS)
+    assert read_checkpoint(tmp_path)[0].stop_reason_ == "n_iter"
+
+
+def test_the_command_calls_no_estimate_the_best(tmp_path, capsys):
+    searcher(n_iter=2, checkpoint=tmp_path).fit(ROWS)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:2]))
+    text = printed(tmp_path, capsys)[1]
+    assert "no best yet" in text and "Est." in text and "Best" not in text
 
 
 def test_fits_of_older_code_are_left_out(tmp_path, monkeypatch):
@@ -242,7 +281,7 @@ def test_text_from_a_file_cannot_steer_the_terminal(tmp_path, capsys):
     func.__name__ = "\x9b31m\u202e"
     minimize(func, {"\x1b[2J": [1, "\r\x1b[1A\n"]}, checkpoint=tmp_path)
     lines = printed(tmp_path, capsys)[1].split("\n")
-    assert all(map(str.isprintable, lines)) and r"\x1b[2J=\r\x1b[1A\n" in lines[3]
+    assert all(map(str.isprintable, lines)) and r"\x1b[2J=\r\x1b[1A\n" in lines[4]
 
 
 def test_the_command_shows_the_newest_of_many_journals(tmp_path, capsys):

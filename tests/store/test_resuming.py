@@ -30,6 +30,7 @@ from toys import (
     Y_VALUES,
     Bowl,
     assert_same_table,
+    fit_lines,
     logged,
     searcher,
     statuses,
@@ -79,8 +80,7 @@ def test_a_journal_cut_at_any_byte_resumes_to_the_same_end(whole):
     for length in range(len(content) + 1):
         path.write_bytes(content[:length])
         assert_same_table(tiny(path.parent).fit(ROWS).cv_results_, expected)
-        lines = path.read_bytes().splitlines()
-        assert len([json.loads(line) for line in lines]) == 4
+        assert len(fit_lines(path)) == 3
         assert path.read_bytes().startswith(
             content[: content.rfind(b"\n", 0, length) + 1]
         )
@@ -136,7 +136,7 @@ def test_harmless_edits_cost_no_fit(resave, kept, tmp_path, log):
         ),
         (
             lambda old: old.replace(b'"candidate":1', b'"candidate":2'),
-            "line 3.*checksum",
+            "line 4.*checksum",
         ),
         (lambda old: old.replace(b"\n", b""), "line 1.*not a JSON object"),
         (lambda old: b"my notes", "line 1.*not a JSON object"),
@@ -189,16 +189,14 @@ def test_a_search_killed_again_and_again_ends_as_an_unbroken_one(tmp_path):
     resumed, unbroken = eventful(checkpoint=tmp_path).fit(ROWS), eventful().fit(ROWS)
     assert {"failed", "pruned"} <= set(statuses(unbroken))
     assert_same_table(resumed.cv_results_, unbroken.cv_results_)
-    fits = [
-        json.loads(line) for line in journal_of(tmp_path).read_text().splitlines()[1:]
-    ]
+    fits = fit_lines(journal_of(tmp_path))
     assert len({(fit["candidate"], fit["fold"]) for fit in fits}) == len(fits)
 
 
 def test_a_candidate_cut_off_without_any_fit_is_proposed_again(kept, tmp_path, log):
     expected = kept(n_points=3).fit(ROWS).cv_results_
     path = journal_of(tmp_path)
-    lines = path.read_text().splitlines(keepends=True)
+    lines = [x for x in path.read_text().splitlines(True) if '"links"' not in x]
     path.write_text("".join(x for x in lines[:31] if '"candidate":7,' not in x))
     assert_same_table(kept(n_points=3).fit(ROWS).cv_results_, expected)
     assert len(logged(log)) == 36 + 9
@@ -468,7 +466,7 @@ def test_a_warm_start_fills_a_new_checkpoint(kept, tmp_path, log):
     search = kept(n_iter=4, warm_start=True).set_params(checkpoint=None).fit(ROWS)
     for n_iter in (5, 6):
         search.set_params(checkpoint=tmp_path / "run", n_iter=n_iter).fit(ROWS)
-    assert len(journal_of(tmp_path).read_text().splitlines()) == 1 + 18
+    assert len(fit_lines(journal_of(tmp_path))) == 18
     assert len(logged(log)) == 18
 
 

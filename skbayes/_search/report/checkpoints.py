@@ -125,6 +125,7 @@ class _StoredProblem(Problem):
 def _findings(parsed: Parsed) -> dict[str, Any]:
     """Return the table and the best of some fits, as their latest run sees them."""
     run, records, folds = parsed.run, parsed.records, (parsed.header or {}).get("folds")
+    progress = parsed.progress
     stale = set(run.get("stale", ()))
     records = [one for one in records if one.get("code", {}).get("digest") not in stale]
     measured = (fit_in(record).final for record in records)
@@ -150,20 +151,20 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
         "n_candidates": run.get("n_candidates"),
         "n_splits_": n_folds,
         "cv_results_": results,
-        "has_ended": bool(run["stop_reason"]) if "stop_reason" in run else None,
-        "stop_reason_": printable(run.get("stop_reason") or "") or None,
+        "has_ended": bool(progress["stop_reason"]) if progress else None,
+        "stop_reason_": printable(progress.get("stop_reason") or "") or None,
     }
     if not direction:
         del results["rank_test_score"]
     rows = standings.rows()
     result = SearchResult(results, [row.trial for row in rows], objective, n_folds)
-    if is_known and rows and (row := _best_row(result, rows, run)) is not None:
+    if is_known and rows and (row := _best_row(result, rows, progress)) is not None:
         found["best_index_"], found["best_params_"] = row, results["params"][row]
         found["best_score_"] = results[f"mean_test_{objective}"][row]
     return found
 
 
-def _best_row(result: SearchResult, rows: list[Row], run: Record) -> int | None:
+def _best_row(result: SearchResult, rows: list[Row], progress: Record) -> int | None:
     """Return the row that the latest run has as its best, or else the best so far.
 
     A journal may hold fits that do not count in that run, such as of an earlier space.
@@ -171,7 +172,7 @@ def _best_row(result: SearchResult, rows: list[Row], run: Record) -> int | None:
     named = [
         number
         for number, row in enumerate(rows)
-        if row.candidate.entry.number == run.get("best") and row.trial.feasible
+        if row.candidate.entry.number == progress.get("best") and row.trial.feasible
     ]
     return named[-1] if named else result.best_so_far
 

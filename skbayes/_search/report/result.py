@@ -1,4 +1,4 @@
-"""What a search has found, as `fit`, the summary, the plots and a journal's reader see it."""
+"""What a search has found, for `fit`, the summary, the plots and a journal's reader."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

@@ -165,7 +165,7 @@ class Past:
         if self._code:
             self._links |= self._code.links()
         if self._journal:
-            self._journal.add_links(self._links)
+            self._journal.end_run(self._links)
 
 
 def _given(params: Any) -> dict[str, Any]:

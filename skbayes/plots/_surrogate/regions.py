@@ -28,7 +28,7 @@ def hatch_failing(ax: Axes, models: ModelView, cut: Slice) -> Array:
 def hatch_guesses(
     ax: Axes, models: ModelView, cut: Slice, values: Array, usual: Interval
 ) -> None:
-    """Dot the `values` that are little more than a guess, on a scale of `usual` ones."""
+    """Dot the `values` that are mere guesses, on a scale of `usual` ones."""
 
     def band_width(units: Array) -> Array:
         band = models.predict(units)
