@@ -81,7 +81,10 @@ def fill_in(scores: Array, places: Array) -> Estimates:
     # How a row's mean moves with each z, and so with the error of each effect.
     slopes = np.where(is_known, 0.0, np.exp(-predicted) / scores.shape[1])
     loadings = slopes - weights * slopes.sum(axis=1, keepdims=True)
+    # Rows that tie look like one model, though any may be a step apart on another fold.
+    rounding = _step(scores[:, is_first]) * np.sqrt((~is_known).sum(axis=1) / 12)
     errors = width * np.sqrt(effects.variance_of(loadings))
+    errors = np.hypot(errors, rounding / scores.shape[1])
     means = filled.mean(axis=1)
     means = np.where(errors > 0, np.clip(means, np.nanmin(scores), highest), means)
     return Estimates(filled, slopes**2 * effects.variances, means, errors)
@@ -105,6 +108,13 @@ def _log_gaps(scores: Array, n_folds: int) -> tuple[Array, float]:
     width = WIDTH_PER_FOLD * max(n_folds, 5) * np.median(behind)
     width = max(width, 1e-100 * behind.max())  # so that squares stay finite
     return -np.log1p(gaps / width), float(width)
+
+
+def _step(scores: Array) -> float:
+    """Return the least gap within a fold: for accuracy, the worth of one test row."""
+    gaps = np.diff(np.sort(scores, axis=0), axis=0)
+    steps = gaps[gaps > 0]
+    return float(steps.min()) if len(steps) > 2 else 0.0
 
 
 def _first_scores(z: Array, is_first: Array) -> Array:

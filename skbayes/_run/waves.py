@@ -95,7 +95,7 @@ class Waves(Policy):
 
     def _first_stages(self) -> list[Cell]:
         """Return what rows lack of one, and the folds on which nothing has scored."""
-        table, centre = self._table, self._centre
+        table, centre, order = self._table, self._centre, self._table.stages.order
         rows = np.flatnonzero(table.states == State.OPENING).tolist()
         cells = []
         if self._centre_goes_first:
@@ -106,8 +106,9 @@ class Waves(Policy):
                 cells = self._all_folds([centre])
         for row in rows:
             n_lacking = table.stages.size - len(table.scores_of(row))
-            folds = table.missing(row)[: max(n_lacking, 0)].tolist()
-            cells += [Cell(row, fold) for fold in folds]
+            # All rows start on the same folds, even if the centre has failed there.
+            folds = table.missing(row) if table.has_run[row].any() else order
+            cells += [Cell(row, fold) for fold in folds[: max(n_lacking, 0)].tolist()]
         on_broken_folds = np.argwhere(table.untried_broken_folds()).tolist()
         return [*cells, *map(Cell._make, on_broken_folds)]
 

@@ -126,6 +126,16 @@ def test_a_map_dots_what_no_trial_is_near():
     assert not dotted.get_path().contains_point(list(optimizer.best.params.values()))
 
 
+def test_a_map_dots_a_cliff_that_lies_between_the_trials():
+    optimizer = Optimizer({"a": UNIT, "b": UNIT}, direction="maximize", random_state=0)
+    for a in 0, 0.1, 0.2, 0.3, 0.4, 0.8, 0.9, 1:
+        for b in 0, 0.25, 0.5, 0.75, 1:
+            optimizer.tell({"a": a, "b": b}, 0.97 + 0.01 * a * b if a < 0.5 else 0.6)
+    dotted = labelled(plot_surrogate(optimizer).axes[0], "Little more than a guess")
+    assert dotted.get_path().contains_point((0.65, 0.5))
+    assert not dotted.get_path().contains_point((0.2, 0.5))
+
+
 def test_nearly_equal_times_look_nearly_equal():
     optimizer = Optimizer({"x": UNIT})
     for x in (0, 0.5, 1):

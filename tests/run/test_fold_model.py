@@ -46,9 +46,10 @@ def textbook(scores, places):
     filled = top - width * (np.exp(-mean) - 1)
     slopes = np.where(seen, 0, width * np.exp(-mean) / n_folds)
     by_row = np.kron(np.eye(n_rows), np.ones(n_folds)) * slopes
-    return filled.reshape(scores.shape), np.sqrt(
-        np.diag(by_row @ covariance @ by_row.T)
-    )
+    step = min(abs(a - b) for a in scores[:, 0] for b in scores[:, 0] if a != b)
+    rounding = np.isnan(scores).sum(axis=1) * step**2 / 12 / n_folds**2
+    variances = np.diag(by_row @ covariance @ by_row.T) + rounding
+    return filled.reshape(scores.shape), np.sqrt(variances)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,6 +1,5 @@
 """The race: its choices on a given table, and whole races on simulated workers."""
 
-import json
 import math
 import random
 import time
@@ -10,6 +9,7 @@ from types import SimpleNamespace as Stub
 
 import pytest
 from simulation import Simulated, Toy, rugged, run, summary
+from toys import fit_lines
 
 from skbayes import Real
 from skbayes._run.race import Race
@@ -190,7 +190,7 @@ def test_a_race_that_goes_on_with_another_budget_loses_no_fit(tmp_path):
         checkpoint=tmp_path,
     )
     (journal,) = tmp_path.iterdir()
-    records = list(map(json.loads, journal.read_text().splitlines()[1:]))
+    records = fit_lines(journal)
     rows = run(Toy(prunes=True), Simulated(), range(60), n_iter=20, checkpoint=tmp_path)
     counted = {(a, fold) for a, _status, folds in summary(rows) for fold in folds}
     assert counted > {(one["params"]["a"], one["fold"]) for one in records}
@@ -235,7 +235,7 @@ def test_a_race_against_the_clock_completes_its_leader(seconds, clock):
     rows = run(
         Toy(prunes=True), Simulated(outcome=outcome), Real(0, 60), max_time=seconds
     )
-    assert max(rows, key=lambda row: -row.observation.value).trial.status == "ok"
+    assert min(rows, key=lambda row: row.fits[0].final.score()).trial.status == "ok"
     assert clock() <= seconds
 
 

@@ -135,7 +135,7 @@ def test_a_checkpoint_resumes_all_rows_but_those_that_were_written_out(tmp_path)
 def test_each_kind_has_a_line_that_is_true(race):
     _, *lines = section(pickle.loads(pickle.dumps(race)), "Kinds")
     assert [line[0] for line in lines][::3] == ["SVR", "DummyRegressor"]
-    assert lines[0][2] == "winner" and lines[-1][3::2] == ["noise unknown", "1"]
+    assert lines[0][2] == "winner" and lines[-1][3::2] == ["beyond noise", "4"]
     scores = np.transpose([race.cv_results_[f"split{k}_test_score"] for k in range(4)])
     for name, score, gap, _, _, n_folds in lines[1:]:
         rows = scores[[type(t.params["model"]).__name__ == name for t in race.trials_]]

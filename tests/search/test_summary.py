@@ -1,6 +1,7 @@
 """`summary()`: what it says, how often it is wrong, and that it always fits."""
 
 import pickle
+import time
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -54,6 +55,16 @@ def test_the_untuned_estimator_may_win_or_be_absent():
     assert "Untuned" in said(
         searcher(Ridge(), {"alpha": [1, 9]}).fit(X_VALUES, Y_VALUES)
     )
+
+
+def test_one_slow_fit_of_the_winner_makes_no_other_candidate_quicker(clock):
+    def scoring(model, X):
+        time.sleep(9 if (model.a, X[0, 0]) == (0.7, 0) else 0)
+        return model.score(X)
+
+    search = searcher(space={"a": [0.7, 0.701], "delay": [1]}, scoring=scoring)
+    assert search.fit(ROWS).best_params_["a"] == 0.7
+    assert "None of the close ones is clearly quicker" in said(search)
 
 
 def test_the_quickest_of_the_close_candidates(clock):
