@@ -35,13 +35,13 @@ TASK_PAGES = ["README.md", *sorted(p.name for p in ROOT.glob("docs/guide/*.md"))
 BY_THE_CLOCK = {
     r"<?\d[\d.]* s\b": "TIME",
     r" Shared work saved about TIME\.": "",
-    r"(None|The quickest) of the close ones .*?(?= Stopped )": "QUICKEST",
+    r"(None|The quickest) of the close ones .*?(?= (Table|Stopped) )": "QUICKEST",
 }
 BY_THE_PATH = {
     r", and \d+ (is|are) clearly worse": "",
     r"(\d+ (is|are)|none is) within noise": "SOME within noise",
     r"(?<==)-?\d[\d.]*(e[+-]\d+)?": "VALUE",
-    r"\d+(?= (other complete |complete|pruned|candidates|fits))": "COUNT",
+    r"\d+(?= (other complete |complete|pruned|candidates|fits|means))": "COUNT",
 }
 SCORE = re.compile(r"-?\d+\.\d+")
 
