@@ -25,8 +25,8 @@ PATIENCE = 15  # trials without the gain, after which the model's hope is not be
 PORTFOLIO_PATIENCE = 5  # the same, where a portfolio covers all the best's parameters
 NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
 USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
-TRIALS_PER_PARAMETER = 10  # before either counts
-FEWEST_TRIALS = 20  # however narrow the space, since it may have a second peak
+TRIALS_PER_PARAMETER = 12  # before either counts
+FEWEST_TRIALS = 24  # however narrow the space, since it may have a second peak
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
 PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
 # The gain as a share of the best score's standard error. Without one, it is a share of

@@ -41,6 +41,13 @@ class CandidateSource:
             return True
         return not self._plan.is_whole_grid and self._next_stored() is not None
 
+    def n_up_to_last_carried(self) -> int:
+        """Return how many listed points must start for a warm start to lose no row."""
+        points = enumerate(self._plan.listed[self._n_started :], 1)
+        return max(
+            (n for n, p in points if self._replay.is_carried(p.params)), default=0
+        )
+
     def start(
         self, n_successes: int, time_left: TimeLeft | None, fills_gaps: bool
     ) -> Candidate:

@@ -15,7 +15,7 @@ from skbayes._run.dispatcher import Dispatcher
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import AllFolds, LastLeader, Policy, WholeGrid
-from skbayes._run.problem import Problem
+from skbayes._run.problem import Candidate, Problem
 from skbayes._run.progress import Announcer, Display
 from skbayes._run.race import Race
 from skbayes._run.settings import Settings
@@ -107,6 +107,7 @@ class Loop:
             self._stop_unjudged_rows()
             raise
         finally:
+            self._keep_carried_rows()
             self.standings.finish()
             self._note_progress(self.stop_reason)
             self._restate()
@@ -171,6 +172,22 @@ class Loop:
             with suppress(Exception):
                 self.standings.stop(row)
 
+    def _keep_carried_rows(self) -> None:
+        """Take in the rows of a warm start that a stopped grid has not reached."""
+        for _ in range(self._source.n_up_to_last_carried()):
+            row, candidate = len(self._table), self._source.start(0, None, False)
+            self.standings.add(candidate)
+            if fits := self._whole_fits(candidate):
+                for fold, fit in fits:
+                    self.standings.count(Cell(row, fold), fit)
+                self.standings.stop(row)
+
+    def _whole_fits(self, candidate: Candidate) -> list[tuple[int, Fit]]:
+        """Return the stored fits that can count at once, without being asked for."""
+        fits = candidate.fits
+        is_short = fits and self._problem.settled(candidate, fits).short_folds
+        return [] if is_short else sorted(fits.items())
+
     def _replays_in_step(self) -> bool:
         """Whether the run can go through its stored fits as the one that made them did.
 
@@ -228,12 +245,10 @@ class Loop:
         self.standings.add(candidate)
         self._display.n_replayed += bool(candidate.fits)
         if not self._is_in_step:
-            fits = candidate.fits
-            if fits and self._problem.settled(candidate, fits).short_folds:
-                fits = {}  # each counts when the policy asks for it
+            fits = self._whole_fits(candidate)
             if candidate.entry.is_stored and not fits:
                 self._rules.n_owed = max(self._rules.n_owed, row + 1)
-            for fold, fit in sorted(fits.items()):
+            for fold, fit in fits:
                 self._count(Cell(row, fold), fit)
 
     def _count(self, cell: Cell, result: Fit | BaseException | None) -> None:

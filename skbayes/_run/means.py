@@ -65,7 +65,7 @@ def looks_better(scores: Array, estimates: Array, best: Array) -> Array:
 
 def held_under(means: Array, rows: Array, best: float) -> Array:
     """Return `means` with some `rows` below `best`, however its mean was summed."""
-    ceiling = best - (1e-9 * abs(best) or 1e-12)
+    ceiling = best - 1e-12 * (abs(best) or 1.0)
     return np.where(rows, np.minimum(means, ceiling), means)
 
 

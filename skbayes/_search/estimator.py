@@ -112,8 +112,8 @@ class BayesSearchCV(GridSearchCV):
         `n_iter="auto"`, the smallest gain that is worth searching for; 0 leaves that
         to the spread of the best score over the folds.
     random_state : int, RandomState or Generator, default=None
-        Pass an int for a search that repeats, as long as nothing reads the clock. A grid
-        without `n_iter` repeats without one.
+        Pass an int for a search that repeats, as long as nothing reads the clock.
+        A grid without `n_iter` repeats without one.
     acquisition : str or an object of `skbayes.acquisition`, default="auto"
         "expected-improvement", with or without the endings "-per-second" and "-plus";
         "probability-of-improvement"; or "lower-confidence-bound". "auto" is expected

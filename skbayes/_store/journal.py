@@ -178,7 +178,7 @@ class Journal:
         self._append(line_of(line, set()))
 
     def _has_news_without_a_fit(self) -> bool:
-        """Whether the run has a new goal, or ends a run that was cut off."""
+        """Whether the run has a new goal or best, or ends a run that was cut off."""
         if not (self._last_run and self._unwritten):
             return False
         goals = [run | {"n_candidates": None} for run in (self._last_run, self.run)]
@@ -186,7 +186,9 @@ class Journal:
             progress.get("stop_reason", "unknown") in (None, "interrupted")
             for progress in (self._last_progress, self._progress)
         )
-        return goals[0] != goals[1] or (was_cut_off and not is_cut_off)
+        best = self._progress["best"]
+        is_new_best = self._last_progress.get("best", best) != best
+        return goals[0] != goals[1] or (not is_cut_off and (was_cut_off or is_new_best))
 
     def _append(self, line: Record) -> None:
         """Write one line. A full disk ends the journal, but not the search."""

@@ -71,9 +71,7 @@ class Replay:
         # A stored candidate is known by its entry and the key of its spelling.
         self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
         self._spellings: dict[str, Params] = {}
-        self._origins: dict[
-            tuple[int, str], str | None
-        ] = {}  # the space of its proposal
+        self._origins: dict[tuple[int, str], str | None] = {}  # the space it came from
         for record in records:
             spelling = self._completed(record["params"])
             key = _key(spelling)
@@ -181,6 +179,11 @@ class Replay:
         keys = (key for entry, key in self._waiting if entry in self._carried)
         points = (self._find(key) for key in keys)
         return sum(point is not None and allows(point.params) for point in points)
+
+    def is_carried(self, params: Params) -> bool:
+        """Whether a row of the last search has these parameters, and is not taken."""
+        entries = self._entries.get(_key(self._spelled(params)), ())
+        return not self._carried.isdisjoint(entries)
 
     def budget_for_all(self, usual: float, allows: Callable[[Params], bool]) -> float:
         """Return a default budget that holds every stored candidate of the space.

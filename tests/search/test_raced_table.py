@@ -141,7 +141,13 @@ def test_a_callback_that_only_looks_changes_no_fit(script, options):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"n_iter": "auto"}, {"max_time": 600}, {"n_iter": 20, "prune": True}],
+    [
+        {},
+        {"n_iter": "auto"},
+        {"max_time": 600},
+        {"n_iter": 20, "prune": True},
+        {"callback": lambda run: len(run.trials) >= 20},
+    ],
 )
 def test_the_summary_gives_the_line_that_completes_the_table(options):
     search = BayesSearchCV(Scripted(hill), LINE, random_state=0, **options).fit(X)
@@ -153,6 +159,32 @@ def test_the_summary_gives_the_line_that_completes_the_table(options):
     assert {*search.cv_results_["param_a"]} == rows
     assert_allclose(search.cv_results_["mean_test_score"], true_means(search))
     assert "estimate" not in str(search.summary())
+
+
+def after_twenty(run):
+    return len(run.trials) >= 20
+
+
+def test_a_warm_start_that_is_stopped_keeps_the_rows_that_it_has_not_reached():
+    search = BayesSearchCV(Scripted(hill), LINE, callback=after_twenty).fit(X)
+    rows = {*search.cv_results_["param_a"]}
+    assert max(rows) > LINE["a"][25]
+    search.set_params(warm_start=True, prune=False).fit(X)
+    assert {*search.cv_results_["param_a"]} > rows
+
+
+def test_estimates_differ_where_scores_are_large_and_close_together():
+    search = BayesSearchCV(Scripted(lambda a, k: 1e6 + 1e-3 * hill(a, k)), LINE).fit(X)
+    means = search.cv_results_["mean_test_score"]
+    assert_allclose(means, true_means(search), rtol=0, atol=1e-4)
+
+
+def test_a_pruned_rows_deviation_counts_an_error_score_as_its_mean_does():
+    script = Scripted(lambda a, fold: hill(a, fold) / (None if fold == 2 else 1))
+    results = BayesSearchCV(script, LINE, error_score=-1).fit(X).cv_results_
+    splits = [results[f"split{k}_test_score"] for k in range(5)]
+    assert (results["n_folds"] < 5).any()
+    assert_allclose(results["std_test_score"], np.nanstd(splits, axis=0))
 
 
 def test_the_band_covers_most_true_means_of_the_pruned_rows():

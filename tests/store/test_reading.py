@@ -199,6 +199,12 @@ def test_the_best_is_that_of_the_running_search_and_the_end_is_told(tmp_path, ca
     assert "It has ended. Every point" in printed(tmp_path, capsys)[1]
 
 
+def test_a_run_without_a_new_fit_still_names_its_best(tmp_path):
+    for values in [0.1, 0.7, 0.9], [0.1, 0.9], [0.1, 0.7, 0.9]:
+        search = searcher(space={"a": values}, checkpoint=tmp_path).fit(ROWS)
+        assert read_checkpoint(tmp_path)[0].best_params_ == search.best_params_
+
+
 def test_a_run_that_was_killed_after_its_last_fit_ends_when_resumed(tmp_path):
     searcher(n_iter=2, checkpoint=tmp_path).fit(ROWS)
     (path,) = tmp_path.iterdir()

@@ -107,8 +107,9 @@ class ResultsTable:
             means = (1 - share) * means + share * self._error_score
             if side == "test" and is_complete.any():
                 means = held_under(means, rows, means[is_complete].max())
-        deviations = np.nanstd(scores[rows], axis=1)
-        deviations[np.isfinite(scores[rows]).sum(axis=1) < 2] = np.nan
+        shown = self._splits(name)[np.ix_(rows, is_counted)]
+        deviations = np.nanstd(shown, axis=1)
+        deviations[np.isfinite(shown).sum(axis=1) < 2] = np.nan
         self._set(name, rows, means[rows], deviations)
 
     def _estimates(self, name: str, scores: Array, rows: Array) -> Array:

@@ -53,10 +53,11 @@ def estimated_means(outcome: Outcome) -> list[str]:
         return []
     said = f"{n_rows} means are estimates" if n_rows > 1 else "1 mean is an estimate"
     if error := outcome.notes.get("estimate_error"):
-        said += f", and even the best may be off by {2 * error:.2g}"
+        said += f", of which the highest may be off by {2 * error:.2g}"
     changes = "warm_start=True, prune=False"
     # Any other budget would go on to new candidates, or end before the last fold.
-    if search.n_iter == "auto" or search.max_time or search.n_iter_no_change:
+    stops_early = search.stop_reason_ == "callback" or search.n_iter_no_change
+    if search.n_iter == "auto" or search.max_time or stops_early:
         changes += f", n_iter={len(outcome.trials)}"
     if search.max_time:
         changes += ", max_time=None"
