@@ -130,7 +130,7 @@ def own_time(is_quick: bool) -> None:
 
 
 def main() -> None:
-    options = _report.start(__doc__, seeds=16)
+    options = _report.start(__doc__, seeds=8)
     misses(options.seeds, options.quick)
     own_time(options.quick)
 

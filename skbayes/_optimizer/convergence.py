@@ -25,8 +25,8 @@ PATIENCE = 15  # trials without the gain, after which the model's hope is not be
 PORTFOLIO_PATIENCE = 5  # the same, where a portfolio covers all the best's parameters
 NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
 USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
-TRIALS_PER_PARAMETER = 12  # before either counts
-FEWEST_TRIALS = 24  # however narrow the space, since it may have a second peak
+TRIALS_PER_PARAMETER = 10  # before either counts
+FEWEST_TRIALS = 24  # where scores vary by fold, as even a narrow space is rough then
 MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
 PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
 # The gain as a share of the best score's standard error. Without one, it is a share of
@@ -41,6 +41,8 @@ def has_converged(
     """Apply the rule of `n_iter="auto"`. `standard_error` is the best score's, or 0."""
     history, n_dims = engine.history, engine.space.n_dims
     if history.leader is None or history.n_succeeded < _fewest_trials(engine):
+        return False
+    if standard_error and not engine.portfolio and len(history) < FEWEST_TRIALS:
         return False
     if not engine.is_guided or engine.fairness.has_open_family():
         return False
@@ -98,7 +100,7 @@ def _fewest_trials(engine: Engine) -> float:
     width = max(map(_width, _open_axes(engine), engine.space.read_offs))
     if engine.portfolio:
         return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
-    return max(TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2), FEWEST_TRIALS)
+    return TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2)
 
 
 def _patience(engine: Engine) -> int:
