@@ -49,7 +49,7 @@ class Cluster:
         self._n_failed_sends = 0
         self._to_release: str | None = None
         self.threads: dict[str, int] = self._client.nthreads()  # by worker's address
-        self._started = self._counted = time.monotonic()
+        self._last_seen = self._counted = time.monotonic()
         self.has_had_workers = bool(self.threads)
 
     @property
@@ -60,12 +60,14 @@ class Cluster:
         """Bring `threads` up to date, unless that was done a moment ago."""
         if time.monotonic() - self._counted >= TICK:
             self.threads, self._counted = self._client.nthreads(), time.monotonic()
-            self.has_had_workers |= bool(self.threads)
+            if self.threads:
+                self.has_had_workers, self._last_seen = True, self._counted
 
     def get_ready(self) -> bool:
         """Ask for a worker or send the job, as needed. Return whether tasks can run."""
         if not self.threads:
-            self._check_patience()
+            if not self.has_had_workers:
+                self.check_patience()
             if self._request is None or self._request.done():
                 self._request = self._client.submit(_ask_for_a_worker, **self._options)
             return False
@@ -73,9 +75,10 @@ class Cluster:
             self._scattered = self._scatter()
         return self._scattered is not None
 
-    def _check_patience(self) -> None:
-        waited = time.monotonic() - self._started
-        if not self.has_had_workers and waited >= (self._patience or 0):
+    def check_patience(self) -> None:
+        """Raise if the cluster has been without a worker for too long."""
+        waited = time.monotonic() - self._last_seen
+        if not self.threads and waited >= (self._patience or 0):
             kind = TimeoutError if self._patience else RuntimeError  # as in joblib
             raise kind(
                 "The dask cluster has no worker after wait_for_workers_timeout="
@@ -187,6 +190,8 @@ class DaskWorkers(Workers):
         self._backlog = [
             assignment for assignment in self._backlog if assignment not in late
         ]
+        if self._backlog:  # a winner needs these, but the time to wait for them is over
+            self._cluster.check_patience()
         return [assignment.ticket for assignment in late]
 
     def _hand_out(self) -> None:

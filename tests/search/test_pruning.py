@@ -94,6 +94,7 @@ def test_the_untuned_row_sets_the_bar_though_it_lies_outside_the_space(monkeypat
     monkeypatch.setattr(
         "skbayes._search.setup.auto.whole_space", lambda *_: {"a": Real(0, 0.4)}
     )
+    monkeypatch.setattr("skbayes._optimizer.convergence.FEWEST_TRIALS", 0)
     search = searcher(Bowl(a=0.7), "auto", n_iter="auto").fit(ROWS)
     assert (search.best_index_, search.stop_reason_) == (0, "converged")
     assert len(search.trials_) < 20

@@ -124,7 +124,8 @@ def test_an_edit_is_noticed_and_the_old_code_finds_its_fits(source, write, tmp_p
     assert content(folder) == written
     assert searched(write(source, 1), folder).trials_ == first.trials_
     (added,) = content(folder)[0].removeprefix(*written).splitlines()
-    assert json.loads(added).keys() == {"links", "run", "crc"}  # the code in use
+    # It says which code is in use.
+    assert json.loads(added).keys() == {"links", "run", "progress", "crc"}
     assert read_checkpoint(folder)[0].best_score_ == first.best_score_
 
 

@@ -146,7 +146,17 @@ def test_max_time_ends_a_search_whose_workers_never_return():
         cluster.scale(0)
         cluster.sync(cluster._correct_state)
 
-    search = searcher(n_iter=None, max_time=3, callback=lose_workers, n_points=1)
+    options = {"n_iter": None, "max_time": 2, "callback": lose_workers, "n_points": 1}
+    search = searcher(prune=False, **options)
     with local_cluster(1) as cluster:
         search.fit(ROWS)
     assert (statuses(search), search.stop_reason_) == (["ok"], "max_time")
+
+    search = searcher(**options)  # a race has no complete row by then
+    with (
+        local_cluster(1) as cluster,
+        parallel_config("dask", wait_for_workers_timeout=1),
+        pytest.raises(TimeoutError, match="has no worker"),
+    ):
+        search.fit(ROWS)
+    assert statuses(search) == ["stopped"]
