@@ -120,8 +120,14 @@ def run(problem, workers, values, **options):
         if folder := settings.checkpoint:
             opening = opened_journal(folder, fingerprint_of({}, folder), space, 0)
             journal = context.enter_context(opening)
-        replay = Replay(space, journal, None, problem.accepts, None)
-        plan = RunPlan.of(problem, engine, replay, settings)
+        replay = Replay(space, journal)
+        plan = RunPlan.of(
+            engine,
+            replay,
+            settings,
+            n_folds=len(problem.fold_sizes),
+            prunes=problem.prunes,
+        )
         loop = Loop(problem, engine, replay, settings, plan)
         started = patch(
             "skbayes._run.loop.started_workers", lambda *_: nullcontext(workers)

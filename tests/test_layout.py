@@ -18,7 +18,8 @@ PACKAGE = Path(skbayes.__file__).parent
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 LAYERS = [
     {"_typing"},
-    {"_compat", "_validation"},
+    {"_compat", "_validation", "_thread_warnings"},
+    {"_rows", "_scorers"},
     {"_digest"},
     {"_text", "_tracebacks"},
     {"_space"},

@@ -214,8 +214,7 @@ def test_a_warm_start_goes_on_whatever_its_digests(stored):
 
 
 def test_former_digests_are_not_computed_without_former_files(tmp_path, monkeypatch):
-    for module in ("_store.checkpoint", "_store.warm_start"):
-        monkeypatch.setattr(f"skbayes.{module}.former_digest", None)
+    monkeypatch.setattr("skbayes._store.upgrades.former_digest", None)
     search = reading(checkpoint=tmp_path, warm_start=True)
     for data in (ROWS, ROWS + 1, ROWS):
         assert search.fit(data).best_score_ == 2

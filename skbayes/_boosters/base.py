@@ -97,6 +97,10 @@ class Booster(Ensemble):
         """Return what makes a plain fit of these sizes a part of a longer one."""
         return dict.fromkeys(self.patiences)
 
+    def is_mode(self, name: str) -> bool:
+        """Whether a parameter's value may decide if the rounds can be read off."""
+        return name in self.mode_names
+
     def stops_by_itself(self, n_rows: int) -> bool:
         """Whether a fit on so many rows holds some out, to stop early on them."""
         return False

@@ -3,15 +3,18 @@
 import math
 import time
 from functools import partial
+from itertools import chain
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from sklearn.base import is_classifier
-from sklearn.utils.multiclass import type_of_target
 
 from skbayes._boosters.base import Booster, Observer, counts_among
-from skbayes._typing import Params
+from skbayes._typing import Array, Params
 
 MIN_ROUNDS_FOR_DEFAULTS = 200  # with fewer, it takes other defaults for two settings
+N_PROBE_ROWS = 12
 BLIND_GUESS = 100  # of the best round, where the test rows cannot be watched
 _ALIASES = {
     "iterations": ["n_estimators", "num_boost_round", "num_trees"],
@@ -21,14 +24,44 @@ _ALIASES = {
     "max_leaves": ["num_leaves"],
 }
 _FIXING_THE_RATE = "learning_rate", "eta", "l2_leaf_reg", "reg_lambda"
-_SHRINKING = (
-    "model_shrink_rate",
-    "langevin",
-    "posterior_sampling",
-    "monotone_constraints",
-)
 _STOPPING = "early_stopping_rounds", "od_wait", "od_type", "od_pval"
-_LEAF_ITERATIONS = {"Logloss": 10, "CrossEntropy": 10, "Poisson": 10, "Expectile": 5}
+# Their defaults change under 200 rounds, and follow from the `_DECIDING` parameters.
+_PINNED = "leaf_estimation_iterations", "max_ctr_complexity"
+_DECIDING = (
+    *("loss_function", "objective", "leaf_estimation_method", "target_border"),
+    *("classes_count", "class_names"),
+)
+# Whatever their values, a fit's first trees are those of a shorter fit.
+HARMLESS = {
+    *_ALIASES,
+    *chain(*_ALIASES.values()),
+    *_STOPPING,
+    *_PINNED,
+    *_DECIDING,
+    # The trees
+    *("border_count", "max_bin", "feature_border_type", "nan_mode", "score_function"),
+    *("min_data_in_leaf", "min_child_samples", "leaf_estimation_backtracking"),
+    *("boosting_type", "boost_from_average", "allow_const_label", "has_time"),
+    # Sampling
+    *("random_seed", "random_state", "random_strength", "rsm", "colsample_bylevel"),
+    *("bootstrap_type", "bagging_temperature", "subsample", "sampling_frequency"),
+    # Columns and weights
+    *("cat_features", "one_hot_max_size", "counter_calc_method", "model_size_reg"),
+    *("ignored_features", "feature_weights"),
+    *("class_weights", "auto_class_weights", "scale_pos_weight"),
+    # Running and reporting
+    *("thread_count", "used_ram_limit", "allow_writing_files", "train_dir", "name"),
+    *("verbose", "silent", "logging_level", "metric_period", "use_best_model"),
+    *("eval_metric", "custom_metric", "custom_loss"),
+}
+_HARMLESS_AT = {
+    "grow_policy": "SymmetricTree",
+    "task_type": "CPU",
+    "langevin": False,
+    "posterior_sampling": False,
+    "model_shrink_rate": 0,
+}
+_pins_by_objective: dict[str, Params] = {}
 
 
 def names_of(name: str) -> list[str]:
@@ -40,12 +73,7 @@ class CatBoost(Booster):
 
     is_shared = False  # between the sizes of a list, as its defaults follow the size
     patience_names = _STOPPING[:2]
-    mode_names = (
-        *_FIXING_THE_RATE,
-        *_SHRINKING,
-        *_STOPPING,
-        *("loss_function", "objective", "task_type", "use_best_model", "grow_policy"),
-    )
+    mode_names = (*_FIXING_THE_RATE, *_STOPPING, *_DECIDING, "use_best_model")
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -71,26 +99,48 @@ class CatBoost(Booster):
     def refusal(self) -> str | None:
         if not self._given.keys() & _FIXING_THE_RATE:
             return "has no learning_rate, and chooses one by the number of rounds"
-        if name := next(filter(self._given.get, _SHRINKING), None):
-            return f"shrinks its earlier trees under {name}"
-        if self._given.get("grow_policy", "SymmetricTree") != "SymmetricTree":
-            return "cannot cut trees of this grow_policy"
-        return "runs on a GPU" if self._given.get("task_type") == "GPU" else None
+        for name in sorted(self._given.keys() - HARMLESS):
+            if np.any(self._given[name] != _HARMLESS_AT.get(name)):
+                return f"has {name} set, so its first trees may follow from the rest"
+        return None
+
+    def is_mode(self, name: str) -> bool:
+        return super().is_mode(name) or name not in HARMLESS
+
+    def stops_by_itself(self, n_rows: int) -> bool:
+        return bool(self._given.get("eval_fraction"))
 
     def settings(self, low: int, high: int, y: Any) -> Params:
         # Its early stopping stays: without a validation set that does nothing, and a
         # model with None for a parameter cannot be cloned.
-        pins = {}
-        if low < MIN_ROUNDS_FOR_DEFAULTS <= high:
-            is_binary = is_classifier(self.model) and type_of_target(y) == "binary"
-            loss = self._given.get("loss_function") or self._given.get("objective")
-            loss = str(loss or ("Logloss" if is_binary else "")).partition(":")[0]
-            pins["leaf_estimation_iterations"] = _LEAF_ITERATIONS.get(loss, 1)
-            pins["max_ctr_complexity"] = 4
+        spans_both = low < MIN_ROUNDS_FOR_DEFAULTS <= high
+        pins = self._defaults_of_a_long_fit(y) if spans_both else {}
         pins = {name: one for name, one in pins.items() if name not in self._given}
         return pins | (
             {"use_best_model": False} if "use_best_model" in self._given else {}
         )
+
+    def _defaults_of_a_long_fit(self, y: Any) -> Params:
+        """Ask CatBoost: begin a long fit on a few rows, and end it after one round."""
+        deciding = {
+            name: self._given[name] for name in _DECIDING if name in self._given
+        }
+        kind, target = type(self.model), _small_target(y, is_classifier(self.model))
+        if (key := repr((kind, deciding, target.tolist()))) not in _pins_by_objective:
+            model = kind(
+                iterations=MIN_ROUNDS_FOR_DEFAULTS,
+                depth=1,
+                thread_count=1,
+                logging_level="Silent",
+                allow_writing_files=False,
+                **deciding,
+            )
+            X = [[row, str(row % 3)] for row in range(len(target))]
+            stop = SimpleNamespace(after_iteration=lambda info: False)
+            model.fit(X, target, cat_features=[1], callbacks=[stop])
+            chosen = model.get_all_params()
+            _pins_by_objective[key] = {n: chosen[n] for n in _PINNED if n in chosen}
+        return _pins_by_objective[key]
 
     def cut(self, size: int) -> Any:
         part = self.model.copy()
@@ -136,6 +186,19 @@ class CatBoost(Booster):
         for rounds in range(1, (n_run if n_run >= stopper.last else limit) + 1):
             ended = stopper.ends[min(rounds, n_run) - 1]
             observer.read(rounds, partial(self.cut, rounds), ended)
+
+
+def _small_target(y: Any, classifies: bool) -> Array:
+    """Return a few rows of a target, for which CatBoost chooses the same loss."""
+    y = np.asarray(y)
+    if not classifies:  # positive, and rising within a row, which every loss accepts
+        shape = N_PROBE_ROWS, *y.shape[1:]
+        return 1.0 + np.arange(math.prod(shape)).reshape(shape)
+    columns = y.reshape(len(y), -1).T
+    firsts = (
+        np.unique(labels, return_index=True)[1][:N_PROBE_ROWS] for labels in columns
+    )
+    return y[np.tile(np.concatenate(list(firsts)), 3)]
 
 
 class _Stopper:

@@ -13,7 +13,7 @@ from scipy.special import expit, softmax
 from sklearn.utils import indexable
 
 from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
-from skbayes._compat import side_of
+from skbayes._rows import rows_of
 from skbayes._typing import Array
 
 # What the common objectives make of a raw score.
@@ -58,9 +58,8 @@ class LightGBM(Booster):
         return counts_among(self.model.get_params(), self.patience_names)
 
     def refusal(self) -> str | None:
-        if any(one not in ("gbdt", "goss") for one in self._given("boosting").values()):
-            return "is not plain boosting"
-        return None
+        kinds = {str(kind).lower() for kind in self._given("boosting").values()}
+        return None if kinds <= {"gbdt", "gbrt", "goss"} else "is not plain boosting"
 
     def _given(self, name: str) -> dict[str, Any]:
         params = self.model.get_params()
@@ -139,7 +138,7 @@ class LightGBM(Booster):
             """A sum of stretches rounds unlike one of trees, which only ties show."""
             mended = np.copy(raw)
             if start and len(rows := _rows_near_a_tie(mended, self.is_ranked)):
-                tied = side_of(None, indexable(X)[0], rows, rows)
+                tied = rows_of(indexable(X)[0], rows)
                 mended[rows] = predict_raw(tied, num_iteration=end)
             return mended
 

@@ -112,9 +112,19 @@ def uses_alpha(setup: Setup) -> bool:
 
 
 def penalised(setup: Setup) -> bool:
-    """Neither `penalty=None` nor `C=inf` turns the penalty off."""
+    """No `penalty=None`, `C=inf` or `alpha=0` turns the penalty off."""
     is_off = _names_penalty(setup) and setup.get("penalty") is None
-    return not is_off and setup.get("C") != math.inf
+    return not is_off and setup.get("C") != math.inf and setup.get("alpha") != 0
+
+
+def penalised_by_c(setup: Setup) -> bool:
+    """`penalised`, and `C` is in use, as it always is before scikit-learn 1.10."""
+    return penalised(setup) and setup.get("C") != "deprecated"
+
+
+def penalised_by_alpha(setup: Setup) -> bool:
+    """`penalised`, and `alpha`, which is 1 / `C`, has taken the place of `C`."""
+    return penalised(setup) and setup.get("C") in ("deprecated", None)
 
 
 def liblinear_by_name(setup: Setup) -> bool:
@@ -145,8 +155,8 @@ def saga_mixes(setup: Setup) -> bool:
 
 
 def _is_primal_liblinear(setup: Setup) -> bool:
-    is_primal = setup.get("solver") == "liblinear" and not setup.get("dual")
-    return is_primal and penalised(setup)
+    is_primal = setup.get("dual") in (False, "deprecated", None)
+    return setup.get("solver") == "liblinear" and is_primal and penalised(setup)
 
 
 def _names_penalty(setup: Setup) -> bool:

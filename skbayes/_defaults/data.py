@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
 
-from skbayes._compat import count_rows
 from skbayes._defaults.folds import (
     Sizes,
     class_codes,
@@ -33,6 +32,7 @@ from skbayes._defaults.steps import (
     has_sampler,
     is_sampler,
 )
+from skbayes._rows import count_rows
 from skbayes._typing import Array
 
 T = TypeVar("T")

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import indexable
 
-from skbayes._compat import count_rows, noted_warnings, side_of
+from skbayes._rows import count_rows, rows_of
+from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 
 MAX_ROWS = 1_000
@@ -29,7 +30,7 @@ def take_rows(X: Any, rows: Array) -> Any:
         xp = X.__array_namespace__()
         return xp.take(X, xp.asarray(rows.tolist(), device=X.device), axis=0)
     (X,) = indexable(X)
-    return side_of(None, X, rows, rows)
+    return rows_of(X, rows)
 
 
 def thinned(X: Any) -> Any:

@@ -75,10 +75,13 @@ MLP = (
 NGRAMS = (
     Tune("analyzer", ["word", "char_wb"], when=texts.may_count_characters),
     Tune("ngram_range", texts.ngram_ranges, when=texts.makes_ngrams, always=True),
-    Tune("min_df", [1, 2], when=texts.learns_vocabulary),
+    Tune("min_df", [1, 2], when=texts.may_drop_rare_terms),
     Tune("max_features", texts.most_features, when=texts.may_outgrow_memory),
 )
-TERM_WEIGHTS = (Tune("sublinear_tf", [False, True]), Tune("use_idf", [True, False]))
+TERM_WEIGHTS = (
+    Tune("sublinear_tf", [False, True], when=texts.has_positive_counts),
+    Tune("use_idf", [True, False]),
+)
 
 TABLE: dict[str, tuple[Tune, ...]] = {
     # Support vector machines and kernel ridge
@@ -112,7 +115,9 @@ TABLE: dict[str, tuple[Tune, ...]] = {
     # Linear models
     "LogisticRegression": (
         Tune("C", log(0.1, 1e5), times=units.inverse_ridge_unit, by_weight=-1,
-             when=if_.penalised),
+             when=if_.penalised_by_c),
+        Tune("alpha", log(1e-5, 10), times=units.ridge_unit, by_weight=1,
+             when=if_.penalised_by_alpha),
         Tune("penalty", ["l2", "l1"], when=if_.liblinear_by_name),
         Tune("penalty", ["elasticnet"], when=if_.saga_by_name),
         Tune("l1_ratio", [0.0, 1.0], when=if_.liblinear_by_ratio),

@@ -1,5 +1,6 @@
 """What a text vectoriser may try, given its settings and the size of the texts."""
 
+from numbers import Integral, Real
 from typing import Any
 
 from scipy import sparse
@@ -16,6 +17,24 @@ ABOUT_WORDS = "analyzer", "tokenizer", "token_pattern", "stop_words", "vocabular
 
 def learns_vocabulary(setup: Setup) -> bool:
     return setup.accepts("vocabulary") and setup.get("vocabulary") is None
+
+
+def may_drop_rare_terms(setup: Setup) -> bool:
+    """Whether `max_df` leaves room for terms that are in two texts of a fold."""
+    most = setup.get("max_df")
+    if not learns_vocabulary(setup) or not isinstance(most, Real):
+        return False
+    return (
+        float(most) * (1 if isinstance(most, Integral) else setup.data.sizes.rows) >= 2
+    )
+
+
+def has_positive_counts(setup: Setup) -> bool:
+    """Whether all stored counts have a logarithm, which signed hashes do not."""
+    if setup.accepts("vocabulary"):  # it counts the terms itself
+        return True
+    counts = setup.data.features
+    return counts is None or bool((sparse.csr_matrix(counts).data > 0).all())
 
 
 def makes_ngrams(setup: Setup) -> bool:

@@ -11,10 +11,10 @@ import numpy as np
 from sklearn.metrics.pairwise import polynomial_kernel
 from sklearn.neighbors import NearestNeighbors
 
-from skbayes._compat import count_rows
 from skbayes._defaults.data import width_of
 from skbayes._defaults.rules import Setup, Span
 from skbayes._defaults.samples import quietly
+from skbayes._rows import count_rows
 
 
 def target_deviation(setup: Setup) -> float:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import get_scorer
 
-from skbayes._compat import count_rows, metric_of
 from skbayes._defaults.samples import to_host
+from skbayes._rows import count_rows
+from skbayes._scorers import metric_of
 
 # Metrics of labels on which a model that neglects a rare class does badly.
 BALANCED = {"balanced_accuracy_score", "matthews_corrcoef", "geometric_mean_score"}

@@ -15,10 +15,11 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skbayes._compat import columns_of, count_rows
+from skbayes._compat import safe_indexing
 from skbayes._defaults.data import Data
 from skbayes._defaults.samples import as_table
 from skbayes._defaults.steps import NewTarget, transformed
+from skbayes._rows import count_rows
 
 
 class Member(NamedTuple):
@@ -57,7 +58,7 @@ def _passed_on(wrapper: Any, member: str, data: Data) -> Data:
     if isinstance(wrapper, ColumnTransformer):
         named = {name: columns for name, _, columns in wrapper.transformers}
         if member in named:
-            select = partial(columns_of, columns=named[member])
+            select = partial(_columns_of, columns=named[member])
             return data.after(FunctionTransformer(select))
         others = [(name, "drop", columns) for name, columns in named.items()]
         return data.after(ColumnTransformer(others, remainder="passthrough"))
@@ -96,3 +97,8 @@ def after_own_sampler(estimator: Any, data: Data) -> Data:
         strategy = estimator.sampling_strategy
         sampler = clone(sampler).set_params(sampling_strategy=strategy)
     return data.after(sampler)
+
+
+def _columns_of(X: Any, columns: Any) -> Any:
+    """Return what a `ColumnTransformer` gives a transformer for these `columns`."""
+    return safe_indexing(X, columns(X) if callable(columns) else columns, axis=1)

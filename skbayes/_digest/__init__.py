@@ -8,7 +8,7 @@ Journals are named by digests. A change here therefore needs a new `VERSION`, an
 way to compute the digests of the last one, as `former` has for version 1.
 """
 
-from skbayes._digest.code import Code, CodeReader
+from skbayes._digest.code import MAIN, Code, CodeReader, Parts, is_own
 from skbayes._digest.definitions import package_of
 from skbayes._digest.former import former_digest
 from skbayes._digest.objects import FreshClone
@@ -18,15 +18,18 @@ from skbayes._digest.walk import Digested, digest, digest_or_none
 VERSION = 2
 
 __all__ = [
+    "MAIN",
     "VERSION",
     "Code",
     "CodeReader",
     "Digested",
     "FreshClone",
+    "Parts",
     "digest",
     "digest_or_none",
     "former_digest",
     "is_opaque",
+    "is_own",
     "package_of",
     "plain",
 ]

@@ -25,6 +25,23 @@ class Names:
     passed: set[str] = field(default_factory=set)
     imports: set[str] = field(default_factory=set)
 
+    @property
+    def finds_modules(self) -> bool:
+        """Whether the code may get hold of a module by its name."""
+        return bool(
+            {"import_module", "__import__"} & self.read
+            or {"sys", "modules"} <= self.read
+        )
+
+    @property
+    def finds_globals(self) -> bool:
+        """Whether the code may look up any global of its module by name."""
+        has_itself = self.finds_modules and "__name__" in self.globals
+        has_builtin = {"globals", "eval", "exec"} & self.globals
+        return bool(
+            has_itself or has_builtin or {"__globals__", "f_globals"} & self.read
+        )
+
     def update(self, other: "Names") -> None:
         for kind, names in vars(other).items():
             getattr(self, kind).update(names)
@@ -49,7 +66,7 @@ def names_in(code: CodeType) -> Names:
     if {"eval", "query"} & names.read:  # as in `frame.query("age < @LIMIT")`
         words = {word for text in texts for word in re.findall(r"\w+", text)}
         names.update(Names(globals=words, read=words))
-    if {"import_module", "__import__"} & names.read:
+    if names.finds_modules:
         names.imports.update(filter(re.compile(r"\w[\w.]*").fullmatch, texts))
     for inner in code.co_consts:
         if isinstance(inner, CodeType):

@@ -7,6 +7,7 @@ down. The state of such a part is a digest of its value.
 
 import importlib.util
 import inspect
+import re
 import sys
 import threading
 from argparse import Namespace
@@ -23,12 +24,12 @@ from collections.abc import (
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, partial, singledispatchmethod
+from operator import attrgetter
 from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbayes._compat import noted_warnings
 from skbayes._digest.bytecode import Names, names_in
 from skbayes._digest.definitions import (
     code_parts,
@@ -40,10 +41,13 @@ from skbayes._digest.definitions import (
     package_of,
 )
 from skbayes._digest.objects import FreshClone
-from skbayes._digest.packages import path_of, release_of
+from skbayes._digest.packages import paths_of, release_of
 from skbayes._digest.walk import Walk
+from skbayes._thread_warnings import noted_warnings
 
 Parts = dict[str, str]
+
+MAIN = "__main__"  # the module whose code is sent to workers, and not imported there
 
 _HOLDERS = (Collection, FunctionType, partial, FreshClone, Namespace, SimpleNamespace)
 # What counts of objects that pickle refuses, or writes in another order each time.
@@ -56,6 +60,7 @@ _CONTENTS: dict[Any, Callable[[Any], Any]] = {
     ContextVar: lambda one: one.get(None),
     threading.local: vars,
 }
+_NOTEBOOK_NAME = re.compile(r"_+|_i+|_i?\d+|_[iod]h|In|Out|exit|quit|get_ipython|open")
 _TALLIES = (list, set, deque, int, float)
 
 
@@ -92,14 +97,14 @@ class _Walk(Walk):
             # A library's object with a lock in it is a connection or the like, whose
             # other attributes differ in every process. So all of it is passed over.
             around = self._path.values()
-            if all(isinstance(one, _HOLDERS) or _is_own(type(one)) for one in around):
+            if all(isinstance(one, _HOLDERS) or is_own(type(one)) for one in around):
                 return super().of(type(value))
             raise
 
     def _chunks(self, value: Any) -> Iterator[bytes]:
         if type(value) is dict:  # whose order the user's code may follow
             yield self.of([list(value), list(value.values())])
-        elif type(value) is not np.ndarray or value.dtype == "O" or self._reads_arrays:
+        elif not _has_numbers(value) or self._reads_arrays:
             yield from super()._chunks(value)
 
     def _local_class_chunks(self, kind: type) -> list[bytes]:
@@ -174,6 +179,10 @@ class CodeReader:
         return self._readings[id(value)][1:]
 
 
+def _has_numbers(value: Any) -> bool:
+    return type(value) in (np.ndarray, np.memmap) and value.dtype != "O"
+
+
 def _identity(thing: Any) -> Hashable:
     if isinstance(thing, _Variable):
         return thing.owner, thing.name, id(thing.value)
@@ -188,7 +197,8 @@ def _module_of(thing: Any) -> str:
     return str(getattr(thing, "__module__", None) or "builtins")
 
 
-def _is_own(thing: Any) -> bool:
+def is_own(thing: Any) -> bool:
+    """Whether a class, a function or a module is of the user's own code."""
     return release_of(_module_of(thing)) is None
 
 
@@ -197,15 +207,21 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
 
     Text is the name of a module that is not imported yet.
     """
+    if _is_imported_routine(thing):  # a worker's copy of its code may differ
+        yield _Variable(thing.__module__, thing.__qualname__, thing)
     if isinstance(thing, FunctionType):
         names.update(names_in(thing.__code__))
-        yield from _named_by_function(thing)
+        yield from _named_by_function(thing, names)
         attributes = vars(thing) | {"__name__": name_of(thing)}
         yield from _variables(attributes, None, set())
     elif isinstance(thing, type):
         owner, own = name_of(thing), members(thing)
         yield _Variable(owner, "__bases__", (*thing.__bases__, type(thing)))
         yield from (_Variable(owner, name, one) for name, one in own.items())
+        for name, member in vars(thing).items():
+            for role in ("fset", "fdel") if isinstance(member, property) else ():
+                if function := getattr(member, role):
+                    yield _Variable(f"{owner}.{name}", role, function)
     elif isinstance(thing, ModuleType):  # held as a value, so any of it may be used
         yield from _variables(vars(thing), None, set())
     elif isinstance(thing, str):
@@ -215,22 +231,44 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
             yield _Variable(_module_of(thing), "__file__", file.read())
 
 
-def _named_by_function(function: FunctionType) -> Iterator[Any]:
+def _is_imported_routine(thing: Any) -> bool:
+    """Whether `thing` is a function that a worker would import by its name."""
+    with suppress(AttributeError, KeyError):
+        found = attrgetter(thing.__qualname__)(sys.modules[thing.__module__])
+        return found is thing and inspect.isroutine(thing) and thing.__module__ != MAIN
+    return False
+
+
+def _named_by_function(function: FunctionType, in_all: Names) -> Iterator[Any]:
     names, namespace = names_in(function.__code__), function.__globals__
     own_globals = {n: namespace[n] for n in names.globals & namespace.keys()}
     modules = {n for n, one in own_globals.items() if isinstance(one, ModuleType)}
     is_dynamic = modules & names.passed or {"getattr", "vars"} & names.globals
     used = None if is_dynamic else names.read | names.tallied
-    if {"globals", "eval"} & names.globals:
-        own_globals |= {n: v for n, v in namespace.items() if inspect.isfunction(v)}
+    if names.finds_globals:
+        own_globals, used = _users_globals(namespace) | own_globals, None
+        in_all.read.update(own_globals)
     yield from _variables(own_globals | {"__name__": _module_of(function)}, used, set())
-    for written in names.imports:
+    texts = {value for value in own_globals.values() if type(value) is str}
+    by_global = texts & sys.modules.keys() if names.finds_modules else set()
+    for written in names.imports | by_global - {_module_of(function)}:
         with suppress(ImportError):
             name = importlib.util.resolve_name(written, namespace.get("__package__"))
-            if name in sys.modules and _is_own(name):
+            if name in sys.modules and is_own(name):
                 yield from _variables(_used_part(sys.modules[name], used), used, set())
             else:  # importing it now would run code that the fits may never run
                 yield name.partition(".")[0]
+
+
+def _users_globals(namespace: dict[str, Any]) -> dict[str, Any]:
+    """Return all globals but our own objects, and the history of a notebook."""
+    is_notebook = "get_ipython" in namespace
+    return {
+        name: value
+        for name, value in list(namespace.items())
+        if package_of(type(value)) != "skbayes"
+        and not (is_notebook and _NOTEBOOK_NAME.fullmatch(name))
+    }
 
 
 def _variables(
@@ -241,7 +279,7 @@ def _variables(
     for name, value in list(namespace.items()):
         if name.startswith("__") and name.endswith("__") and name != "__getattr__":
             continue
-        if not (isinstance(value, ModuleType) and _is_own(value)):
+        if not (isinstance(value, ModuleType) and is_own(value)):
             yield _Variable(owner, name, value)
             continue
         yield _Variable(owner, name, value.__name__)
@@ -258,11 +296,10 @@ def _used_part(module: ModuleType, used: Iterable[str] | None) -> dict[str, Any]
 
 def _sources(package: str) -> Iterator[Any]:
     """Yield the source of the user's top-level module, and the modules it imports."""
-    if (path := path_of(package)) is None:
-        return
-    for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
-        with suppress(OSError, SyntaxError, ValueError):
-            source = file.read_bytes()
-            yield _Variable(package, file.relative_to(path.parent).as_posix(), source)
-            imports = names_in(compile(source, file, "exec")).imports
-            yield from filter(None, (name.partition(".")[0] for name in imports))
+    for path in paths_of(package):
+        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
+            with suppress(OSError, SyntaxError, ValueError):
+                source, name = file.read_bytes(), file.relative_to(path.parent)
+                yield _Variable(package, name.as_posix(), source)
+                imports = names_in(compile(source, file, "exec")).imports
+                yield from filter(None, (one.partition(".")[0] for one in imports))

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from skbayes._compat import check_method_params, indices_for, side_of
+from skbayes._compat import check_method_params
 from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
 from skbayes._fitting.pipelines import configured, last_place, put_innermost
 from skbayes._fitting.scoring import Scoring, Side, measurement_of, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
+from skbayes._rows import indices_for, rows_of, side_of
 from skbayes._workers.fit import Fit, Measurement
 
 
@@ -35,7 +36,7 @@ class Attempt:
         # A fit that shares its first steps may need no rows.
         tables: list[Any] = [None] if self._ledger else self._split()
         X, self._tables = tables[0], tables[1:]
-        y = side_of(None, job.y, self._train, self._train)
+        y = rows_of(job.y, self._train)
         try:
             with self._callbacks(X, y, params):
                 self._fit(X, y, params, started)
@@ -66,7 +67,7 @@ class Attempt:
         tables = self._steps.scored if self._steps else self._tables
         for table, rows in zip(tables, (self._test, self._train), strict=False):
             params = check_method_params(job.X, self._scoring.score_params, rows)
-            y = side_of(None, job.y, rows, self._train)
+            y = rows_of(job.y, rows)
             sides.append(Side(table, y, params, is_test=not sides))
         return sides
 

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from skbayes._boosters import BOOSTERS, Booster
-from skbayes._compat import may_rank, noted_warnings, only_predicts
 from skbayes._fitting.patience import n_needed
 from skbayes._fitting.pipelines import (
     StandIn,
@@ -27,6 +26,8 @@ from skbayes._fitting.pipelines import (
 )
 from skbayes._fitting.scoring import Scoring, Side, measurement_of
 from skbayes._fitting.steps import reaching_last_step
+from skbayes._scorers import may_rank, only_predicts
+from skbayes._thread_warnings import noted_warnings
 from skbayes._workers.fit import Measurement
 
 

@@ -7,9 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from joblib.logger import short_format_time
 
-from skbayes._compat import named_scorers
 from skbayes._fitting import cache
 from skbayes._fitting.attempt import Attempt
 from skbayes._fitting.cache import Ledger, StartOver
@@ -17,6 +15,8 @@ from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
 from skbayes._fitting.scoring import Scoring
 from skbayes._fitting.task import FoldTask, Plan
+from skbayes._scorers import named_scorers
+from skbayes._store.worker_code import WorkerCode
 from skbayes._typing import Params
 from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement, Scores
 
@@ -41,10 +41,16 @@ class FoldJob:
     verbose: int
     caller: Any
     limit: MemoryLimit
+    code: WorkerCode
     n_workers: int = 1
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
+    def read_code(self, task: FoldTask) -> Any:
+        """Return the code that a task will run. Only the first call takes time."""
+        return task.question and self.code.read(task.question)
+
     def __call__(self, task: FoldTask) -> Fit:
+        code = self.read_code(task)
         if self.verbose > 9:
             line = f"{self._label(task)} START {_settings(task.params)}"
             print(line.ljust(LINE_WIDTH, "."))
@@ -52,7 +58,7 @@ class FoldJob:
         fit = self._sharing(task, plan) if plan else Attempt(self, task, None).run()
         if not task.watch:  # or else its scores are known only with the other folds'
             self.print_end(task, fit)
-        return fit
+        return replace(fit, code=code)
 
     def _sharing(self, task: FoldTask, plan: Plan) -> Fit:
         started, generators = time.perf_counter(), global_state()
@@ -79,6 +85,7 @@ class FoldJob:
     def release(self) -> None:
         """Drop all that this process has kept for the search."""
         cache.release(self.token)
+        self.code.release()
 
     def print_end(self, task: FoldTask, fit: Fit) -> None:
         """Print `GridSearchCV`'s line for a fit, if `verbose` asks for it."""
@@ -87,7 +94,8 @@ class FoldJob:
         text = _settings(task.params) + ";" * bool(task.params)
         text += self._scores(fit.final) if self.verbose > 2 else ""
         seconds = fit.final.fit_time + fit.final.score_time
-        text += f" total time={short_format_time(seconds)}"
+        duration = f"{seconds / 60:4.1f}min" if seconds > 60 else f" {seconds:5.1f}s"
+        text += f" total time={duration}"
         print(f"{self._label(task)} END ".ljust(LINE_WIDTH - len(text), ".") + text)
 
     def _label(self, task: FoldTask) -> str:

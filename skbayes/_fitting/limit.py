@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 from joblib import cpu_count
-from joblib.parallel import get_active_backend
+
+from skbayes._compat import active_backend
 
 VARIABLE = "SKBAYES_REUSE_MEMORY"
 SHARE_OF_MACHINE = 0.25  # for all workers together
@@ -31,7 +32,7 @@ class MemoryLimit:
     def from_environment(cls) -> "MemoryLimit":
         text = os.environ.get(VARIABLE, "").strip()
         # In a worker of, say, `cross_val_score`, the other cores are searching too.
-        is_nested = bool(get_active_backend()[0].nesting_level)
+        is_nested = bool(active_backend().nesting_level)
         return cls(_parse(text) if text else None, cpu_count() if is_nested else 1)
 
     def for_each(self, n_workers: int) -> int:

@@ -1,7 +1,7 @@
 """The steps of an estimator in the order in which data passes them."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +81,7 @@ def sub_pipeline(estimator: Any, places: list[Place], prefix: str = "") -> Any:
         path = f"{prefix}{name}__"
         if inside := [place for place in places if place.prefix.startswith(path)]:
             steps.append((name, sub_pipeline(step, inside, path)))
-    return type(estimator)(steps)
+    return type(estimator)(steps, transform_input=None)
 
 
 def last_place(estimator: Any, prefix: str = "") -> Place:
@@ -139,10 +139,27 @@ def oddity(pipeline: Pipeline) -> str | None:
     """Say how a pipeline does more than hand data from one step to the next."""
     if full_name(pipeline) not in _PIPELINES:
         return "is not scikit-learn's or imbalanced-learn's own Pipeline"
-    for name in ("memory", "transform_input", "verbose"):
-        if getattr(pipeline, name, None) not in (None, False):
+    for name in ("memory", "verbose"):
+        if getattr(pipeline, name) not in (None, False):
             return f"has {name} set"
+    # Without routing, a pipeline raises unless this is None or its default.
+    inputs = pipeline.transform_input
+    is_usual = inputs is None or inputs is type(pipeline)([]).transform_input
+    if not (is_usual or get_config()["enable_metadata_routing"]):
+        return "has transform_input set"
     return "has a patched method" if is_patched(pipeline) else None
+
+
+def transforms_metadata(estimator: Any, names: Iterable[str]) -> bool:
+    """Whether a pipeline may pass one of these fit parameters through its steps."""
+    parts = estimator, *estimator.get_params(deep=True).values()
+    for pipeline in (part for part in parts if isinstance(part, Pipeline)):
+        router, given = get_routing_for_object(pipeline), dict.fromkeys(names, True)
+        by_step = router.route_params(caller="fit", params=given).values()
+        arguments = {n for step in by_step for call in step.values() for n in call}
+        if not arguments.isdisjoint(pipeline.transform_input or ()):
+            return True
+    return False
 
 
 def full_name(step: Any) -> str:
@@ -166,3 +183,11 @@ def is_patched(step: Any) -> bool:
 def configured(estimator: Any, params: Params) -> Any:
     """Return a clone with `params`. These are cloned too, as some may be estimators."""
     return clone(estimator).set_params(**clone(params, safe=False))
+
+
+def has_callbacks(estimator: Any) -> bool:
+    """Whether scikit-learn's callbacks are set on `estimator`, or on a part of it."""
+    if not hasattr(estimator, "set_callbacks"):  # delete with scikit-learn 1.8
+        return False
+    parts = [estimator, *estimator.get_params(deep=True).values()]
+    return any(hasattr(part, "_skl_callbacks") for part in parts)

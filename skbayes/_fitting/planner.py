@@ -15,9 +15,16 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._compat import has_callbacks
 from skbayes._fitting.cache import SearchFacts, Work
-from skbayes._fitting.pipelines import Place, configured, is_patched, oddity, places_in
+from skbayes._fitting.pipelines import (
+    Place,
+    configured,
+    has_callbacks,
+    is_patched,
+    oddity,
+    places_in,
+    transforms_metadata,
+)
 from skbayes._fitting.randomness import (
     NO_SEED,
     depends_on_order,
@@ -156,7 +163,7 @@ class Planner:
         params = point.params
         estimator = configured(self._estimator, params)
         places = places_in(estimator)
-        if self._is_refused(refusal_of_whole(estimator, places)):
+        if self._is_refused(refusal_of_whole(estimator, places, self._facts)):
             return _SharedKeys(point)
         # A parameter matters from the first step that it sets.
         depths = {
@@ -213,11 +220,15 @@ class Planner:
         return self._keys[identity]
 
 
-def refusal_of_whole(estimator: Any, places: list[Place]) -> str | None:
+def refusal_of_whole(
+    estimator: Any, places: list[Place], facts: SearchFacts
+) -> str | None:
     if has_callbacks(estimator):
         return "callbacks are set"
     if isinstance(estimator, Pipeline) and (reason := oddity(estimator)):
         return f"the pipeline {reason}"
+    if facts.routed_names and transforms_metadata(estimator, facts.routed_names):
+        return "the pipeline transforms a fit parameter"
     if places[-1].is_skipped:
         return "the pipeline has no last step"
     if get_tags(estimator).input_tags.pairwise:

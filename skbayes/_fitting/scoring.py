@@ -18,8 +18,9 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
-from skbayes._compat import named_scorers, noted_warnings, only_predicts
 from skbayes._fitting.pipelines import last_place
+from skbayes._scorers import named_scorers, only_predicts
+from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Params
 from skbayes._workers.fit import Arrays, Measurement, by_metric
 

@@ -13,7 +13,6 @@ from typing import Any, NoReturn
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from skbayes._compat import noted_warnings, show_warnings
 from skbayes._fitting.cache import Ledger, StartOver, Work
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import (
@@ -26,6 +25,7 @@ from skbayes._fitting.pipelines import (
     sub_pipeline,
 )
 from skbayes._fitting.randomness import global_state, how_to_seed
+from skbayes._thread_warnings import noted_warnings, show_warnings
 from skbayes._typing import Params
 
 # A checksum is read twice by the first user and once by each other. Up to this share

@@ -6,6 +6,7 @@ from typing import Any
 from skbayes._fitting.cache import SearchFacts, Work
 from skbayes._fitting.curve import Watch
 from skbayes._fitting.shortcuts import Shortcut
+from skbayes._store.worker_code import Question
 from skbayes._typing import Params
 
 
@@ -40,3 +41,4 @@ class FoldTask:
     warns: bool = True  # whether a scorer that raises gives a warning at once
     plan: Plan | None = None  # without one, it shares nothing
     watch: Watch | None = None  # without one, it has a single measurement
+    question: Question | None = None  # without one, its code is not recorded

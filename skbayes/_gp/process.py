@@ -12,7 +12,6 @@ from scipy.linalg import LinAlgError, lapack
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Kernel
 
-from skbayes._compat import mark_targets_unscaled
 from skbayes._typing import Array
 
 # Added to the diagonal in turn, as shares of its mean, until the matrix factorises.
@@ -43,7 +42,7 @@ class GaussianProcess(GaussianProcessRegressor):
         gp = cls(ConstantKernel(amplitude) * shape, alpha=noise, optimizer=None)
         gp.kernel_, gp.X_train_, gp.y_train_ = gp.kernel, X, z
         gp.n_features_in_ = X.shape[1]
-        mark_targets_unscaled(gp)
+        gp._y_train_mean, gp._y_train_std = np.zeros(1), np.ones(1)  # unscaled
         gp.L_ = cholesky(amplitude * shape(X), noise)
         gp.alpha_ = lapack.dpotrs(gp.L_, z, lower=True)[0]
         return gp

@@ -46,20 +46,31 @@ def to_state(engine: Engine) -> dict[str, Any]:
     }
 
 
+def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a state with the keys that were added after its release wrote it."""
+    findings = state["findings"]
+    openings = state["openings"] if "openings" in state else [state["first_guess"]]
+    added: dict[str, Any] = {
+        "read_offs": [],
+        "ignored": [],
+        "errors": [0.0] * len(findings),
+        "asked": [trial.params for trial, _, _ in findings],
+        "openings": openings,
+        "covers": [[]] * len(openings),
+    }
+    return added | state
+
+
 def from_state(state: dict[str, Any]) -> Engine:
     check_format(state["format"], "Optimizer")
-    read_offs = [one and ReadOff(**one) for one in state.get("read_offs", ())]
-    space = Space(state["space"], read_offs, state.get("ignored", ()))
-    engine, findings = Engine(space, Method(**state["method"])), state["findings"]
+    state = _upgraded(state)
+    read_offs = [one and ReadOff(**one) for one in state["read_offs"]]
+    space = Space(state["space"], read_offs, state["ignored"])
+    engine = Engine(space, Method(**state["method"]))
     # Set aside, or a repeat that is still to come would be taken for a past one.
     listed, engine.openings = [one for one in engine.openings if one.is_listed], []
-    # Older pickles lack these four.
-    errors = state.get("errors") or [0.0] * len(findings)
-    asked = state.get("asked") or [trial.params for trial, _, _ in findings]
-    guesses = state["openings"] if "openings" in state else [state["first_guess"]]
-    covers = state.get("covers") or [()] * len(guesses)
     for params, (trial, value, seconds), error in zip(
-        asked, findings, errors, strict=True
+        state["asked"], state["findings"], state["errors"], strict=True
     ):
         observation = Observation(trial, value, seconds, error)
         engine.tell(space.require(params, "The pickle"), observation)
@@ -67,6 +78,6 @@ def from_state(state: dict[str, Any]) -> Engine:
         engine.start(space.require(params, "The pickle"))
     engine.openings = listed + [
         Opening(space.require(params, "The pickle"), "opening", frozenset(names))
-        for params, names in zip(guesses, covers, strict=True)
+        for params, names in zip(state["openings"], state["covers"], strict=True)
     ]
     return engine

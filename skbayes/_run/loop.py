@@ -75,8 +75,13 @@ class Loop:
     def run(self) -> None:
         """Take workers, search, and give them back."""
         problem, settings, plan = self._problem, self._settings, self._plan
-        options = settings.n_jobs, settings.pre_dispatch, settings.fit_timeout
-        starting = started_workers(problem.job, *options, plan.total * plan.n_folds)
+        starting = started_workers(
+            problem.job,
+            settings.n_jobs,
+            settings.pre_dispatch,
+            settings.fit_timeout,
+            plan.total * plan.n_folds,
+        )
         self._display.open()
         try:
             with self._interrupts, starting as workers:

@@ -7,8 +7,9 @@ import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 from sklearn.gaussian_process.kernels import Kernel
@@ -28,6 +29,7 @@ from skbayes._space.space import Point, Space
 from skbayes._store.checkpoint import fingerprint_of, opened_journal
 from skbayes._store.code_record import CodeRecord
 from skbayes._store.replay import Replay
+from skbayes._store.worker_code import Question, WorkerCode
 from skbayes._typing import Params, Rule
 from skbayes._validation import suggestion
 from skbayes._workers.fit import Fit, Measurement, by_metric
@@ -132,7 +134,8 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
     settings = Settings.checked(arguments, direction)
     method = Method.checked({**arguments, "direction": direction}, direction)
     func, space = arguments["func"], Space(arguments["space"])
-    problem = FunctionProblem(func, space, settings.verbose)
+    worker_code = WorkerCode([func], None)
+    problem = FunctionProblem(func, space, settings.verbose, worker_code)
     engine = Engine(space, method, settings.budget.n_planned)
     engine.check_rule()
     with ExitStack() as files:
@@ -143,10 +146,20 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
                 settings.checkpoint, fingerprint, space, settings.verbose
             )
             journal = files.enter_context(opening)
-            code = CodeRecord([func], space, journal.links)
+            code = CodeRecord(worker_code.common, space, journal.links)
             files.callback(lambda: journal.end_run(code.links()))
-        replay = Replay(space, journal, code, problem.accepts, settings.fit_timeout)
-        plan = RunPlan.of(problem, engine, replay, settings)
+        replay = Replay(
+            space,
+            journal,
+            fit_timeout=settings.fit_timeout,
+            code=code,
+            ask_worker=partial(
+                worker_code.ask_a_worker,
+                n_jobs=settings.n_jobs,
+                timeout=settings.fit_timeout,
+            ),
+        )
+        plan = RunPlan.of(engine, replay, settings)
         if journal:
             name = getattr(func, "__name__", type(func).__name__)
             journal.describe(plan.description(name, direction))
@@ -180,20 +193,35 @@ def _result(engine: Engine, stop_reason: str) -> OptimizeResult:
     )
 
 
+class Call(NamedTuple):
+    """The task of one evaluation. With a `question`, its code is recorded."""
+
+    params: Params
+    question: Question | None
+
+
 @dataclass(frozen=True)
 class FunctionJob:
     """Calls the function on a worker, and turns what comes of it into a fit."""
 
     func: Callable[..., Any]
     verbose: int
+    code: WorkerCode
 
-    def __call__(self, params: Params) -> Fit:
+    def read_code(self, call: Call) -> Any:
+        return call.question and self.code.read(call.question)
+
+    def release(self) -> None:
+        self.code.release()
+
+    def __call__(self, call: Call) -> Fit:
+        params, code = call.params, self.read_code(call)
         fit = self._evaluate(params)
         if self.verbose > 1:
             shown = ", ".join(f"{name}={value!r}" for name, value in params.items())
             outcome = "failed" if fit.error else f"value={fit.final.score():.6g}"
             print(f"END {shown}; {outcome}, time={fit.seconds:.1f}s")
-        return fit
+        return replace(fit, code=code)
 
     def _evaluate(self, params: Params) -> Fit:
         started = time.perf_counter()
@@ -214,13 +242,16 @@ class FunctionJob:
 class FunctionProblem(Problem):
     """The problem of `minimize`: one call of a function evaluates a candidate."""
 
-    def __init__(self, func: Callable[..., Any], space: Space, verbose: int) -> None:
+    def __init__(
+        self, func: Callable[..., Any], space: Space, verbose: int, code: WorkerCode
+    ) -> None:
         _check_signature(func, space)
         check_lists(space)
-        self.job = FunctionJob(func, verbose)
+        self.job = FunctionJob(func, verbose, code)
 
-    def task(self, number: int, candidate: Candidate, fold: int) -> Params:
-        return candidate.point.params
+    def task(self, number: int, candidate: Candidate, fold: int) -> Call:
+        params = candidate.point.params
+        return Call(params, candidate.entry.question(params))
 
     def value(self, point: Point, fit: Fit) -> float:
         is_sound = fit.status == "ok" and not any(

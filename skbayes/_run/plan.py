@@ -6,7 +6,6 @@ from typing import Any
 
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.strategy import Strategy
-from skbayes._run.problem import Problem
 from skbayes._run.settings import Settings
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
@@ -37,10 +36,13 @@ class RunPlan:
     @classmethod
     def of(
         cls,
-        problem: Problem,
         engine: Engine,
         replay: Replay,
         settings: Settings,
+        *,
+        n_folds: int = 1,
+        prunes: bool = False,
+        limits_times: bool = False,
     ) -> "RunPlan":
         """Return the plan of a run that starts with the engine's listed openings."""
         first = engine.listed
@@ -57,26 +59,27 @@ class RunPlan:
             keys, grid = {point.key for point in first}, engine.space.grid_points()
             listed += [p for p in grid if p.key not in keys and engine.allows(p.params)]
             total = len(listed)
-        keeps_order = not is_whole_grid or problem.prunes or settings.is_watched
+        keeps_order = not is_whole_grid or prunes or settings.is_watched
         reads_clock = (
             settings.max_time
             or settings.fit_timeout
-            or problem.reads_clock
+            or limits_times
             or Strategy.of(engine.method.acquisition).reads_clock
         )
         is_large_grid = is_whole_grid and settings.budget.is_large_grid
         is_seeded = is_large_grid or engine.method.random_state is not None
-        in_waves = is_large_grid and problem.prunes
+        in_waves = is_large_grid and prunes
+        n_portfolio = len(engine.portfolio)
         return cls(
-            listed,
-            len(first),
-            len(first) + len(engine.portfolio) if engine.portfolio else N_SCOUTS,
-            total,
-            len(problem.fold_sizes),
-            math.inf if settings.n_points == "auto" else settings.n_points,
-            covers_space,
-            is_whole_grid,
-            problem.prunes,
+            listed=listed,
+            n_first=len(first),
+            n_scouts=len(first) + n_portfolio if n_portfolio else N_SCOUTS,
+            total=total,
+            n_folds=n_folds,
+            n_points=math.inf if settings.n_points == "auto" else settings.n_points,
+            covers_space=covers_space,
+            is_whole_grid=is_whole_grid,
+            races=prunes,
             asks_in_waves=in_waves or not keeps_order,
             is_repeatable=in_waves or (keeps_order and is_seeded and not reads_clock),
         )

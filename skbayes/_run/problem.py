@@ -62,7 +62,6 @@ class Problem(ABC):
 
     job: Job
     fold_sizes: Sequence[tuple[int, int]] = [(1, 1)]  # of the training and test rows
-    reads_clock: bool = False
     # Given the rows from the best on, it returns the positions of those that a race
     # should complete although they cannot win.
     companions: Callable[[Ranked], list[int]] | None = None
@@ -106,7 +105,3 @@ class Problem(ABC):
     def evaluation_order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         """Return the rows of a whole grid in the order that shares the most work."""
         return list(range(len(grid)))
-
-    def accepts(self, fit: Fit) -> bool:
-        """Whether a stored fit can stand in for a new one."""
-        return True

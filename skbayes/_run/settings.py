@@ -140,8 +140,12 @@ class Settings:
 
     @cached_property
     def budget(self) -> Budget:
-        others = self.max_time is not None, self.n_iter_no_change is not None
-        return Budget.of(self.n_iter, *others, self.written_space)
+        return Budget.of(
+            self.n_iter,
+            has_deadline=self.max_time is not None,
+            is_impatient=self.n_iter_no_change is not None,
+            space=self.written_space,
+        )
 
     @property
     def elapsed(self) -> float:

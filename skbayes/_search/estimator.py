@@ -18,7 +18,6 @@ from skbayes._compat import (
     StrOptions,
     check_method_params,
     fit_context,
-    named_scorers,
     routed_fit_params,
     row_chosen_by_refit,
 )
@@ -28,11 +27,13 @@ from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
 from skbayes._optimizer.strategy import METHOD_CONSTRAINTS, Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
+from skbayes._scorers import named_scorers
 from skbayes._search.checks.arguments import (
     check_fit_params,
     check_spelling,
     naming_our_keywords,
 )
+from skbayes._search.config import SearchConfig
 from skbayes._search.ensemble.selection import ensemble_of
 from skbayes._search.report.cv_results import ResultsTable, report_failures
 from skbayes._search.report.notes import notes_on
@@ -48,6 +49,7 @@ from skbayes._search.report.winner import (
 from skbayes._search.running.hooks import Hooks, tracked
 from skbayes._search.running.predictions import Kept, by_fold, out_of_fold
 from skbayes._search.search_run import SearchRun
+from skbayes._store import upgrades
 from skbayes._typing import Params, Rule
 
 # What a fit may or may not set, and so must not be left over from an earlier one.
@@ -320,8 +322,9 @@ class BayesSearchCV(GridSearchCV):
         params = check_method_params(X, params=params)
         routed = routed_fit_params(self, params)
         hooks = Hooks(self, X, y, params.get("sample_weight"))
+        config = SearchConfig.of(self)
         with ExitStack() as files:
-            run = SearchRun(self, X, y, routed, hooks, files)
+            run = SearchRun(config, X, y, routed, hooks, files)
             try:
                 run.run()
             except BaseException:
@@ -420,7 +423,7 @@ class BayesSearchCV(GridSearchCV):
 
     def _predictions_for(self, method: str) -> Kept:
         check_is_fitted(self, "trials_")
-        if not (kept := getattr(self, "_kept", None)):
+        if not (kept := self._kept):
             raise ValueError(
                 f"{method}() needs predictions, and this search was fitted with "
                 "return_predictions=False. Pass return_predictions=True, and fit again."
@@ -428,11 +431,14 @@ class BayesSearchCV(GridSearchCV):
         return kept
 
     def _keep_results(self, run: SearchRun) -> ResultsTable:
-        candidates, scorers = run.loop.standings.rows(), named_scorers(run.scorer)
+        candidates, scorers = (
+            run.loop.standings.rows(),
+            named_scorers(run.config.scorer),
+        )
         for name in _WINNER_ATTRIBUTES:
             self.__dict__.pop(name, None)
         self.n_splits_ = len(run.folds)
-        self.scorer_ = scorers or run.scorer
+        self.scorer_ = scorers or run.config.scorer
         self.multimetric_ = scorers is not None or any(
             fit.final.is_multimetric for c in candidates for fit in c.fits.values()
         )
@@ -503,5 +509,4 @@ class BayesSearchCV(GridSearchCV):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state.pop("_skbayes_format"), "search")
-        added = {"reuse": True, "return_predictions": False}  # older pickles lack them
-        super().__setstate__(added | state)
+        super().__setstate__(upgrades.search_state(state))

@@ -57,7 +57,7 @@ class Space:
     """All the points that a search may try, encoded as a unit cube.
 
     `read_offs` says for each alternative which parameters its points may have besides
-    its axes. `ignored` names are dropped from a point, as an older pickle expects.
+    its axes. `ignored` names are dropped from a point that comes from outside.
     """
 
     def __init__(

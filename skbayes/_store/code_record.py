@@ -13,49 +13,54 @@ from typing import Any
 from sklearn import get_config
 from sklearn.base import clone
 
-from skbayes._digest import Code, CodeReader, FreshClone, digest, is_opaque
+from skbayes._digest import MAIN, Code, CodeReader, FreshClone, Parts, digest, is_opaque
 from skbayes._space.space import Space
-from skbayes._store.lines import Record
-from skbayes._store.parser import Links
-from skbayes._text import counted, printable
+from skbayes._store.lines import Links, Record
 from skbayes._typing import Params
 
+VERSION = 2  # of what counts as a part
 MAX_READ_AHEAD = 1_000  # choices, which are read before a fit can write to a global
-MAX_NAMED = 5
 ORDER = "the order of a dict's items"
 # Those of `sklearn.set_config` that can change a score, and their defaults.
 SETTINGS = {
     "array_api_dispatch": False,
     "assume_finite": False,
+    "enable_metadata_auto_requests": True,
     "enable_metadata_routing": False,
     "sparse_interface": "spmatrix",
     "transform_output": "default",
 }
 
 # Searches may share a global, and one that fits nothing stores no link.
-_links_of_process: Links = {}
+links_of_process: Links = {}
 
 
 class CodeRecord:
-    """The code of a run's candidates, as it was before the run's first fit.
+    """The code of a run's candidates in this process, as it was before the first fit.
 
     All fits run `common`, their choices, and what those leave of the `estimator`.
     """
 
     def __init__(
-        self, common: list[Any], space: Space, links: Links, estimator: Any = None
+        self,
+        common: list[Any],
+        space: Space | None,
+        links: Links,
+        estimator: Any = None,
     ) -> None:
-        self._estimator, self._links = estimator, links | _links_of_process
+        self.common, self.estimator = common, estimator
+        self._links, self._links_of_workers = links | links_of_process, Links()
         self._reader = CodeReader()
         self._readings: dict[Hashable, tuple[Any, Code]] = {}
         self._records: dict[Hashable, Record] = {}
         own = estimator.get_params(deep=True) if estimator is not None else {}
         self._replaceable = {n for n in own if is_opaque(own[n])}
         self._common = self._read(common)
-        for axes in islice(space.alternatives, MAX_READ_AHEAD):
-            self._read_estimator(axes)
-        for choice in islice(filter(is_opaque, space.labels), MAX_READ_AHEAD):
-            self._read(choice)
+        if space is not None:
+            for axes in islice(space.alternatives, MAX_READ_AHEAD):
+                self._read_estimator(axes)
+            for choice in islice(filter(is_opaque, space.labels), MAX_READ_AHEAD):
+                self._read(choice)
 
     def of(self, params: Params) -> Record:
         """Return the "parts" of a candidate's code, and their "digest"."""
@@ -70,17 +75,40 @@ class CodeRecord:
             for name, value in get_config().items():
                 if SETTINGS.get(name, value) != value:
                     parts[f"sklearn.set_config({name})"] = str(value)
-            self._records[key] = {"digest": digest(parts), "parts": parts}
+            self._records[key] = _record(parts)
         return self._records[key]
 
-    def changes(self, stored: Record, params: Params) -> list[str]:
-        """Name what differs between a fit's `stored` code and that of `params` now."""
-        current = self.of(params)
+    def as_run(self, ours: Record, on_worker: Record | None) -> Record:
+        """Return a candidate's code as a worker has it, given how we have it.
+
+        A worker is sent all that `__main__` defines, but imports the rest for itself.
+        """
+        if on_worker is None:
+            return ours
+        self._links |= on_worker["links"]
+        self._links_of_workers |= on_worker["links"]
+        parts = {n: state for n, state in ours["parts"].items() if not is_imported(n)}
+        for name, state in on_worker["parts"].items():
+            if is_imported(name) or is_package(name):
+                parts[name] = self._links.get((name, state)) or state
+        return ours if parts == ours["parts"] else _record(parts)
+
+    def changes(self, stored: Record, current: Record) -> list[str]:
+        """Name what differs between a fit's `stored` code and the `current` one."""
         if stored["digest"] == current["digest"]:
             return []
         if "parts" not in stored:  # the line that had them was deleted
             return ["the code"]
         before, now = stored["parts"], current["parts"]
+        if stored.get("is_partial"):  # it has whole classes, but not all else
+            owners = {name: name.rpartition(".")[0] for name in now}
+            now = {
+                name: state
+                for name, state in now.items()
+                if name in before
+                or f"{owners[name]}.__bases__" in before
+                or _is_setting(name)
+            }
         return [
             name
             for name in sorted(before.keys() | now.keys())
@@ -102,11 +130,12 @@ class CodeRecord:
                 self._link(name, state, self._links.get((name, start)) or start)
             for name in before.keys() - after.keys():
                 self._link(name, before[name], None)
-        return {part: self._links[part] for part in states if part in self._links}
+        ours = {part: self._links[part] for part in states if part in self._links}
+        return self._links_of_workers | ours
 
     def _link(self, name: str, state: str, first: str | None) -> None:
         if state != first:
-            self._links[name, state] = _links_of_process[name, state] = first
+            self._links[name, state] = links_of_process[name, state] = first
 
     def _agree(self, name: str, before: str | None, now: str | None) -> bool:
         if before is None or now is None:
@@ -125,7 +154,7 @@ class CodeRecord:
         """Read the estimator without the parts that these parameters replace."""
         replaced = frozenset(self._replaceable.intersection(names))
         if replaced not in self._readings:
-            rest, prefixes = self._estimator, tuple(f"{name}__" for name in replaced)
+            rest, prefixes = self.estimator, tuple(f"{name}__" for name in replaced)
             if outermost := [n for n in replaced if not n.startswith(prefixes)]:
                 with suppress(Exception):  # an estimator need not take None
                     rest = clone(rest).set_params(**dict.fromkeys(outermost))
@@ -134,19 +163,26 @@ class CodeRecord:
         return self._readings[replaced][1]
 
 
+def _record(parts: Parts) -> Record:
+    return {"digest": digest([VERSION, parts]), "version": VERSION, "parts": parts}
+
+
+def is_package(name: str) -> bool:
+    """Whether a part is an installed package."""
+    return name.isidentifier()
+
+
+def is_imported(name: str) -> bool:
+    """Whether a part lies in one of the user's modules that a worker imports."""
+    return "." in name and not (name.startswith(f"{MAIN}.") or _is_setting(name))
+
+
+def _is_setting(name: str) -> bool:
+    return name.startswith("sklearn.set_config(")
+
+
 def digest_of_own_code(value: Any) -> str | None:
     """Return a digest of the user's own code in `value`, or None if it has none."""
     code = CodeReader().code_of(value)
     own = {name: state for name, state in code.parts.items() if "." in name}
     return digest(own) if code.has_own_code else None
-
-
-def stale_message(n_fits: int, changes: Iterable[str]) -> str:
-    """Return the warning about stored fits whose code has changed."""
-    names = sorted(set(changes) - {ORDER} or {ORDER}, key=lambda n: ("." in n, n))
-    more = f" and {len(names) - MAX_NAMED} more" if names[MAX_NAMED:] else ""
-    return (
-        f"The search leaves out {counted(n_fits, 'stored fit')}, because this has "
-        f"changed since: {printable(', '.join(names[:MAX_NAMED]))}{more}. What it "
-        "needs is fitted again. A checkpoint keeps the old fits for the old code."
-    )

@@ -15,8 +15,8 @@ from weakref import WeakSet
 import numpy as np
 
 from skbayes._digest import VERSION
-from skbayes._store.lines import Record, line_of
-from skbayes._store.parser import FORMAT, Links, checksum, parse
+from skbayes._store.lines import Links, Record, line_of
+from skbayes._store.parser import FORMAT, checksum, parse
 from skbayes._validation import warn
 from skbayes._workers.fit import Arrays
 
@@ -31,23 +31,13 @@ def path_of(folder: Folder, fingerprint: str) -> Path:
     return Path(folder).expanduser() / f"{fingerprint}.jsonl"
 
 
-def may_have_former_digests(path: Path) -> bool:
-    """Whether a file does not open as a journal with today's digests does."""
-    with suppress(OSError), open(path, "rb") as file:
-        return b'"digests"' not in file.read(64)
-    return True
-
-
 class Journal:
     """The file in which a run keeps its fits, locked for as long as it is open.
 
     It is read whole when opened. `header` is None while it is new.
-    `is_former` says that its name, or its records' choices, have digests of version 1.
     """
 
-    def __init__(
-        self, folder: Folder, fingerprint: str, is_former: bool = False
-    ) -> None:
+    def __init__(self, folder: Folder, fingerprint: str) -> None:
         self.path = path_of(folder, fingerprint)
         self._is_broken = False
         self._predictions = PredictionFiles(self.path)
@@ -75,7 +65,6 @@ class Journal:
         self._progress: Record = {"best": None, "stop_reason": None}
         self._unwritten: Record = {}  # of those two, which the next line will hold
         self._has_new_fits = False
-        self.is_former = "digests" not in self.header if self.header else is_former
 
     def _check_folder(self) -> None:
         folder = self.path.parent
@@ -139,8 +128,7 @@ class Journal:
         try:
             self._file.truncate(self._n_whole_bytes)
             if self.header is None:
-                version = {} if self.is_former else {"digests": VERSION}
-                self._write({"format": FORMAT, **version, **header})
+                self._write({"format": FORMAT, "digests": VERSION, **header})
         except OSError as error:
             raise self._unwritable(error) from error
 

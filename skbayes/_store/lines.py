@@ -1,7 +1,6 @@
 """A fit as a record of plain data, and a record as a line of the journal."""
 
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,9 +8,9 @@ from skbayes._space.read_off import ReadOff
 from skbayes._workers.fit import ONLY_METRIC, Arrays, Fit, Measurement, by_metric
 
 Record = dict[str, Any]
+Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 _READ_OFF_FIELDS = ("name", "low", "high", "patience")
-_FORMAT_2_ROUNDS = re.compile(r"best of (\d+) to (\d+) with patience (\d+)")
 
 
 def record_of(fit: Fit, is_plain: bool = False) -> Record:
@@ -102,16 +101,6 @@ def notes_of(watch: ReadOff | None) -> Record:
     return notes
 
 
-def upgraded(record: Record) -> Record:
-    """Return a record with the rounds apart, which format 2 had as text in `params`."""
-    for name, value in record["params"].items():
-        if type(value) is str and (match := _FORMAT_2_ROUNDS.fullmatch(value)):
-            params = {n: one for n, one in record["params"].items() if n != name}
-            watch = ReadOff(name, int(match[1]), int(match[2]), int(match[3]))
-            return record | {"params": params} | notes_of(watch)
-    return record
-
-
 def line_of(record: Record, spelled_codes: set[str]) -> Record:
     """Return a record's line. It lists its code's parts unless an earlier line has."""
     line = _encoded(record)
@@ -124,8 +113,8 @@ def line_of(record: Record, spelled_codes: set[str]) -> Record:
 
 
 def records_of(lines: Iterable[Record]) -> list[Record]:
-    """Return the records of the fits' lines, of any format."""
-    records = [upgraded(decoded(line)) for line in lines]
+    """Return the records of the fits' lines."""
+    records = list(map(decoded, lines))
     codes = (record.get("code", {}) for record in records)
     spelled = {code["digest"]: code for code in codes if "parts" in code}
     for record in records:

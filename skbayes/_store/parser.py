@@ -1,7 +1,7 @@
 """The parser of a journal's bytes. It opens no file, and runs nothing that one holds.
 
 docs/reference/formats.md describes the format. Users keep these files, so a change
-needs a new format number and a reader for every older one.
+needs a new format number and an upgrade of every older one in `upgrades`.
 """
 
 import codecs
@@ -11,12 +11,11 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
-from skbayes._store.lines import Record, decoded, records_of
+from skbayes._store import upgrades
+from skbayes._store.lines import Links, Record, decoded, records_of
 
 FORMAT = 3
 OPENING = b'{"format":'
-
-Links = dict[tuple[str, str | None], str | None]  # see `code_record`
 
 
 class Parsed(NamedTuple):
@@ -45,7 +44,8 @@ def parse(content: bytes, path: Path) -> Parsed:
     for number, text in enumerate(texts, 1):
         if text.strip():
             lines.append(_parse_line(text, path, number, is_header=not lines))
-    records = records_of(line for line in lines[1:] if "links" not in line)
+    fits = (line for line in lines[1:] if "links" not in line)
+    records = list(map(upgrades.record, records_of(fits)))
     listed = (link for line in lines[1:] for link in line.get("links", ()))
     links = {(name, state): first for name, state, first in listed}
     run: Record = {}
@@ -54,7 +54,7 @@ def parse(content: bytes, path: Path) -> Parsed:
         if "run" in line:
             run, progress = decoded(line["run"]), {}
         progress = line.get("progress", progress)
-    header = lines[0] if lines else None
+    header = upgrades.header(lines[0]) if lines else None
     return Parsed(header, records, links, run, progress, len(torn), not is_torn)
 
 

@@ -15,13 +15,14 @@ from typing import Any
 
 from skbayes._digest import Digested, digest, digest_or_none, is_opaque, plain
 from skbayes._space.space import Point, Space
-from skbayes._store.code_record import CodeRecord, stale_message
+from skbayes._store.code_record import CodeRecord
 from skbayes._store.journal import Journal
 from skbayes._store.lines import Record, fit_in, notes_of, record_of
+from skbayes._store.stale import AskWorker, without_stale
+from skbayes._store.worker_code import Question
 from skbayes._text import shortened, value_text
 from skbayes._tracebacks import is_accident
 from skbayes._typing import Params
-from skbayes._validation import warn
 from skbayes._workers.fit import Fit
 
 MAX_TEXT = 80  # characters that show a choice to a reader of the journal
@@ -38,11 +39,17 @@ class Entry:
     is_stored: bool  # whether an earlier run had it, even if no fit of it can serve
     notes: Record  # what each of its records says of its code and its choices
 
+    def question(self, params: Params) -> Question | None:
+        """Return what to ask a fit's worker about its code, if that is recorded."""
+        code = self.notes.get("code")
+        return Question(params, code["digest"]) if code else None
+
 
 class Replay:
     """Hands stored candidates over to a run, and stores that run's fits.
 
-    A fit is left out unless it ran today's `code`, and the problem `accepts` it.
+    A fit is left out unless the run `accepts` it, and it ran today's `code`, as the
+    caller has it or `ask_worker` finds it.
     `restated` puts the records as this run would have made them.
     `added` are records besides the journal's, and `carried` a warm start's rows.
     A space that we wrote may have changed since. So there, a candidate has the
@@ -53,9 +60,11 @@ class Replay:
         self,
         space: Space,
         journal: Journal | None,
-        code: CodeRecord | None,
-        accepts: Callable[[Fit], bool],
-        fit_timeout: float | None,
+        *,
+        accepts: Callable[[Fit], bool] = lambda fit: True,
+        fit_timeout: float | None = None,
+        code: CodeRecord | None = None,
+        ask_worker: AskWorker = lambda questions: [None] * len(questions),
         added: Iterable[Record] = (),
         carried: Iterable[int] = (),
         own: Params | None = None,
@@ -64,7 +73,11 @@ class Replay:
         self._space, self._carried, self._own = space, set(carried), own or {}
         self._journal, self._code = journal, code
         self._digests: dict[int, tuple[Any, str | None]] = {}
-        records = self._without_stale([*(journal.records if journal else ()), *added])
+        records, stale = [*(journal.records if journal else ()), *added], list[str]()
+        if code:
+            records, stale = without_stale(records, self._params_of, code, ask_worker)
+        if journal:
+            journal.run["stale"] = stale
         records = restated(records, self._values) if restated else records
         self._courses = {record.get("course") for record in records}
         self._signature: Record = {}
@@ -78,7 +91,7 @@ class Replay:
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
             self._origins[record["candidate"], key] = record.get("space")
-            fit = fit_in(record)
+            fit = replace(fit_in(record), code=record.get("code"))
             may_succeed = fit.error and (fit.status == "died" or is_accident(fit.error))
             if fit.status == "timeout":
                 may_succeed = (fit_timeout or math.inf) > fit.seconds
@@ -92,33 +105,8 @@ class Replay:
             self._entries[key].append(entry)
         self._used, self._free_entry = {entry for entry, _ in self._waiting}, 0
 
-    def _without_stale(self, records: list[Record]) -> list[Record]:
-        """Return the records whose code is unchanged or unknown, and warn of others."""
-        current, stale, has_run = [], [], set()
-        for record in records:
-            changes: list[str] = []
-            with suppress(LookupError):  # it has no code, or a choice that is gone
-                params = self._values(self._completed(record["params"]))
-                if self._code and not (
-                    changes := self._code.changes(record["code"], params)
-                ):
-                    has_run.add(self._code.of(params)["digest"])
-            if changes:
-                stale.append((record, params, changes))
-            else:
-                current.append(record)
-        if self._journal:
-            digests = {record["code"]["digest"] for record, _, _ in stale}
-            self._journal.run["stale"] = sorted(digests)
-        # The run that first met today's code has given the warning.
-        news = [
-            changes
-            for _, params, changes in stale
-            if self._code and self._code.of(params)["digest"] not in has_run
-        ]
-        if news:
-            warn(stale_message(len(news), chain.from_iterable(news)))
-        return current
+    def _params_of(self, record: Record) -> Params:
+        return self._values(self._completed(record["params"]))
 
     def sign(self, course: Any) -> bool:
         """Return whether all stored fits are of this `course`.
@@ -133,6 +121,8 @@ class Replay:
     def store(self, entry: Entry, fold: int, fit: Fit) -> None:
         if fit.status == "ok" and (shorter := entry.fits.get(fold)):
             fit = replace(fit, seconds=shorter.seconds + fit.seconds)
+        if self._code:
+            fit = replace(fit, code=self._code.as_run(entry.notes["code"], fit.code))
         entry.fits[fold] = fit
         if self._journal and (record := self.record_of(entry, fold)):
             self._journal.append(record)
@@ -147,7 +137,9 @@ class Replay:
         if ["digest", None] in entry.spelling.values():
             return None
         place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}
-        return place | record_of(entry.fits[fold]) | entry.notes | self._signature
+        fit = entry.fits[fold]
+        notes = entry.notes | ({"code": fit.code} if fit.code else {})
+        return place | record_of(fit) | notes | self._signature
 
     def holds(self, params: Params) -> bool:
         return bool(self._entries.get(_key(self._spelled(params))))
@@ -193,7 +185,7 @@ class Replay:
         """
         points = ((stored, self._find(stored[1])) for stored in self._waiting)
         origins = [self._origins[one] for one, p in points if p and allows(p.params)]
-        n_unknown = origins.count(None)  # older releases did not note the space
+        n_unknown = origins.count(None)  # a record need not name its space
         n_others = len(origins) - origins.count(self._outline) - n_unknown
         n_others += n_unknown if n_unknown > usual else 0
         return max(len(origins), usual + (n_others if n_others >= usual else 0))

@@ -43,8 +43,6 @@ def _encoded(rows: Array) -> dict[str, Any]:
 
 
 def _decoded(side: Any) -> Array:
-    if isinstance(side, list):  # format 1
-        return _indices(side)
     planes = np.frombuffer(zlib.decompress(base64.b64decode(side["steps"])), np.uint8)
     width = side["width"]
     steps = (

@@ -14,8 +14,9 @@ from typing import Any
 
 import joblib
 
-from skbayes import _compat
-from skbayes._workers.backend import BackendWorkers
+from skbayes._compat import active_backend, missing, private
+from skbayes._workers import loky
+from skbayes._workers.backend import BackendWorkers, calls_back
 from skbayes._workers.base import InlineWorker, Job, Workers, release, set_n_workers
 from skbayes._workers.dask import Cluster, DaskWorkers
 from skbayes._workers.parcels import local_parcel, memory_parcel
@@ -57,7 +58,7 @@ def _choose(
     n_tasks: float,
     stack: ExitStack,
 ) -> Workers:
-    backend = _compat.backend_of(parallel)
+    backend = active_backend()
 
     def limit(n_jobs: int) -> int:
         return int(min(_dispatch_limit(pre_dispatch, n_jobs), n_tasks))
@@ -70,31 +71,59 @@ def _choose(
         around = Surroundings({"backend": "dask"})
         pack = partial(_pack_for_cluster, job, around, uuid.uuid4().hex)
         return DaskWorkers(Cluster(backend, pack), limit)
-    if timeout is None and not _compat.is_plain_loky(backend):
+    has_own_processes = _has_own_processes(backend, parallel, timeout)
+    if not has_own_processes:
         # Ray cannot count its workers before this, and others may turn sequential.
-        backend = _compat.backend_of(stack.enter_context(parallel))
+        backend = _started_backend(backend, parallel, stack)
     n_jobs = backend.effective_n_jobs(parallel.n_jobs)
     _check_pre_dispatch(pre_dispatch, n_jobs)
     _check_can_kill(backend, n_jobs > 1, timeout)
-    has_own_processes = timeout is not None or _compat.is_plain_loky(backend)
     if has_own_processes and sys.platform == "win32":
-        n_jobs = min(n_jobs, _compat.MAX_WINDOWS_WORKERS)
-    size, options = min(n_jobs, limit(n_jobs)), _compat.backend_options(parallel)
+        n_jobs = min(n_jobs, loky.most_workers_on_windows())
+    size = min(n_jobs, limit(n_jobs))
     set_n_workers(job, size)
 
     if timeout is None and n_jobs == 1:
         return InlineWorker(partial(Surroundings().run, job))
     if has_own_processes:
+        options = loky.backend_options(parallel, backend)
         start = _process_settings(backend, n_jobs, options)
         around = Surroundings(_nested_config(backend, n_jobs))
-        packing = local_parcel(job, around, options, _compat.loky_pickler)
-        return ProcessWorkers(*stack.enter_context(packing), size, start, timeout)
-    if type(backend) is _compat.MultiprocessingBackend:  # Ray's subclass is not local
-        packing = local_parcel(job, Surroundings(), options, _compat.PoolPickler)
+        packing = local_parcel(job, around, options, loky.new_pickler)
+        parcel, pack_task = stack.enter_context(packing)
+        return ProcessWorkers(parcel, pack_task, size, start, timeout)
+    if loky.is_joblibs(type(backend), "MultiprocessingBackend"):  # unlike Ray's, local
+        options = loky.backend_options(parallel, backend)
+        pickler = private("joblib.pool:CustomizablePickler")
+        packing = local_parcel(job, Surroundings(), options, pickler)
         parcel, pack_task = stack.enter_context(packing)
         return BackendWorkers(parcel, size, backend, pack_task)
     _check_calls_back(backend)
     return BackendWorkers(partial(Surroundings().run, job), size, backend)
+
+
+def _has_own_processes(
+    backend: Any, parallel: joblib.Parallel, timeout: float | None
+) -> bool:
+    """Whether fits run on our processes, which replace loky's and can time out."""
+    if timeout is None and not (loky.is_plain_loky(backend) and parallel.n_jobs != 1):
+        return False
+    try:
+        loky.check_names(parallel)
+    except ImportError:
+        if timeout is not None:
+            raise
+        return False
+    return True
+
+
+def _started_backend(backend: Any, parallel: joblib.Parallel, stack: ExitStack) -> Any:
+    """Have joblib start `backend`, and return it, or the one that takes its place."""
+    if parallel.n_jobs == 1 and loky.is_plain_loky(backend):
+        return backend  # which has nothing to start
+    if (started := vars(stack.enter_context(parallel)).get("_backend")) is None:
+        raise missing("joblib:Parallel._backend")
+    return started
 
 
 def _pack_for_cluster(job: Job, around: Surroundings, name: str, n_workers: int) -> Any:
@@ -105,7 +134,7 @@ def _pack_for_cluster(job: Job, around: Surroundings, name: str, n_workers: int)
 def _nested_config(backend: Any, n_jobs: int) -> dict[str, Any]:
     """Return the `parallel_config` that a fit would find in `GridSearchCV`."""
     if n_jobs == 1:  # there it would run in the calling thread
-        return _compat.active_parallel_config()
+        return loky.active_parallel_config()
     return dict(zip(("backend", "n_jobs"), backend.get_nested_backend(), strict=True))
 
 
@@ -124,7 +153,7 @@ def _process_settings(
             "function, and its arguments as initargs."
         )
     return ProcessSettings(
-        _compat.worker_environment(backend, n_jobs),
+        loky.worker_environment(backend, n_jobs),
         initializer,
         options.get("initargs", ()),
         options.get("idle_worker_timeout", IDLE_WORKER_TIMEOUT),
@@ -132,9 +161,11 @@ def _process_settings(
 
 
 def _dispatch_limit(pre_dispatch: int | str, n_jobs: int) -> int:
-    expression = "2 * n_jobs" if pre_dispatch == "all" else str(pre_dispatch)
+    if pre_dispatch in ("2*n_jobs", "all"):
+        return 2 * n_jobs
+    expression = str(pre_dispatch).replace("n_jobs", str(n_jobs))
     try:
-        return int(_compat.eval_expr(expression.replace("n_jobs", str(n_jobs))))
+        return int(private("joblib._utils:eval_expr")(expression))
     except (ValueError, ZeroDivisionError):
         return 0
 
@@ -155,7 +186,7 @@ def _check_can_kill(backend: Any, is_parallel: bool, fit_timeout: float | None) 
             f"fit_timeout={fit_timeout} needs worker processes, which a daemonic "
             "process cannot start. Nest the search in loky workers, or leave it out."
         )
-    config = _compat.active_parallel_config()
+    config = loky.active_parallel_config()
     if config.get("require") == "sharedmem":
         raise ValueError(
             f"fit_timeout={fit_timeout} needs worker processes, which parallel_config's"
@@ -165,7 +196,10 @@ def _check_can_kill(backend: Any, is_parallel: bool, fit_timeout: float | None) 
     is_our_choice = getattr(backend, "uses_threads", False) and (
         backend.nesting_level or "backend" not in config
     )
-    if is_parallel and not (is_our_choice or isinstance(backend, _compat.LokyBackend)):
+    is_loky = any(
+        loky.is_joblibs(kind, "LokyBackend") for kind in type(backend).__mro__
+    )
+    if is_parallel and not (is_our_choice or is_loky):
         raise ValueError(
             f"fit_timeout={fit_timeout} cannot be honoured by "
             f"{type(backend).__name__}, which cannot kill a fit. Use joblib's default "
@@ -174,7 +208,7 @@ def _check_can_kill(backend: Any, is_parallel: bool, fit_timeout: float | None) 
 
 
 def _check_calls_back(backend: Any) -> None:
-    if not _compat.calls_back(backend):
+    if not calls_back(backend):
         raise ValueError(
             f"The joblib backend {type(backend).__name__} cannot hand back one result "
             "at a time, which a search needs. Use loky, threading, dask, ray or spark."

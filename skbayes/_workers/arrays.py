@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from skbayes._compat import reduce_if_mapped
+from skbayes._workers.loky import reduce_if_mapped
 
 ALIGNMENT = 64  # bytes; BLAS may crash on arrays that are not aligned
 

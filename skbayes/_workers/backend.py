@@ -5,19 +5,47 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from skbayes._compat import (
-    BatchedCalls,
-    result_from,
-    submit_to,
+from skbayes._compat import private
+from skbayes._workers.base import (
+    TICK,
+    Job,
+    Results,
+    Workers,
+    fit_or_error,
     with_traceback,
     without_traceback,
 )
-from skbayes._workers.base import TICK, Job, Results, Workers, fit_or_error
 
 
 def _fit_or_traceback(job: Job, task: Any) -> Any:
     result = fit_or_error(job, task)
     return with_traceback(result) if isinstance(result, BaseException) else result
+
+
+def calls_back(backend: Any) -> bool:
+    """Whether a joblib backend tells of each result as it arrives."""
+    return backend.supports_retrieve_callback or hasattr(backend, "_get_pool")
+
+
+def _submit(backend: Any, call: tuple[Any, ...], callback: Callable[..., None]) -> Any:
+    """Start `call` on a joblib backend, and return the backend's future."""
+    batch = private("joblib.parallel:BatchedCalls")(
+        [call], backend.get_nested_backend()
+    )
+    # Delete with joblib 1.4, and with the last backend that says `apply_async`.
+    own = (vars(kind) for kind in type(backend).__mro__)
+    methods = next(m for m in own if "submit" in m or "apply_async" in m)
+    start = backend.submit if "submit" in methods else backend.apply_async
+    return start(batch, callback=callback)
+
+
+def _results(backend: Any, future: Any, called_back: Any) -> Any:
+    """Return the results of a batch that a backend has `called_back` for, or raise."""
+    if backend.supports_retrieve_callback:
+        return backend.retrieve_result_callback(called_back)
+    # As joblib does for the others. Spark's backend hands an error back as a result.
+    retrieve = private("joblib._utils:_retrieve_traceback_capturing_wrapped_call")
+    return retrieve(future.get())
 
 
 class BackendWorkers(Workers):
@@ -47,10 +75,9 @@ class BackendWorkers(Workers):
 
     def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
         worker = worker or self._free[0]
-        calls: list[Any] = [(_fit_or_traceback, (self._job, self._pack(task)), {})]
-        batch = BatchedCalls(calls, self._backend.get_nested_backend())
-        self._futures[worker] = submit_to(
-            self._backend, batch, lambda out: self._finished.put((ticket, worker, out))
+        call: Any = _fit_or_traceback, (self._job, self._pack(task)), {}
+        self._futures[worker] = _submit(
+            self._backend, call, lambda out: self._finished.put((ticket, worker, out))
         )
         self._free.remove(worker)
 
@@ -61,7 +88,7 @@ class BackendWorkers(Workers):
             while True:
                 ticket, worker, out = self._finished.get(not results, TICK)
                 self._free.append(worker)
-                (result,) = result_from(self._backend, self._futures.pop(worker), out)
+                (result,) = _results(self._backend, self._futures.pop(worker), out)
                 results.append((ticket, without_traceback(result)))
         return results
 

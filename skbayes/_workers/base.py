@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from multiprocessing.pool import ExceptionWithTraceback  # type: ignore[attr-defined]
 from typing import Any
 
 from skbayes._workers.fit import Fit
@@ -32,6 +33,16 @@ def fit_or_error(job: Job, task: Any) -> Fit | BaseException:
         return job(task)
     except BaseException as error:
         return error
+
+
+def with_traceback(error: BaseException) -> Any:
+    """Return what unpickles as `error`, with its traceback as the cause."""
+    return ExceptionWithTraceback(error, error.__traceback__)
+
+
+def without_traceback(result: Any) -> Any:
+    """Undo `with_traceback` for a result that was never pickled."""
+    return result.exc if isinstance(result, ExceptionWithTraceback) else result
 
 
 class Workers(ABC):

@@ -20,9 +20,9 @@ from multiprocessing.connection import Connection
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from skbayes._compat import dumps, end_loky_executors, resident_bytes, with_traceback
-from skbayes._workers.base import TICK
+from skbayes._workers.base import TICK, with_traceback
 from skbayes._workers.fit import Fit
+from skbayes._workers.loky import dumps, end_executors, resident_bytes
 from skbayes._workers.parcels import LocalParcel, UnpackedJob
 from skbayes._workers.process_groups import kill_with_descendants, lead_group
 
@@ -129,7 +129,7 @@ def main(
         deadline = threading.Timer(GRACE, kill_with_descendants, [os.getpid()])
         deadline.daemon = True
         deadline.start()
-        end_loky_executors()
+        end_executors()
 
 
 class ModuleWatch:

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
-from skbayes._compat import may_grow
 from skbayes._workers.base import TICK, Job, Results, Workers, fit_or_error
 from skbayes._workers.fit import Fit
 from skbayes._workers.parcels import release_parcel
@@ -54,7 +53,9 @@ class Cluster:
 
     @property
     def may_grow(self) -> bool:
-        return may_grow(self._client, len(self.threads))
+        """Whether the cluster adapts to its load, and is below its maximum."""
+        adaptive = getattr(self._client.cluster, "_adaptive", None)
+        return adaptive is not None and len(self.threads) < adaptive.maximum
 
     def count_workers(self) -> None:
         """Bring `threads` up to date, unless that was done a moment ago."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from skbayes._typing import Array
 
@@ -51,6 +52,7 @@ class Fit:
     measurements: Sequence[Measurement] = ()
     reused: Sequence[str] = ()  # the kinds of shared work that it took
     refused: str | None = None  # why it could not share work as planned
+    code: Any = None  # what it ran, as the worker and then the store have recorded it
 
     @property
     def final(self) -> Measurement:

@@ -21,8 +21,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from skbayes import _compat
-from skbayes._workers import arrays
+from skbayes._workers import arrays, loky
 from skbayes._workers.base import Job, release
 from skbayes._workers.fit import Fit
 from skbayes._workers.surroundings import Surroundings
@@ -59,7 +58,9 @@ class Packer:
     def pack(self, task: Any) -> bytes:
         file = io.BytesIO()
         pickler = self._new_pickler(file, {})
-        _compat.share_memo(self._pickler, pickler)
+        pickler.memo = self._pickler.memo  # so it refers to what that has written
+        if hasattr(pickler, "globals_ref"):  # cloudpickle's, for functions' globals
+            pickler.globals_ref = dict(self._pickler.globals_ref)
         pickler.dump(task)
         return file.getvalue()
 
@@ -75,7 +76,11 @@ class UnpackedJob:
         vars(self._job).update(data)
 
     def read_task(self) -> Any:
-        return self._unpickler.load()
+        """Unpickle the task, and do what must not count toward its time limit."""
+        task = self._unpickler.load()
+        if hasattr(self._job, "read_code"):
+            self._job.read_code(task)
+        return task
 
     def __call__(self, task: Any) -> Fit:
         return self.surroundings.run(self._job, task)
@@ -120,7 +125,7 @@ def local_parcel(
             def open_file() -> IO[bytes]:
                 nonlocal path
                 path = folders.enter_context(
-                    _compat.temporary_file(options["temp_folder"])
+                    loky.temporary_file(options["temp_folder"])
                 )
                 return files.enter_context(path.open("wb"))
 
@@ -137,7 +142,7 @@ def memory_parcel(
     """Pack a job for a cluster. Return how to pack its tasks too."""
     file = io.BytesIO()
     reducers = arrays.ArrayWriter(lambda: file, LARGE, is_local=False).reducers
-    packer = Packer(job, around, reducers, _compat.loky_pickler)
+    packer = Packer(job, around, reducers, loky.new_pickler)
     name = name if hasattr(job, "release") else ""
     return MemoryParcel(packer.data, packer.rest, file.getvalue(), name), packer.pack
 

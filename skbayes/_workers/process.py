@@ -16,8 +16,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from skbayes._compat import dumps, start_process
 from skbayes._workers import child
+from skbayes._workers.loky import dumps, start_process
 from skbayes._workers.parcels import LocalParcel
 from skbayes._workers.process_groups import kill_group, kill_with_descendants
 

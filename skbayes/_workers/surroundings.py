@@ -10,7 +10,11 @@ from typing import Any
 from joblib import parallel_config
 from sklearn import config_context, get_config
 
-from skbayes._compat import forget_shown_warnings, set_warning_filters, warning_filters
+from skbayes._thread_warnings import (
+    forget_shown_warnings,
+    set_warning_filters,
+    warning_filters,
+)
 from skbayes._workers.base import Job
 from skbayes._workers.fit import Fit
 

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pickle
 import re
 import subprocess
 import sys
@@ -62,6 +63,15 @@ EDITS = {
     + "---N = @",
     "object": "class C:\n    def n(self): return @\nc = C()\n" + USE.format("c.n()"),
     "by name": "def n(): return @\n" + USE.format("globals()['n']()"),
+    "value by name": "N_a = @\n" + USE.format("globals()['N_' + 'a']"),
+    "own module": "import sys\nN_a = @\n"
+    + USE.format("getattr(sys.modules[__name__], 'N_' + 'a')"),
+    "module in a global": "import importlib, helpers\nNAME = 'helpers'\n"
+    + USE.format("importlib.import_module(NAME).N")
+    + "---N = @",
+    "setter": "def put(self, _): self._n = @\n"
+    "Base.n = property(lambda self: self._n, put)\n"
+    + USE.format("setattr(self, 'n', 0) or self.n"),
     "counter": "N = [@]\ndef n():\n    N.append(0)\n    return N[0]\n"
     + USE.format("n()"),
     "module": "import helpers\n" + USE.format("helpers.N") + "---N = @",
@@ -256,6 +266,96 @@ def test_an_installed_package_counts_by_its_release(
     del sys.modules["theirs"]
 
 
+@pytest.mark.parametrize("upgraded", ["models", "core"])
+def test_each_distribution_of_a_namespace_package_counts(
+    upgraded, tmp_path, monkeypatch
+):
+    def searched_with(n):
+        site = tmp_path / f"site{n}"
+        sources = {
+            "core": f"N = {n}",
+            "models": "from acme.core import N\n" + STEP + USE.format("N"),
+        }
+        (site / "acme").mkdir(parents=True)
+        for name, source in sources.items():
+            info = site / f"acme_{name}-{n if name == upgraded else 0}.dist-info"
+            info.mkdir()
+            (info / "RECORD").write_text(f"acme/{name}.py,,\n")
+            (site / "acme" / f"{name}.py").write_text(source)
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(site)
+            search = searched(importlib.import_module("acme.models"), tmp_path / "run")
+        for name in ("acme", "acme.core", "acme.models"):
+            del sys.modules[name]
+        return search.best_score_
+
+    first = searched_with(1)
+    with pytest.warns(UserWarning, match=r"changed since: acme\. "):
+        assert searched_with(4) > first + 0.1
+
+
+def test_a_fit_is_recorded_under_the_code_that_its_worker_has(write, tmp_path):
+    mine, folder = write(EDITS["global"], 1), tmp_path / "run"
+    mine.N = 4  # which the workers never see
+    on_workers = searched(mine, folder, n_jobs=2)
+    assert searched(mine, folder, n_jobs=2).trials_ == on_workers.trials_
+    with pytest.warns(UserWarning, match="6 stored fits.*mine.N"):
+        in_caller = searched(mine, folder)
+    assert_as_a_grid_search(in_caller)
+    assert in_caller.best_score_ > on_workers.best_score_ + 0.1
+    assert searched(mine, folder, n_jobs=2).trials_ == on_workers.trials_
+    mine.N = 1
+    assert searched(mine, folder).trials_ == on_workers.trials_
+
+
+def test_workers_that_import_an_edited_function_do_not_reuse_its_fits(write, tmp_path):
+    source, options = "def func(a): return @ * a", {"checkpoint": tmp_path / "run"}
+    mine = write(source, 1)
+    assert minimize(mine.func, {"a": [1]}, **options).fun == 1
+    (tmp_path / "mine.py").write_text(source.replace("@", "4"))  # and not reloaded
+    with pytest.warns(UserWarning, match="mine.func"):
+        assert minimize(mine.func, {"a": [1]}, n_jobs=2, **options).fun == 4
+    assert minimize(mine.func, {"a": [1]}, **options).fun == 1
+
+
+def test_stored_fits_can_be_trusted_although_the_code_has_changed(
+    write, tmp_path, monkeypatch
+):
+    folder = tmp_path / "run"
+    first = searched(write(EDITS["global"], 1), folder)
+    monkeypatch.setenv("SKBAYES_TRUST_STORED", "1")
+    trusting = searched(write(EDITS["global"], 4), folder, warm_start=True)
+    assert trusting.trials_ == first.trials_
+    monkeypatch.delenv("SKBAYES_TRUST_STORED")
+    with pytest.warns(UserWarning, match="SKBAYES_TRUST_STORED=1"):
+        second = trusting.fit(X_VALUES, Y_VALUES)
+    assert_as_a_grid_search(second)
+    monkeypatch.setenv("SKBAYES_TRUST_STORED", "1")
+    for n, search in [(1, first), (4, second), (3, second)]:  # its own, or the latest
+        assert searched(write(EDITS["global"], n), folder).trials_ == search.trials_
+    monkeypatch.setenv("SKBAYES_TRUST_STORED", "maybe")
+    with pytest.raises(ValueError, match="SKBAYES_TRUST_STORED='maybe'"):
+        searched(write(EDITS["global"], 1), folder)
+
+
+def test_a_record_of_fewer_parts_is_still_reused_and_still_checked(write):
+    def as_an_earlier_release_pickled_it(search):
+        for record in search._last_fit["records"]:
+            parts = record["code"]["parts"]
+            earlier = {n: parts[n] for n in parts if not n.endswith(".fset")}
+            assert earlier != parts
+            record["code"] = {"digest": "earlier", "parts": earlier}
+        return pickle.loads(pickle.dumps(search))
+
+    mine = write(EDITS["setter"], 1)
+    first = searched(mine, None, warm_start=True)
+    resumed = as_an_earlier_release_pickled_it(first).fit(X_VALUES, Y_VALUES)
+    assert resumed.trials_ == first.trials_
+    mine.Step.fit = lambda self, X, y: mine.Base.fit(self, X)
+    with pytest.warns(UserWarning, match="mine.Step.fit"):
+        resumed.fit(X_VALUES, Y_VALUES)
+
+
 def test_a_setting_of_scikit_learn_counts(tmp_path):
     by_name = FunctionTransformer(lambda frame: frame[["x0", "x1"]])
     model = make_pipeline(StandardScaler(), by_name, Ridge())
@@ -296,6 +396,15 @@ def test_what_the_fits_write_to_does_not_cost_the_work(name, write, tmp_path):
     for module in (mine, mine, write(source)):
         assert searched(module, folder).trials_ == first.trials_
     assert content(folder) == written
+
+
+@pytest.mark.parametrize("source", [WRITES["cache"], EDITS["late import"]])
+def test_what_workers_write_to_does_not_cost_the_work(source, write, tmp_path):
+    source += USE.format("n(X)") if "---" not in source else ""
+    mine, folder = write(source, 2), tmp_path / "run"
+    first = searched(mine, folder, n_jobs=2)
+    for n_jobs in (2, 1, 2):
+        assert searched(mine, folder, n_jobs=n_jobs).trials_ == first.trials_
 
 
 def test_a_cache_on_disk_does_not_cost_the_work_of_another_process(tmp_path):

@@ -22,7 +22,8 @@ from sklearn.svm import SVR
 from toys import ROWS, Bowl, assert_same_table
 from worker_toys import Counter, Scorer, Witness, local_cluster
 
-from skbayes import BayesSearchCV, _compat, default_space
+from skbayes import BayesSearchCV, default_space
+from skbayes._workers import loky
 from skbayes._workers.parcels import local_parcel, memory_parcel
 from skbayes._workers.surroundings import Surroundings
 
@@ -42,7 +43,7 @@ class Inspector:
 def packed(job, folder, max_nbytes=100, mmap_mode="r"):
     """Yield a function that runs the job once, as a worker process would."""
     options = {"temp_folder": folder, "max_nbytes": max_nbytes, "mmap_mode": mmap_mode}
-    packing = local_parcel(job, Surroundings(), options, _compat.loky_pickler)
+    packing = local_parcel(job, Surroundings(), options, loky.new_pickler)
     with packing as (parcel, pack):
         unpack = parcel.opened()
         yield lambda task: unpack(pack(task))(task)
@@ -70,7 +71,7 @@ def test_arrays_arrive_whole_and_can_be_passed_on(tmp_path):
             np.testing.assert_array_equal(found, expected)
             assert found.dtype == expected.dtype and found.flags.aligned
             assert np.isfortran(found) == np.isfortran(expected)
-            reduced = _compat.reduce_if_mapped(found)
+            reduced = loky.reduce_if_mapped(found)
             assert (reduced is None) == (name in ("objects", "small", "empty"))
             if reduced:
                 np.testing.assert_array_equal(reduced[0](*reduced[1]), expected)

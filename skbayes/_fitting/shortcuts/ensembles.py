@@ -14,12 +14,12 @@ import numpy as np
 from sklearn.base import clone
 
 from skbayes._boosters import BOOSTERS, Ensemble
-from skbayes._compat import noted_warnings
 from skbayes._fitting.cache import SearchFacts, StartOver
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import full_name
 from skbayes._fitting.randomness import NO_SEED
 from skbayes._fitting.shortcuts.base import Shortcut
+from skbayes._thread_warnings import noted_warnings
 
 
 class _Forest(Ensemble):
@@ -105,7 +105,11 @@ class SharedEnsemble(Shortcut):
             ledger.refuse(self.step, "is larger than the memory limit allows", work.key)
         n_built = largest.ensemble.n_built
         size = min(own.size, n_built)
-        self.step = largest.ensemble.cut(size)
+        try:
+            self.step = largest.ensemble.cut(size)
+        except AttributeError:  # the library has renamed what it keeps its trees in
+            ledger.refuse(self.step, "cannot be cut in this release", work.key)
+            raise StartOver from None
         seconds = largest.setup_seconds + largest.tree_seconds * size / n_built
         ledger.saved["fit_time"] += seconds
 

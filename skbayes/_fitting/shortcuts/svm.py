@@ -16,7 +16,7 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import dual_coef_of, take_solution
+from skbayes._compat import private
 from skbayes._fitting.cache import SearchFacts, StartOver, Work
 from skbayes._fitting.pipelines import full_name
 from skbayes._fitting.shortcuts.base import Shortcut
@@ -49,6 +49,23 @@ MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # outside a whole grid, a kernel is kept only for this many expected candidates.
 MIN_EXPECTED_USERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
+
+
+def _take_solution(svm: Any, solver: Any, X: Array, gamma: float) -> None:
+    """Leave `svm` fitted to `X`, given a `solver` that was fitted to its kernel."""
+    vars(svm).update({**vars(solver), **vars(svm)})  # it has read the data itself
+    svm.support_vectors_ = X[solver.support_]
+    svm.shape_fit_ = X.shape
+    svm._gamma = gamma
+
+
+def _dual_coef_of(svm: Any, X: Array, y: Array, **changes: float) -> Array:
+    """Return the `dual_coef_` that libsvm finds, without the checks of `fit`."""
+    names = "kernel", "C", "nu", "epsilon", "degree", "coef0"
+    params = {name: getattr(svm, name) for name in names} | changes
+    private("sklearn.svm._libsvm:set_verbosity_wrap")(0)
+    svm_type = private("sklearn.svm._base:LIBSVM_IMPL").index(svm._impl)
+    return private("sklearn.svm._libsvm:fit")(X, y, svm_type, **params)[3]
 
 
 def _columns_computed(dual_coef: Array) -> float:
@@ -161,7 +178,7 @@ class SharedMatrix(Shortcut):
         def count(n: int) -> float:
             # With a larger C, these rows together weigh as much as all of them do.
             changes = {"C": step.C * len(X) / n, "gamma": gamma, "max_iter": 10 * n}
-            dual_coef = dual_coef_of(step, A[:n], y[:n].astype(float), **changes)
+            dual_coef = _dual_coef_of(step, A[:n], y[:n].astype(float), **changes)
             return max(_columns_computed(dual_coef), 1)
 
         with suppress(ValueError):  # a nu that so few rows cannot meet
@@ -179,7 +196,7 @@ class SharedMatrix(Shortcut):
         with config_context(assume_finite=True):
             solver.fit(kernel, self._y, self._weights)
         model = self.step
-        take_solution(model, solver, X, self._gamma)
+        _take_solution(model, solver, X, self._gamma)
         with ledger.off_the_clock():
             to_fit, to_predict = seconds_for_a_value(model.kernel, X.shape[1])
         n_values = _columns_computed(solver.dual_coef_) * len(X)

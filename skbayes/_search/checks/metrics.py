@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._compat import check_refit_for_metrics, named_scorers
+from skbayes._compat import check_refit_for_metrics
+from skbayes._scorers import named_scorers
+from skbayes._search.config import SearchConfig
 from skbayes._typing import Array
 from skbayes._validation import suggestion
 from skbayes._workers.fit import ONLY_METRIC, Measurement
@@ -78,19 +80,23 @@ class Metrics(Goal):
     until then.
     """
 
-    def __init__(self, search: Any, scorer: Any) -> None:
-        self._search, self._wanted = search, search.objective
-        self._has_train = search.return_train_score
-        written = search.metric_constraints or {}
+    def __init__(self, config: SearchConfig) -> None:
+        self._config, self._wanted = config, config.objective
+        self._has_train = config.return_train_score
+        written = config.metric_constraints or {}
         super().__init__(ONLY_METRIC, [self._read_bound(*i) for i in written.items()])
         self.names: list[str] | None = None
-        if not callable(search.scoring):
-            self._learn_names(list(named_scorers(scorer) or [ONLY_METRIC]))
+        if not callable(config.scoring):
+            self._learn_names(list(named_scorers(config.scorer) or [ONLY_METRIC]))
+
+    @property
+    def limits_times(self) -> bool:
+        return any(bound.is_on_time for bound in self.bounds)
 
     @property
     def has_one_goal(self) -> bool:
         """Whether the objective is the only metric, or the user has named it."""
-        is_named = self._wanted is not None or isinstance(self._search.refit, str)
+        is_named = self._wanted is not None or self._config.refit_metric is not None
         return is_named or len(self.names or ()) <= 1
 
     def objective_scorer(self, scorer: Any) -> Any:
@@ -140,7 +146,7 @@ class Metrics(Goal):
     def objective_scores(self, fits: Sequence[Measurement]) -> Array:
         for fit in fits if self.names is None else ():
             if fit.is_multimetric:
-                check_refit_for_metrics(self._search, dict(fit.test))
+                check_refit_for_metrics(self._config.refit, dict(fit.test))
             if fit.is_multimetric or fit.test.get(ONLY_METRIC) is not None:
                 self._learn_names(list(fit.test))
                 break
@@ -156,6 +162,6 @@ class Metrics(Goal):
         for bound in self.bounds:
             if bound.column not in self._columns(names):
                 raise self._unknown(bound.column, names)
-        refit = self._search.refit if isinstance(self._search.refit, str) else None
+        refit = self._config.refit_metric
         self.objective = self._wanted or (refit if refit in names else None) or names[0]
         self.names = names

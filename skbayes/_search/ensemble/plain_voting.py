@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import get_tags
 
-from skbayes._compat import metric_of
 from skbayes._fitting.pipelines import last_place
+from skbayes._scorers import metric_of
 from skbayes._search.running.predictions import Kept
 
 # Their estimators use nothing of `y` but its values, and of labels only their order.
@@ -41,7 +41,7 @@ def changes_nothing(kept: Kept, members: dict[int, Any], voting: str | None) -> 
         fold["predict"] for row in members for fold in kept["by_row"][row].values()
     )
     if (
-        not kept.get("has_plain_metadata")  # which an older pickle does not say
+        not kept["has_plain_metadata"]
         or any(array.ndim != 1 for array in (kept["y"], *predicted))
         or any(get_tags(model).input_tags.pairwise for model in models)
         or (voting == "soft" and not models[1:] and not _is_most_probable(models[0]))

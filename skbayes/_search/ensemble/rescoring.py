@@ -11,12 +11,13 @@ import numpy as np
 from sklearn import metrics
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from skbayes._compat import asks_for_labels, metric_of, noted_warnings
 from skbayes._fitting.scoring import METHODS
+from skbayes._scorers import asks_for_labels, metric_of
 from skbayes._search.checks.metrics import TIMES
 from skbayes._search.ensemble.votes import Ballot
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.running.predictions import Kept
+from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 from skbayes._workers.fit import Arrays
 

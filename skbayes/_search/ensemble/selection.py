@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier, is_regressor
 from sklearn.ensemble import VotingClassifier, VotingRegressor
+from sklearn.model_selection import GridSearchCV
 
 from skbayes._fitting.pipelines import configured, last_place
 from skbayes._search.ensemble.plain_voting import changes_nothing
@@ -34,7 +35,7 @@ MAX_SLOW_CHECKS = 3  # ensembles that are scored in a metric that is slow
 Picks = Counter[int]  # by row
 
 
-def ensemble_of(search: Any, kept: Kept, max_size: int) -> Any:
+def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
     """Return the unfitted ensemble of a fitted search."""
     outcome = Outcome(search)
     winner = _checked_winner(outcome, kept)

@@ -1,5 +1,6 @@
 """Voting estimators whose members are fitted just as a search has fitted them."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from skbayes._compat import check_members
+from skbayes._compat import private
 from skbayes._typing import Array, Params
 
 
-def _fitted(member: Any, X: Any, y: Any, params: Params) -> Any:
+def _fitted(member: Any, X: Any, y: Any, params: Params, label: str | None) -> Any:
+    started = time.perf_counter()
     member.fit(X, y, **params)
+    if label:
+        print(f"[Voting] {label}, total={time.perf_counter() - started:.1f}s")
     return member
 
 
@@ -27,19 +31,35 @@ class _PassingOn:
     estimators: list[tuple[str, Any]]
     weights: Any
     n_jobs: int | None
+    verbose: bool
 
     def _members(self) -> dict[str, Any]:
         return {name: one for name, one in self.estimators if one != "drop"}
 
+    def _check_arguments(self) -> None:
+        private("sklearn.ensemble:VotingRegressor._validate_params")(self)
+        private("sklearn.ensemble:VotingRegressor._validate_estimators")(self)
+        if self.weights is not None and len(self.weights) != len(self.estimators):
+            raise ValueError(
+                f"weights has {len(self.weights)} items, and estimators has "
+                f"{len(self.estimators)}. Pass one weight for each, dropped or not."
+            )
+
+    def _label(self, name: str) -> str | None:
+        """Return what `verbose` says of a member's fit."""
+        names = list(self._members())
+        label = f"({names.index(name) + 1} of {len(names)}) Processing {name}"
+        return label if self.verbose else None
+
     def _fit_members(self, X: Any, y: Any, params: Params) -> None:
-        check_members(self)
+        self._check_arguments()
         members = self._members()
         by_member = dict.fromkeys(members, params)
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
             by_member = {name: routed[name]["fit"] for name in members}
         self.estimators_ = Parallel(self.n_jobs)(
-            delayed(_fitted)(clone(one), X, y, by_member[name])
+            delayed(_fitted)(clone(one), X, y, by_member[name], self._label(name))
             for name, one in members.items()
         )
         fitted = dict(zip(members, self.estimators_, strict=True))

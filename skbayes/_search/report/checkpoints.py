@@ -139,7 +139,7 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     if direction == "minimize":
         means = np.nan_to_num(results["mean_test_score"], nan=np.inf)
         results["rank_test_score"] = rankdata(means, method="min")
-    # Before format 3, a journal names neither a function's direction nor the objective.
+    # Without a `run`, a journal names neither a function's direction nor the objective.
     is_known = direction and (run or len(names or ()) <= 1)
     metric = (
         objective if names else run.get("scoring") or ("score" if folds else "value")

@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.model_selection import GridSearchCV
 
-from skbayes._compat import (
-    format_results,
-    noted_warnings,
-    warn_or_raise_about_fit_failures,
-)
+from skbayes._compat import format_results, warn_or_raise_about_fit_failures
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.means import broken_folds, held_under, reported_means
 from skbayes._run.places import places_of
 from skbayes._run.standings import Row
 from skbayes._search.checks.metrics import TIMES
 from skbayes._search.running.fold_scores import fold_scores
+from skbayes._thread_warnings import noted_warnings
 from skbayes._tracebacks import cause_of
 from skbayes._typing import Array
 from skbayes._validation import warn
@@ -35,7 +33,7 @@ class ResultsTable:
 
     def __init__(
         self,
-        search: Any,
+        search: GridSearchCV,
         names: list[str] | None,
         objective: str,
         candidates: Sequence[Row],

@@ -1,7 +1,4 @@
-"""What a summary needs that the fitted attributes do not hold, as plain data.
-
-A pickle from before there were summaries has no notes, so each one is optional.
-"""
+"""What a summary needs that the fitted attributes do not hold, as plain data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,6 +40,7 @@ def notes_on(run: SearchRun) -> Notes:
             for fit in fits
             if fit.reused
         ),
+        "range_ends": [],  # which are known once there is a winner
         "estimate_error": _estimate_error(candidates),
         "broken_folds": _broken_folds(run, candidates),
         "read_off": {  # by row, the name of the rounds and their limit

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from sklearn.model_selection import GridSearchCV
+
 from skbayes._run.means import standard_error
 from skbayes._search.report.result import SearchResult
 from skbayes._space.kinds import Kinds
@@ -11,18 +13,18 @@ from skbayes._space.kinds import Kinds
 class Outcome(SearchResult):
     """The result of a fitted `search`, with its winner, notes and kinds of model."""
 
-    def __init__(self, search: Any) -> None:
-        self.search, self.notes = search, getattr(search, "_notes", {})
+    def __init__(self, search: GridSearchCV) -> None:
+        self.search, self.notes = search, search._notes
         columns = (name for name in search.cv_results_ if name.startswith("mean_test_"))
         self.metrics = [name.removeprefix("mean_test_") for name in columns]
-        named = search.refit, self.notes.get("objective"), search.objective
+        named = search.refit, self.notes["objective"], search.objective
         metric: Any = next((n for n in named if n in self.metrics), self.metrics[0])
         super().__init__(
             results=search.cv_results_,
             trials=search.trials_,
             metric=metric,
             n_splits=search.n_splits_,
-            broken_folds=self.notes.get("broken_folds", ()),
+            broken_folds=self.notes["broken_folds"],
         )
         self.space = search.optimizer_._view().space
         self.counts = Counter(trial.status for trial in self.trials)
@@ -40,4 +42,4 @@ class Outcome(SearchResult):
     @property
     def test_ratio(self) -> float:
         """Test rows for each training row."""
-        return self.notes.get("test_ratio", 1 / max(self.search.n_splits_ - 1, 1))
+        return self.notes["test_ratio"]

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import GridSearchCV
 
 from skbayes._compat import breaks_constraints
 from skbayes._fitting.pipelines import configured
@@ -94,7 +95,7 @@ def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
 
 
 def ranges_to_extend(
-    winner: Row, engine: Engine, metrics: Metrics, search: Any
+    winner: Row, engine: Engine, metrics: Metrics, search: GridSearchCV
 ) -> list[str]:
     """Name each log-scaled range that seems to end too soon, and its end."""
     unit, space = winner.point.unit, engine.space
@@ -136,7 +137,7 @@ def _clear_gain(winner: Row, engine: Engine, metrics: Metrics) -> float:
     return max(0.5 * folds.std() / np.sqrt(len(folds)), CLEAR_GAIN * reach, 1e-12)
 
 
-def may_extend(search: Any, params: Params, name: str, is_low: bool) -> bool:
+def may_extend(search: GridSearchCV, params: Params, name: str, is_low: bool) -> bool:
     """Whether the estimator is likely to take a value beyond the winner's `name`."""
     prefix, _, leaf = name.rpartition("__")
     value, is_whole = params[name], isinstance(params[name], Integral)

@@ -1,10 +1,9 @@
 """Cross-validation as a problem for the loop."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
-from skbayes._compat import asks_for_labels
 from skbayes._fitting.job import FoldJob, fold_size
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
@@ -12,7 +11,9 @@ from skbayes._optimizer.engine import Engine
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._run.settings import Budget
+from skbayes._scorers import asks_for_labels
 from skbayes._search.checks.metrics import Metrics
+from skbayes._search.config import SearchConfig
 from skbayes._search.running.companions import Companions
 from skbayes._search.running.curves import MeanCurve
 from skbayes._search.running.hooks import Hooks
@@ -29,7 +30,8 @@ class CrossValidation(Problem):
 
     def __init__(
         self,
-        search: Any,
+        *,
+        config: SearchConfig,
         job: FoldJob,
         folds: Folds,
         metrics: Metrics,
@@ -37,38 +39,31 @@ class CrossValidation(Problem):
         planner: Planner | None,
         traits: Callable[[Point], Traits],
         engine: Engine,
+        plan: RunPlan,
         budget: Budget,
+        companions: Companions,
     ) -> None:
-        self._budget = budget
+        self._config, self._budget, self._plan = config, budget, plan
         self._traits, self._allows = traits, engine.allows
         self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
-        self._search, self.job, self._folds = search, job, folds
+        self.job, self._folds, self.companions = job, folds, companions
         self._metrics, self._hooks, self.planner = metrics, hooks, planner
         self.fold_sizes = [(fold_size(train), fold_size(test)) for train, test in folds]
-        self.reads_clock = any(bound.is_on_time for bound in metrics.bounds)
-        named = search.refit if isinstance(search.refit, str) else None
-        self.followed = search.objective or named
-        self.goal = search.objective, named, search.metric_constraints, search.prune
+        named = config.refit_metric
+        self.followed = config.objective or named
+        self.goal = config.objective, named, config.metric_constraints, config.prune
         self._allowance = None
         if job.scoring.keeps_predictions:
             self.goal += ("an ensemble",)
             self._allowance = Allowance(job.estimator, engine.space, job.y)
-
-    def follow(self, plan: RunPlan, companions: Companions) -> None:
-        """Take note of the run that will ask for the fits."""
-        self.companions = companions
-        if self._allowance:
-            is_counted = self._budget.is_counted or plan.is_whole_grid
+            is_counted = budget.is_counted or plan.is_whole_grid
             self._allowance.check(plan, [n for _, n in self.fold_sizes], is_counted)
-        self._n_candidates = plan.total if plan.total < float("inf") else "?"
-        self._races = plan.races
-        self._warns_of_each_score = plan.is_whole_grid
-        if self.planner and plan.is_whole_grid:
-            self.planner.expect(plan.listed)
+        if planner and plan.is_whole_grid:
+            planner.expect(plan.listed)
 
     @property
     def prunes(self) -> bool:
-        return prunes(self._search, self._budget, self._metrics, len(self._folds))
+        return prunes(self._config, self._budget, self._metrics, len(self._folds))
 
     def traits(self, point: Point) -> Traits:
         return self._traits(point)
@@ -77,7 +72,7 @@ class CrossValidation(Problem):
         point, watch = candidate.point, None
         if candidate.traits.watch:
             # The first row of a race is asked for on all folds at once.
-            may_be_last = self._races and number > 0
+            may_be_last = self._plan.races and number > 0
             curve = self._mean_curve(candidate, candidate.fits)
             scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
             watch = curve.watch(
@@ -86,15 +81,17 @@ class CrossValidation(Problem):
         if self._allowance and fold not in candidate.fits:
             n_measurements = len(watch.sizes) if watch else 1
             self._allowance.spend(n_measurements * self.fold_sizes[fold][1])
+        params = point.params | (candidate.traits.watch.settings if watch else {})
         task = FoldTask(
-            point.params | (candidate.traits.watch.settings if watch else {}),
-            fold,
-            self._folds[fold],
-            (number, self._n_candidates),
-            self._hooks.fit_context(number * len(self._folds) + fold),
-            self._warns_of_each_score,
-            self.planner.plan(point) if self.planner else None,
-            watch,
+            params=params,
+            fold=fold,
+            rows=self._folds[fold],
+            position=(number, self._plan.total if self._plan.total < math.inf else "?"),
+            callback_context=self._hooks.fit_context(number * len(self._folds) + fold),
+            warns=self._plan.is_whole_grid,
+            plan=self.planner.plan(point) if self.planner else None,
+            watch=watch,
+            question=candidate.entry.question(params),
         )
         if watch and self.job.verbose > 1:
             self._unreported.setdefault(number, {})[fold] = task
@@ -139,26 +136,26 @@ class CrossValidation(Problem):
             return super().evaluation_order(grid, is_sequential)
         return self.planner.order(grid, is_sequential)
 
-    def accepts(self, fit: Fit) -> bool:
-        if self.job.scoring.error_score == "raise" and fit.lacks_a_score:
-            return False
-        scoring = self.job.scoring
-        lacks_train = scoring.scores_training_rows and not fit.final.train
-        lacks_predictions = scoring.keeps_predictions and all(
-            one.predictions is None for one in fit.measurements
-        )
-        return fit.status != "ok" or not (lacks_train or lacks_predictions)
+
+def accepts(config: SearchConfig, fit: Fit) -> bool:
+    """Whether a stored fit can stand in for a new one."""
+    if config.error_score == "raise" and fit.lacks_a_score:
+        return False
+    lacks_train = config.return_train_score and not fit.final.train
+    lacks_predictions = config.return_predictions and all(
+        one.predictions is None for one in fit.measurements
+    )
+    return fit.status != "ok" or not (lacks_train or lacks_predictions)
 
 
-def prunes(search: Any, budget: Budget, metrics: Metrics, n_folds: int) -> bool:
+def prunes(
+    config: SearchConfig, budget: Budget, metrics: Metrics, n_folds: int
+) -> bool:
     """Read `prune`. A callable scorer shows its metrics only in a fit."""
-    wish = search.prune
+    wish = config.prune
     if isinstance(wish, str):
         # Unasked, no row is pruned by one metric that might have won by another.
-        is_split = isinstance(search.refit, str) and search.objective not in (
-            None,
-            search.refit,
-        )
+        is_split = len({config.refit_metric, config.objective} - {None}) > 1
         saves_time = budget.saves_time and not (is_split and budget.lists_grids)
-        wish = saves_time and not callable(search.refit) and metrics.has_one_goal
+        wish = saves_time and not callable(config.refit) and metrics.has_one_goal
     return bool(wish) and n_folds > 1

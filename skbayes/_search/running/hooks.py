@@ -12,13 +12,16 @@ from typing import Any
 
 from sklearn.model_selection import GridSearchCV
 
-from skbayes._compat import has_callbacks, root_callback_context
+from skbayes._compat import private
+from skbayes._fitting.pipelines import has_callbacks
 
 
 class Hooks:
     """Calls scikit-learn's callbacks during one `fit`, if any are set."""
 
-    def __init__(self, search: Any, X: Any, y: Any, sample_weight: Any) -> None:
+    def __init__(
+        self, search: GridSearchCV, X: Any, y: Any, sample_weight: Any
+    ) -> None:
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         self._search = search
         self._arguments = {"estimator": search, "X": X, "y": y, "metadata": metadata}
@@ -26,7 +29,12 @@ class Hooks:
         self._fits: Any = None
         self.caller = search if has_callbacks(search) else None
         if self.caller is not None:
-            self._root = root_callback_context(search, 1 + (search.refit is not False))
+            new_context = private(
+                "sklearn.model_selection:GridSearchCV._init_callback_context"
+            )
+            self._root = new_context(
+                search, max_subtasks=1 + (search.refit is not False)
+            )
             self._root.call_on_fit_task_begin(**self._arguments)
 
     @contextmanager
@@ -65,7 +73,10 @@ class Hooks:
 
 
 def tracked(fit: Callable[..., Any]) -> Callable[..., Any]:
-    """Return a copy of the tracker's wrapper that calls `fit`, or else `fit` itself."""
+    """Return a copy of the tracker's wrapper that calls `fit`, or else `fit` itself.
+
+    This rests on how mlflow wraps a method, which `tests/test_dependencies.py` checks.
+    """
     wrapper = vars(GridSearchCV).get("fit")
     cells = getattr(wrapper, "__closure__", None) or ()
     wraps_inherited_fit = any(map(_holds_inherited_fit, cells))

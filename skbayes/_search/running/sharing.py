@@ -6,10 +6,10 @@ from typing import Any
 
 from sklearn import get_config
 
-from skbayes._compat import modules_of_metrics, named_scorers, only_predicts
 from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
+from skbayes._scorers import modules_of_metrics, named_scorers, only_predicts
 from skbayes._search.checks.metrics import Metrics
 from skbayes._workers.fit import Fit
 
@@ -35,7 +35,7 @@ def search_facts(
         n_rows=n_rows,
         n_candidates=settings.budget.max_candidates,
         has_several_metrics=len(named_scorers(job.scoring.scorer) or ()) > 1,
-        limits_times=any(bound.is_on_time for bound in metrics.bounds),
+        limits_times=metrics.limits_times,
         shows_order=has_own_metric or settings.verbose > 1,
         routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),
     )

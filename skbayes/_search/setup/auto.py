@@ -18,6 +18,7 @@ from skbayes._defaults.walk import Tuned, no_space_error
 from skbayes._fitting.pipelines import places_in
 from skbayes._search.checks.arguments import wildcards_in
 from skbayes._search.checks.space import checked_candidate, nearest_on, own_settings
+from skbayes._search.config import SearchConfig
 from skbayes._space.axes import Axes
 from skbayes._space.space import Space
 from skbayes._store.stored_folds import Folds
@@ -55,12 +56,18 @@ class DefaultSpaces:
     """A search's `space` with its defaults filled in, and the `parts` that have any."""
 
     def __init__(
-        self, search: Any, X: Any, y: Any, folds: Folds, fit_params: Params, scorer: Any
+        self,
+        config: SearchConfig,
+        X: Any,
+        y: Any,
+        folds: Folds,
+        fit_params: Params,
+        scorer: Any,
     ) -> None:
-        self._estimator, self._fit_params = search.estimator, fit_params
+        self._estimator, self._fit_params = config.estimator, fit_params
         self._data = {"X": X, "y": y, "cv": folds, "scoring": scorer}
         self.parts: list[Part] = []
-        written = search.param_grid
+        written: Any = config.param_grid
         if isinstance(written, str):
             tuned = self._tuned_in(self._estimator, ("",))
             written = whole_space(self._estimator, tuned)

@@ -29,9 +29,9 @@ MAX_CHOICES = 16  # of one parameter, that each get a row in a portfolio
 class Openings:
     """The openings of a search whose space has some automatic `parts`."""
 
-    def __init__(self, search: Any, parts: list[Part], rounds: Rounds) -> None:
-        self._estimator, self._parts, self._rounds = search.estimator, parts, rounds
-        self._own = search.estimator.get_params(deep=True)
+    def __init__(self, estimator: Any, parts: list[Part], rounds: Rounds) -> None:
+        self._estimator, self._parts, self._rounds = estimator, parts, rounds
+        self._own = estimator.get_params(deep=True)
         self._untuned = [self._point(part.untuned, is_untuned=True) for part in parts]
         self._roles: dict[Any, Role] = {}
 

@@ -2,138 +2,178 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone
 
-from skbayes._digest import VERSION, FreshClone, digest
+from skbayes._digest import VERSION, FreshClone, digest, is_own, package_of
+from skbayes._search.config import SearchConfig
 from skbayes._space.space import Space
-from skbayes._store import warm_start
+from skbayes._store import upgrades, warm_start
 from skbayes._store.checkpoint import Fingerprint, fingerprint_of, opened_journal
 from skbayes._store.code_record import CodeRecord, digest_of_own_code
 from skbayes._store.journal import Journal
-from skbayes._store.lines import Record
-from skbayes._store.parser import Links
+from skbayes._store.lines import Links, Record
 from skbayes._store.replay import Entry, Replay
 from skbayes._store.stored_folds import Folds, decoded_folds, folds_digest
+from skbayes._store.worker_code import WorkerCode
 from skbayes._validation import warn
 from skbayes._workers.fit import Fit
 
 
-class Past:
-    """The stored fits that have the `fingerprint` of a search.
+class Identity:
+    """All that decides the fits of a search, besides their parameters.
 
     Make it before the data is split, which may advance a generator inside the splitter.
+    Without a `fingerprint`, something cannot be read, and no fit is ever reused.
     """
 
-    def __init__(self, search: Any, X: Any, y: Any, cv: Any, routed: Any) -> None:
-        self._search = search
-        self._last_fit: Any = search.warm_start and getattr(search, "_last_fit", None)
-        self._journal: Journal | None = None
-        self._inherited: list[Record] = []
-        self._code: CodeRecord | None = None
-        self._links: Links = {}  # which the search's next `last_fit` holds too
-        self._parts = parts = {
+    def __init__(
+        self, config: SearchConfig, X: Any, y: Any, cv: Any, routed: Any
+    ) -> None:
+        self.estimator, is_splitter = (
+            clone(config.estimator),
+            hasattr(config.cv, "split"),
+        )
+        fit_params, score_params = (
+            _given(routed.estimator.fit),
+            _given(routed.scorer.score),
+        )
+        parts = {
             "X": X,
             "y": y,
-            "estimator": FreshClone(clone(search.estimator)),
-            "scoring": search.scoring,
+            "estimator": FreshClone(self.estimator),
+            "scoring": config.scoring,
             # Folds that are listed have no class: they are known by their indices.
-            "cv": cv if hasattr(search.cv, "split") else getattr(cv, "cv", cv),
-            "a fit parameter": _given(routed.estimator.fit),
-            "a parameter of the scorer": _given(routed.scorer.score),
+            "cv": cv if is_splitter else getattr(cv, "cv", cv),
+            "a fit parameter": fit_params,
+            "a parameter of the scorer": score_params,
             "a parameter of the splitter": _given(routed.splitter.split),
         }
-        self._splitter = digest_of_own_code(cv) if hasattr(search.cv, "split") else None
-        needs_former = bool(self._last_fit and warm_start.is_former(self._last_fit))
-        self.fingerprint = None
+        self.splitter = digest_of_own_code(cv) if is_splitter else None
+        self.fingerprint, folder = None, config.settings.checkpoint
         try:
-            self.fingerprint = fingerprint_of(parts, search.checkpoint, needs_former)
+            self.fingerprint = fingerprint_of(parts, folder, config.last_fit)
         except TypeError:
-            if search.checkpoint is not None:  # only a journal needs one
+            if folder is not None:  # only a journal needs one
                 raise
+        # A metric's name stands for scikit-learn's code.
+        kinds = BaseEstimator, *(self.fingerprint.kinds if self.fingerprint else ())
+        self.common = [config.scoring, fit_params, score_params, kinds]
+        # Not every class inside a library's tables can be pickled.
+        users = {package for package in map(package_of, kinds) if is_own(package)}
+        sent = tuple(kind for kind in kinds if package_of(kind) in users)
+        self.worker_code = WorkerCode([*self.common[:-1], sent], self.estimator)
 
-    @property
-    def _may_continue(self) -> bool:
-        last = self._last_fit
-        return bool(last and warm_start.has_fingerprint(last, self.fingerprint))
+    def has_splitter(self, stored: Record) -> bool:
+        """Whether stored folds are from the splitter's code as it is now."""
+        return stored["splitter"] in (None, self.splitter)
 
-    def open(self, folds: Folds, space: Space, files: ExitStack) -> None:
-        """Open the journal, and restore earlier `folds`, as a splitter may shuffle."""
-        search, last, links = self._search, self._last_fit, self._links
-        if self.fingerprint is None:
-            return
-        if self._may_continue:
-            links |= last.get("links", {})
-            if last["folds"] is not None and self._has_splitter(last):
-                folds[:] = last["folds"]
-        if search.checkpoint is not None:
-            self._open_journal(self.fingerprint, folds, space, files)
-            links |= self._journal.links if self._journal else {}
-        names = "scoring", "a fit parameter", "a parameter of the scorer"
-        kinds = BaseEstimator, *self.fingerprint.kinds  # a metric's name is sklearn's
-        common = [*(self._parts[name] for name in names), kinds]
-        estimator = self._parts["estimator"].estimator
-        self._code = CodeRecord(common, space, links, estimator)
-        files.callback(self._close)
+    def continues(self, last_fit: Record) -> bool:
+        ours, theirs = self.fingerprint, last_fit["fingerprint"]
+        return bool(ours and theirs and theirs in (ours.current, ours.alias))
 
-    def _open_journal(
-        self, fingerprint: Fingerprint, folds: Folds, space: Space, files: ExitStack
+
+class Past:
+    """The stored fits of a search's `identity`, whose journal stays open in `files`.
+
+    It puts earlier folds in the place of `folds`, as a splitter may shuffle.
+    """
+
+    def __init__(
+        self,
+        config: SearchConfig,
+        identity: Identity,
+        folds: Folds,
+        space: Space,
+        files: ExitStack,
     ) -> None:
-        search = self._search
-        parts = search.checkpoint, fingerprint, space, search.verbose, folds
-        opening = opened_journal(*parts, warm_start.former_name, self._splitter)
-        self._journal = files.enter_context(opening)
-        if (header := self._journal.header) is None:
-            return
-        fresh = None if self._has_splitter(header) else folds_digest(folds, digest)
+        self._config, self._identity = config, identity
+        self._folds, self._space = folds, space
+        self._links: Links = {}  # which the search's next `last_fit` holds too
+        self._journal: Journal | None = None
+        self._code: CodeRecord | None = None
+        last = config.last_fit
+        last = last if last and identity.continues(last) else None
+        if last:
+            self._links |= last["links"]
+            if last["folds"] is not None and identity.has_splitter(last):
+                folds[:] = last["folds"]
+        if identity.fingerprint and config.settings.checkpoint is not None:
+            self._journal = self._opened_journal(identity.fingerprint, files)
+            self._links |= self._journal.links
+            self._journal.read_predictions(config.return_predictions)
+        if identity.fingerprint:
+            self._code = CodeRecord(
+                identity.common, space, self._links, identity.estimator
+            )
+            files.callback(self._close)
+        self._inherited, self._carried = self._taken_over(last)
+
+    def _opened_journal(self, fingerprint: Fingerprint, files: ExitStack) -> Journal:
+        settings, identity, folds = self._config.settings, self._identity, self._folds
+        opening = opened_journal(
+            settings.checkpoint,
+            fingerprint,
+            self._space,
+            settings.verbose,
+            folds=folds,
+            splitter=identity.splitter,
+        )
+        journal = files.enter_context(opening)
+        if (header := journal.header) is None:
+            return journal
+        fresh = None if identity.has_splitter(header) else folds_digest(folds, digest)
         if fresh is None:
             folds.clear()  # so that both are never held at once
             folds += decoded_folds(header.pop("folds"))
         elif fresh != folds_digest(decoded_folds(header.pop("folds")), digest):
-            other = Fingerprint(digest([fingerprint.current, self._splitter]))
-            self._open_journal(other, folds, space, files)
+            other = Fingerprint(digest([fingerprint.current, identity.splitter]))
+            return self._opened_journal(other, files)
+        return journal
 
-    def _has_splitter(self, stored: Record) -> bool:
-        """Whether stored folds are from the splitter's code as it is now."""
-        return stored.get("splitter") in (None, self._splitter)
-
-    def replay(
-        self,
-        folds: Folds,
-        space: Space,
-        accepts: Callable[[Fit], bool],
-        restated: Callable[..., list[Record]],
-    ) -> Replay:
-        """Return the fits of the journal, and under a warm start of the last `fit`."""
-        search, journal, last = self._search, self._journal, self._last_fit
-        added, carried = list[Record](), []
-        if journal is not None:
-            journal.read_predictions(search.return_predictions)
-        if self._may_continue and warm_start.has_folds(last, folds):
-            if not search.return_predictions:
-                records = [one | {"predictions": None} for one in last["records"]]
-                last = last | {"records": records}
-            self._inherited = warm_start.records_in(last, space)
-            added = warm_start.unknown(
-                self._inherited, journal.records if journal else []
-            )
-            carried = last["rows"]
-        elif last:
+    def _taken_over(self, last: Record | None) -> tuple[list[Record], list[int]]:
+        """Return the records and the rows that a warm start keeps of the `last` fit."""
+        last = last and upgrades.last_fit_for(self._space, self._folds, last)
+        if last and last["folds_digest"] == folds_digest(self._folds, digest):
+            dropped = {} if self._config.return_predictions else {"predictions": None}
+            return [record | dropped for record in last["records"]], last["rows"]
+        if self._config.last_fit:
             warn(
                 "warm_start=True starts anew, because the data, fit parameters, "
                 "estimator, scorer or folds are not those of the last fit. Keep them "
                 "the same, and set warm_start from the first fit on if cv shuffles "
                 "without a seed.",
             )
+        return [], []
+
+    def replay(
+        self, accepts: Callable[[Fit], bool], restated: Callable[..., list[Record]]
+    ) -> Replay:
+        """Return the fits of the journal, and under a warm start of the last `fit`."""
+        config, settings, journal = self._config, self._config.settings, self._journal
+        added = warm_start.unknown(self._inherited, journal.records if journal else [])
         if journal is not None:
             for record in added:
                 journal.append(record)
-        is_auto = isinstance(search.param_grid, str)
-        own = search.estimator.get_params(deep=True) if is_auto else None
-        parts = accepts, search.fit_timeout, added, carried, own, restated
-        self._replay = Replay(space, journal, self._code, *parts)
-        return self._replay
+        is_auto = isinstance(config.param_grid, str)
+        return Replay(
+            self._space,
+            journal,
+            accepts=accepts,
+            fit_timeout=settings.fit_timeout,
+            code=self._code,
+            ask_worker=partial(
+                self._identity.worker_code.ask_a_worker,
+                n_jobs=settings.n_jobs,
+                timeout=settings.fit_timeout,
+            ),
+            added=added,
+            carried=self._carried,
+            own=config.estimator.get_params(deep=True) if is_auto else None,
+            restated=restated,
+        )
 
     def describe(self, run: Record) -> None:
         """Have the journal say what this run searches."""
@@ -141,22 +181,22 @@ class Past:
             self._journal.describe(run)
 
     def last_fit(
-        self, entries: list[Entry], rows: list[int], folds: Folds, has_ended: bool
+        self, replay: Replay, entries: list[Entry], rows: list[int], has_ended: bool
     ) -> warm_start.LastFit:
         """Return what a warm start needs. Of the `entries`, `rows` were reported."""
-        found = (self._replay.record_of(e, fold) for e in entries for fold in e.fits)
-        records = list(filter(None, found))
+        found = (replay.record_of(e, fold) for e in entries for fold in e.fits)
+        records, fingerprint = list(filter(None, found)), self._identity.fingerprint
         if not has_ended:  # so it may not have come to all fits of the `fit` before
             records[:0] = warm_start.unknown(self._inherited, records)
         return {
             "digests": VERSION,
-            "fingerprint": self.fingerprint and self.fingerprint.current,
+            "fingerprint": fingerprint and fingerprint.current,
             # These are as long as the data, so pickles hold them only if asked to.
-            "folds": folds if self._search.warm_start else None,
-            "folds_digest": self.fingerprint and folds_digest(folds, digest),
+            "folds": self._folds if self._config.warm_start else None,
+            "folds_digest": fingerprint and folds_digest(self._folds, digest),
             "records": records,
             "rows": [entries[row].number for row in rows],
-            "splitter": self._splitter,
+            "splitter": self._identity.splitter,
             "links": self._links,
         }
 

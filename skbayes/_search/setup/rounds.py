@@ -89,7 +89,8 @@ class _Model:
             counts = sorted(filter(is_count, values))
             return [*(one for one in values if not is_count(one)), *counts[-1:]]
         is_parent = self.place.prefix.startswith(f"{name}__")
-        is_mode = booster and leaf in booster.mode_names and axis.labels
+        is_own = name.startswith(self.place.prefix) and "__" not in leaf
+        is_mode = booster and is_own and booster.is_mode(leaf) and axis.labels
         replaces_steps = name.rpartition("__")[2] == "steps"
         return axis.listed() if is_parent or is_mode or replaces_steps else ()
 
@@ -148,12 +149,8 @@ class Rounds:
         with suppress(LookupError):  # a choice is gone
             if self._has_booster:
                 params = values(spelling)
-                if stored:  # format 2 has early stopping switched off in them
-                    params = {
-                        n: v
-                        for n, v in params.items()
-                        if v is not None or n not in self.space.optional
-                    }
+                if stored and self._is_refused(params):
+                    return []  # an earlier release read off what is no plain fit
                 now = self.read_off(self.space.find_exactly(params) or Point(params))
         if stored is None:
             return [] if now else records
@@ -170,6 +167,12 @@ class Rounds:
             | {"params": row.params}
             for record in records
         ]
+
+    def _is_refused(self, params: Params) -> bool:
+        with suppress(Exception):  # the parameters may not suit today's space
+            booster = _Model(self._conditions.estimator, params).booster
+            return bool(booster and booster.refusal())
+        return False
 
     def _read_off(self, point: Point) -> ReadOff | None:
         if point.is_in_space:
@@ -261,7 +264,9 @@ class Rounds:
             remark = f"{name} is not read off the curves, as {reason}."
             fault = f"{prefix}{next(iter(patiences), '')} has no effect without a "
             fault += f"validation set, and cannot use the test folds, as {reason}"
-            fault = fault if patiences and not arguments & VALIDATION_SETS else ""
+            has_rows = booster.stops_by_itself(conditions.n_rows)
+            has_rows |= bool(arguments & VALIDATION_SETS)
+            fault = fault if patiences and not has_rows else ""
             is_fatal = bool(fault) and booster.needs_validation_set
             return _Verdict(None, remark, fault, is_fatal, own)
         ends = [axis.value(0), axis.value(1), *axis.labels] if axis else [booster.size]

@@ -1,7 +1,8 @@
 """`BayesSearchCV.summary`: what a search found, and whether to believe it."""
 
 from dataclasses import replace
-from typing import Any
+
+from sklearn.model_selection import GridSearchCV
 
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.report.summary import advice, failures, kinds, ranking, running
@@ -16,7 +17,7 @@ MAX_LINES = 30
 MIN_LINES_OF_WINNER = 2
 
 
-def summarise(search: Any) -> Summary:
+def summarise(search: GridSearchCV) -> Summary:
     """Return the summary of a fitted search."""
     outcome = Outcome(search)
     sections = [

@@ -19,7 +19,7 @@ def what_next(outcome: Outcome) -> list[str]:
     if outcome.winner not in outcome.rivals:
         return []
     said, reason = [], outcome.search.stop_reason_
-    if ends := [*outcome.notes.get("range_ends", ()), *_list_ends(outcome)]:
+    if ends := [*outcome.notes["range_ends"], *_list_ends(outcome)]:
         shown = shortened(" and ".join(ends), 100)
         said.append(f"The winner is at an end of the space. Extend {shown}.")
     if reason in BUDGETS and _was_improving(outcome):

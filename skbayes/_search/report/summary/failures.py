@@ -27,7 +27,7 @@ def what_failed(outcome: Outcome) -> list[str]:
     others = [trial for trial in outcome.trials if trial.status not in FAILURES]
     # An error starts its own line, so that it can be read and searched for as a whole.
     said = []
-    if broken := outcome.notes.get("broken_folds"):
+    if broken := outcome.notes["broken_folds"]:
         folds = shortened(", ".join(map(str, broken)), 20)
         said.append(f"Every fit on fold {folds}, which is left out:")
         said.append(shortened(message_of(next(iter(broken.values()))), 140))

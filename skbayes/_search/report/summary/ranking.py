@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
 
 
 def rounds(outcome: Outcome) -> list[str]:
-    name, limit = outcome.notes.get("read_off", {}).get(outcome.winner, ("", 0))
+    name, limit = outcome.notes["read_off"].get(outcome.winner, ("", 0))
     if not name or outcome.winner not in outcome.rivals:
         return []
     leaf = shortened(name.rpartition("__")[2], 20)
@@ -121,11 +120,7 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
     if outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
         return []
     kind = outcome.kinds[outcome.winner]
-    notes = outcome.notes  # an older pickle has the estimator as passed apart
-    rows: Any = [*notes.get("untuned_rows", ()), notes.get("untuned_row")]
-    rows = sorted(
-        (r for r in rows if r is not None), key=lambda r: outcome.kinds[r] != kind
-    )
+    rows = sorted(outcome.notes["untuned_rows"], key=lambda r: outcome.kinds[r] != kind)
     if not rows:
         return []
     name = shortened(outcome.kinds[rows[0]], 30)
@@ -140,7 +135,7 @@ def gain_over_untuned(outcome: Outcome) -> list[str]:
 
 
 def gain_over_initial(outcome: Outcome) -> list[str]:
-    row = outcome.notes.get("initial_row")
+    row = outcome.notes["initial_row"]
     if row is None or outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
         return []
     return _gain_over(row, outcome, "The first initial_params", "The search")

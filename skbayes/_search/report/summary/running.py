@@ -52,7 +52,7 @@ def estimated_means(outcome: Outcome) -> list[str]:
     if not n_rows:
         return []
     said = f"{n_rows} means are estimates" if n_rows > 1 else "1 mean is an estimate"
-    if error := outcome.notes.get("estimate_error"):
+    if error := outcome.notes["estimate_error"]:
         said += f", of which the highest may be off by {2 * error:.2g}"
     changes = "warm_start=True, prune=False"
     # Any other budget would go on to new candidates, or end before the last fold.

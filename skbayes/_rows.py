@@ -1,0 +1,34 @@
+"""Count and take the rows of any data that scikit-learn accepts."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.utils import get_tags, indexable
+
+from skbayes._compat import private, safe_indexing
+
+
+def count_rows(X: Any) -> int:
+    (X,) = indexable(X)
+    return X.shape[0] if hasattr(X, "shape") else len(X)
+
+
+def rows_of(X: Any, rows: Any) -> Any:
+    return None if X is None else safe_indexing(X, rows)
+
+
+def indices_for(X: Any, rows: Any) -> Any:
+    """Return a side of a fold as an array that can index `X`, on its device."""
+    if not get_config()["array_api_dispatch"]:
+        return np.asarray(rows)
+    library, _, device = private("sklearn.utils._array_api:get_namespace_and_device")(X)
+    return library.asarray(rows, device=device)
+
+
+def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
+    """Return one side of a fold. Of a pairwise `X`, that has the `train` columns."""
+    if get_tags(estimator).input_tags.pairwise:
+        split = private("sklearn.utils.metaestimators:_safe_split")
+        return split(estimator, X, None, side, train)[0]
+    return safe_indexing(X, side)

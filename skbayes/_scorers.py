@@ -1,0 +1,49 @@
+"""What can be told of a scorer. Whatever cannot is assumed to be the harder case."""
+
+from typing import Any
+
+from sklearn.dummy import DummyRegressor
+from sklearn.metrics import check_scoring, get_scorer
+
+from skbayes._compat import scorers_in
+
+# Their classes have no public names.
+_OF_A_METRIC = type(get_scorer("r2"))
+_OF_SEVERAL_METRICS = type(check_scoring(scoring=["r2"]))
+_OF_A_SCORE_METHOD = type(check_scoring(DummyRegressor()))
+_ROW_BY_ROW = "sklearn.metrics._classification", "sklearn.metrics._regression"
+
+
+def named_scorers(scorer: Any) -> dict[str, Any] | None:
+    """Return the scorers by name if `scorer` holds several, or else None."""
+    return scorers_in(scorer) if isinstance(scorer, _OF_SEVERAL_METRICS) else None
+
+
+def _each_scorer(scorer: Any) -> list[Any]:
+    return list((named_scorers(scorer) or {"": scorer}).values())
+
+
+def only_predicts(scorer: Any) -> bool:
+    """Whether `scorer` asks an estimator for nothing but predictions or its `score`."""
+    return set(map(type, _each_scorer(scorer))) <= {_OF_A_METRIC, _OF_A_SCORE_METHOD}
+
+
+def asks_for_labels(scorer: Any) -> bool:
+    """Whether a scorer that only predicts calls `predict`, as a `score` method does."""
+    return getattr(scorer, "_response_method", "predict") == "predict"
+
+
+def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the function that `make_scorer` was given, or None, and its arguments."""
+    return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
+
+
+def modules_of_metrics(scorer: Any) -> list[str]:
+    """Return the module of each function that `make_scorer` was given, or else ""."""
+    made = (part for part in _each_scorer(scorer) if isinstance(part, _OF_A_METRIC))
+    return [getattr(metric_of(part)[0], "__module__", None) or "" for part in made]
+
+
+def may_rank(scorer: Any) -> bool:
+    """Whether a scorer that only predicts may sort rows by their predictions."""
+    return not all(module in _ROW_BY_ROW for module in modules_of_metrics(scorer))

@@ -1,0 +1,90 @@
+"""Note the warnings of one thread, and hand warning filters on to workers.
+
+Before Python 3.14, `warnings` has no public way to do that for one thread alone. The
+private names used here are checked by `tests/test_dependencies.py`.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_warnings: Any = warnings
+_listeners: dict[int, list[tuple[list[Any], bool, Any]]] = {}  # by thread
+_show_warning = _warnings._showwarnmsg
+
+
+def _note_and_show(message: Any) -> None:
+    for noted, is_shown, display in reversed(_listeners.get(threading.get_ident(), ())):
+        # An inner `catch_warnings(record=True)` has another display, and gets its own.
+        if is_shown and display is not _warnings._showwarnmsg_impl:
+            break
+        noted.append(message)
+        if not is_shown:
+            return
+    _show_warning(message)
+
+
+class _IfHeld(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        listeners = _listeners.get(threading.get_ident(), ())
+        return any(not is_shown for _, is_shown, _ in listeners)
+
+
+class _AnyWhileHeld(Warning, metaclass=_IfHeld):
+    """As a filter's category, it matches all in a thread that holds its warnings back.
+
+    So the filter does no harm if another thread's `catch_warnings` brings it back.
+    """
+
+
+@contextmanager
+def noted_warnings(noted: list[Any], shown: bool = True) -> Iterator[list[Any]]:
+    """Add this thread's warnings to `noted`. Unless `shown`, hold all of them back.
+
+    `catch_warnings` would take other threads' too, and could keep them for good.
+    """
+    thread = threading.get_ident()
+    let_through = ("always", None, _AnyWhileHeld, None, 0)
+    listeners = _listeners.setdefault(thread, [])
+    listeners.append((noted, shown, _warnings._showwarnmsg_impl))
+    _warnings._showwarnmsg, filters = _note_and_show, warning_filters()
+    if not shown:
+        filters.insert(0, let_through)
+        forget_shown_warnings()
+    try:
+        yield noted
+    finally:
+        if not shown:
+            with suppress(ValueError):
+                filters.remove(let_through)
+            forget_shown_warnings()
+        listeners.pop()
+        if not listeners:
+            del _listeners[thread]
+        if not _listeners:
+            _warnings._showwarnmsg = _show_warning
+            if _listeners:  # another thread has just begun
+                _warnings._showwarnmsg = _note_and_show
+
+
+def show_warnings(noted: list[Any]) -> None:
+    for message in noted:
+        _warnings._showwarnmsg(message)
+
+
+def forget_shown_warnings() -> None:
+    """Let a warning that is shown only once be shown again."""
+    _warnings._filters_mutated()
+
+
+def warning_filters() -> Any:
+    """Return the list of filters in force, which from Python 3.14 may be a thread's."""
+    return getattr(warnings, "_get_filters", lambda: warnings.filters)()
+
+
+def set_warning_filters(filters: list[Any]) -> None:
+    """Replace the filters in force, with no moment at which a thread finds none."""
+    warning_filters()[:] = filters
+    forget_shown_warnings()
