@@ -153,3 +153,18 @@ def test_a_linear_svm_on_texts_gets_no_slow_setting():
         100, 0.02
     )
     assert "linearsvc__penalty" not in default_space(model, TEXTS, Y)
+
+
+@pytest.mark.parametrize("is_signed", [True, False])
+def test_no_logarithm_is_taken_of_signed_hashes(is_signed):
+    hashing = HashingVectorizer(n_features=64, alternate_sign=is_signed)
+    space = default_space(make_pipeline(hashing, TfidfTransformer(), SVM), TEXTS, Y)
+    assert ("tfidftransformer__sublinear_tf" in space) == (not is_signed)
+
+
+@pytest.mark.parametrize(
+    ("max_df", "is_tuned"), [(1, False), (0.03, False), (2, True), (1.0, True)]
+)
+def test_min_df_stays_under_max_df(max_df, is_tuned):
+    space = default_space(make_pipeline(CountVectorizer(max_df=max_df), SVM), TEXTS, Y)
+    assert ("countvectorizer__min_df" in space) == is_tuned

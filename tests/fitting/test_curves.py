@@ -27,6 +27,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from skbayes import BayesSearchCV, Integer
+from skbayes._boosters import BOOSTERS
 from skbayes._boosters.lightgbm import _rows_near_a_tie
 
 lightgbm, xgboost, catboost = map(
@@ -335,3 +336,56 @@ def test_rows_near_a_tie_are_those_between_classes_or_if_ranked_with_a_row():
     assert _rows_near_a_tie(two, is_ranked=True).tolist() == [0, 1, 2]
     assert _rows_near_a_tie(three, is_ranked=False).tolist() == [0]
     assert _rows_near_a_tie(three, is_ranked=True).tolist() == [0, 1]
+
+
+@pytest.mark.filterwarnings("ignore:Every round is fitted")
+@pytest.mark.parametrize(
+    ("settings", "is_read_off"),
+    [
+        ({"eval_fraction": 0.2}, False),
+        ({"diffusion_temperature": 10}, False),
+        ({"fold_permutation_block": 2}, False),  # of which we know nothing
+        ({"langevin": False, "grow_policy": "SymmetricTree"}, True),
+        ({"bootstrap_type": "Bernoulli", "subsample": 0.6, "rsm": 0.5}, True),
+        ({"bootstrap_type": "Bayesian", "bagging_temperature": 3}, True),
+        ({"boosting_type": "Ordered", "has_time": True, "random_strength": 9}, True),
+        ({"sampling_frequency": "PerTreeLevel", "score_function": "L2"}, True),
+        ({"border_count": 5, "feature_weights": "0:0.1", "model_size_reg": 3}, True),
+    ],
+    ids=str,
+)
+def test_catboost_is_read_off_only_under_harmless_parameters(settings, is_read_off):
+    options = CAT | settings | {"iterations": 40, "learning_rate": 0.9}
+    model = catboost.CatBoostRegressor(early_stopping_rounds=3, **options)
+    search = BayesSearchCV(model, {}, cv=KFold(2)).fit(X, TARGET)
+    assert ("iterations" in search.best_params_) == is_read_off
+    assert_rows_are_plain_fits(search, X, TARGET)
+
+
+@pytest.mark.parametrize(
+    ("settings", "y"),
+    [
+        ({"loss_function": "MultiLogloss"}, (X[:, :3] > 0.5).astype(int)),
+        ({"leaf_estimation_method": "Gradient"}, np.where(X[:, 0] > 0.5, "a", "b")),
+        ({}, pd.qcut(TARGET, 3, labels=False)),
+        ({"loss_function": "Huber:delta=1"}, TARGET),
+        ({"loss_function": "Tweedie:variance_power=1.5"}, abs(TARGET)),
+    ],
+)
+def test_catboost_is_pinned_at_what_it_chooses_for_a_long_fit(settings, y):
+    is_numeric = y.dtype.kind == "f"
+    kind = catboost.CatBoostRegressor if is_numeric else catboost.CatBoostClassifier
+    model = kind(
+        **CAT | settings | {"iterations": 200, "learning_rate": 0.03, "depth": 1}
+    )
+    pins = BOOSTERS[f"catboost.{kind.__name__}"](model).settings(1, 200, y)
+    chosen = model.fit(X, y).get_all_params()["leaf_estimation_iterations"]
+    assert pins == {"leaf_estimation_iterations": chosen, "max_ctr_complexity": 4}
+
+
+@pytest.mark.parametrize("name", ["gbrt", "GBDT"])
+def test_lightgbm_boosts_plainly_under_any_of_its_names(name):
+    options = {"early_stopping_rounds": 3, "n_jobs": 1, "verbose": -1}
+    model = lightgbm.LGBMRegressor(boosting_type=name, n_estimators=20, **options)
+    search = BayesSearchCV(model, {}, cv=KFold(2)).fit(X, TARGET)
+    assert_rows_are_plain_fits(search, X, TARGET)

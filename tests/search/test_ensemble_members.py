@@ -244,3 +244,17 @@ def test_a_metric_that_ranks_many_classes_is_seldom_computed():
     search, n_before = searched(models, y, scoring=scoring), len(calls)
     search.ensemble()
     assert n_before < len(calls) <= 3 * n_before
+
+
+@pytest.mark.parametrize(
+    ("kind", "member"),
+    [(EnsembleClassifier, GaussianNB()), (EnsembleRegressor, Ridge())],
+)
+def test_weights_are_counted_and_verbose_names_each_member(kind, member, capsys):
+    members = [("a", member), ("b", "drop"), ("c", member)]
+    for weights in ([1, 2], [1, 2, 3, 4]):
+        with pytest.raises(ValueError, match=f"weights has {len(weights)} items"):
+            kind(members, weights=weights).fit(X, CODES)
+    kind(members, weights=[1, 2, 3], verbose=True).fit(X, CODES)
+    lines = [line.partition(",")[0] for line in capsys.readouterr().out.splitlines()]
+    assert lines == ["[Voting] (1 of 2) Processing a", "[Voting] (2 of 2) Processing c"]

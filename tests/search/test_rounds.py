@@ -243,7 +243,7 @@ def test_early_stopping_that_cannot_work_is_an_error_at_once(model, params, caus
     ("settings", "space", "cause"),
     [
         ({}, {}, "has no learning_rate"),
-        ({"learning_rate": 0.3, "langevin": True}, {}, "under langevin"),
+        ({"learning_rate": 0.3, "langevin": True}, {}, "has langevin set"),
         ({"learning_rate": 0.3, "grow_policy": "Depthwise"}, {}, "grow_policy"),
         ({"learning_rate": 0.3}, {"iterations": [4, 9]}, "keeps its rows"),
     ],
