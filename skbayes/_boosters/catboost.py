@@ -73,7 +73,7 @@ class CatBoost(Booster):
 
     is_shared = False  # between the sizes of a list, as its defaults follow the size
     patience_names = _STOPPING[:2]
-    mode_names = (*_FIXING_THE_RATE, *_STOPPING, *_DECIDING, "use_best_model")
+    mode_names = (*_FIXING_THE_RATE, *_STOPPING, *_PINNED, *_DECIDING, "use_best_model")
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)

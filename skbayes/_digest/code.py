@@ -57,7 +57,7 @@ _CONTENTS: dict[Any, Callable[[Any], Any]] = {
     MappingProxyType: dict,
     MappingView: list,
     Set: set,
-    ContextVar: lambda one: one.get(None),
+    ContextVar: lambda one: _value_of(one),
     threading.local: vars,
 }
 _NOTEBOOK_NAME = re.compile(r"_+|_i+|_i?\d+|_[iod]h|In|Out|exit|quit|get_ipython|open")
@@ -162,6 +162,11 @@ class CodeReader:
                 for one in _named_by(thing, names):
                     waits = isinstance(one, _Variable) and type(one.value) in _TALLIES
                     (may_be_tallies if waits else queue).append(one)
+            if not queue and "__subclasses__" in names.read:  # as a registry uses
+                kinds = (one for (one,) in seen.values() if isinstance(one, type))
+                own = (kind for kind in kinds if self._release(kind) is None)
+                found = (sub for kind in own for sub in type.__subclasses__(kind))
+                queue = [kind for kind in found if id(kind) not in seen]
             if not queue:  # a log or a counter that nothing reads changes no score
                 unread = names.tallied - names.read
                 queue = [one for one in may_be_tallies if one.name not in unread]
@@ -177,6 +182,12 @@ class CodeReader:
             walk = _Walk(reads_arrays=True)
             self._readings[id(value)] = value, walk.hex(value)[:16], walk.met
         return self._readings[id(value)][1:]
+
+
+def _value_of(variable: ContextVar[Any]) -> Any:
+    with suppress(LookupError):  # it has no value, and no default
+        return variable.get()
+    return None
 
 
 def _has_numbers(value: Any) -> bool:

@@ -187,6 +187,7 @@ def test_the_table_names_real_classes_and_parameters():
             known = set(build(name).get_params()) | {"penalty", "estimator__max_depth"}
             shared = {"gamma", "degree", "coef0"} if "SV" in name else set()
             shared |= {"min_df", "max_features"} if "Hashing" in name else set()
+            shared |= {"alpha"} if name == "LogisticRegression" else set()  # from 1.10
             assert {parameter.name for parameter in row} <= known | shared, name
         else:
             assert name.startswith((*LIBRARIES, "PassiveAggressive")), name

@@ -383,6 +383,14 @@ def test_catboost_is_pinned_at_what_it_chooses_for_a_long_fit(settings, y):
     assert pins == {"leaf_estimation_iterations": chosen, "max_ctr_complexity": 4}
 
 
+def test_a_pin_takes_the_place_of_none_but_of_no_other_choice():
+    model = catboost.CatBoostRegressor(200, early_stopping_rounds=3, **CAT)
+    grid = {"leaf_estimation_iterations": [3, None]}
+    search = BayesSearchCV(model, grid, cv=KFold(2)).fit(X, TARGET)
+    assert search.cv_results_["param_leaf_estimation_iterations"].tolist() == [3, 1]
+    assert_rows_are_plain_fits(search, X, TARGET)
+
+
 @pytest.mark.parametrize("name", ["gbrt", "GBDT"])
 def test_lightgbm_boosts_plainly_under_any_of_its_names(name):
     options = {"early_stopping_rounds": 3, "n_jobs": 1, "verbose": -1}

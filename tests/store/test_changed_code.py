@@ -69,6 +69,10 @@ EDITS = {
     "module in a global": "import importlib, helpers\nNAME = 'helpers'\n"
     + USE.format("importlib.import_module(NAME).N")
     + "---N = @",
+    "context": "import contextvars\nN = contextvars.ContextVar('n', default=@)\n"
+    + USE.format("N.get()"),
+    "registry": "class Plugin: pass\nclass Only(Plugin): n = @\n"
+    + USE.format("Plugin.__subclasses__()[0].n"),
     "setter": "def put(self, _): self._n = @\n"
     "Base.n = property(lambda self: self._n, put)\n"
     + USE.format("setattr(self, 'n', 0) or self.n"),

@@ -14,7 +14,7 @@ from sklearn.exceptions import FitFailedWarning
 from toys import ROWS, Bowl, logged, searcher, statuses
 from worker_toys import is_running, time_out_once, wait_until
 
-from skbayes._run.minimize import FunctionJob
+from skbayes._store.worker_code import WorkerCode
 from skbayes._workers import started_workers
 from skbayes._workers.process import Process, ProcessSettings
 
@@ -140,5 +140,5 @@ def test_a_pipe_that_raises_as_on_windows_tells_of_a_dead_process():
 
 def test_windows_gets_no_more_workers_than_one_call_can_await(monkeypatch):
     monkeypatch.setattr("skbayes._workers.sys", SimpleNamespace(platform="win32"))
-    with started_workers(FunctionJob(abs, 0), 100, "all", None, 1000) as workers:
+    with started_workers(WorkerCode([], None), 100, "all", None, 1000) as workers:
         assert workers.size in (60, 61)
