@@ -24,6 +24,7 @@ from collections.abc import (
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, partial, singledispatchmethod
+from itertools import chain
 from operator import attrgetter
 from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -165,7 +166,7 @@ class CodeReader:
             if not queue and "__subclasses__" in names.read:  # as a registry uses
                 kinds = (one for (one,) in seen.values() if isinstance(one, type))
                 own = (kind for kind in kinds if self._release(kind) is None)
-                found = (sub for kind in own for sub in type.__subclasses__(kind))
+                found: Any = chain.from_iterable(map(type.__subclasses__, own))
                 queue = [kind for kind in found if id(kind) not in seen]
             if not queue:  # a log or a counter that nothing reads changes no score
                 unread = names.tallied - names.read

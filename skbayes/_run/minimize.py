@@ -148,17 +148,18 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
             journal = files.enter_context(opening)
             code = CodeRecord(worker_code.common, space, journal.links)
             files.callback(lambda: journal.end_run(code.links()))
-        replay = Replay(
-            space,
-            journal,
-            fit_timeout=settings.fit_timeout,
-            code=code,
-            ask_worker=partial(
-                worker_code.ask_a_worker,
-                n_jobs=settings.n_jobs,
-                timeout=settings.fit_timeout,
-            ),
-        )
+        with settings.clock.stopped():  # as it may start a worker
+            replay = Replay(
+                space,
+                journal,
+                fit_timeout=settings.fit_timeout,
+                code=code,
+                ask_worker=partial(
+                    worker_code.ask_a_worker,
+                    n_jobs=settings.n_jobs,
+                    timeout=settings.fit_timeout,
+                ),
+            )
         plan = RunPlan.of(engine, replay, settings)
         if journal:
             name = getattr(func, "__name__", type(func).__name__)

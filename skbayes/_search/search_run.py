@@ -79,10 +79,11 @@ class SearchRun:
 
         self._past = Past(config, identity, self.folds, self.engine.space, files)
         job = self._job(X, y, routed, identity)
-        self._replay = self._past.replay(
-            accepts=partial(accepts, config),
-            restated=partial(self.rounds.restated, metrics=self.metrics),
-        )
+        with self.settings.clock.stopped():  # as it may start a worker
+            self._replay = self._past.replay(
+                accepts=partial(accepts, config),
+                restated=partial(self.rounds.restated, metrics=self.metrics),
+            )
         self.plan = self._plan()
         self.kept = kept_for(self.folds, job) if config.return_predictions else None
         self.companions = Companions(
