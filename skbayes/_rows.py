@@ -15,6 +15,8 @@ def count_rows(X: Any) -> int:
 
 
 def rows_of(X: Any, rows: Any) -> Any:
+    if type(X) is np.ndarray and type(rows) is np.ndarray and rows.dtype.kind == "i":
+        return X[rows]  # finding out what X is would take longer than this
     return None if X is None else safe_indexing(X, rows)
 
 
@@ -31,4 +33,4 @@ def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
     if get_tags(estimator).input_tags.pairwise:
         split = private("sklearn.utils.metaestimators:_safe_split")
         return split(estimator, X, None, side, train)[0]
-    return safe_indexing(X, side)
+    return rows_of(X, side)

@@ -13,7 +13,11 @@ import pytest
 import sklearn
 from sklearn import config_context
 from sklearn.datasets import make_classification
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -37,6 +41,8 @@ SEARCHES = [
         [(np.arange(540), np.arange(540, 640))],
     ),
     (HistGradientBoostingClassifier(max_bins=8), {"max_iter": [1, 2]}, 2),
+    (RandomForestClassifier(random_state=0), {"n_estimators": [1, 2]}, 2),
+    (RandomForestRegressor(1, max_depth=2, random_state=0), {"bootstrap": [True]}, 2),
 ]
 
 
@@ -49,6 +55,7 @@ def take_away(monkeypatch):
             return resolve_name(path)
 
         monkeypatch.setattr("skbayes._compat.resolve_name", resolve)
+        monkeypatch.setattr("skbayes._adapters.forests._overheads", {})
 
     return taken
 
@@ -90,7 +97,7 @@ def test_joblibs_own_processes_stand_in_for_ours(path, take_away, expected):
 
 
 def test_trees_that_a_release_keeps_elsewhere_are_not_shared(monkeypatch, expected):
-    cut = "skbayes._boosters.scikit_learn.HistGradientBoosting.cut"
+    cut = "skbayes._adapters.gradient_boosting.HistGradientBoosting.cut"
     monkeypatch.setattr(cut, lambda self, size: self.model._renamed)
     assert means(BayesSearchCV, *SEARCHES[1]) == expected[1]
 

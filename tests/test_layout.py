@@ -30,7 +30,7 @@ LAYERS = [
     {"_workers"},
     {"_store"},
     {"_run"},
-    {"_boosters"},
+    {"_adapters"},
     {"_defaults"},
     {"_fitting"},
     {"_search"},

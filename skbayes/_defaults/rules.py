@@ -9,7 +9,7 @@ from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
-from skbayes._boosters import names_of
+from skbayes._adapters import names_of
 from skbayes._defaults.data import Data, Magnitudes, magnitudes_of
 from skbayes._defaults.wrappers import Member
 from skbayes._space.dimensions import Integer, Range, Real

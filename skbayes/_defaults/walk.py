@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from skbayes._boosters import CLASS_PREFIXES
+from skbayes._adapters import CLASS_PREFIXES
 from skbayes._defaults.data import Data
 from skbayes._defaults.portfolios import portfolio_of
 from skbayes._defaults.rules import Setup, Tune

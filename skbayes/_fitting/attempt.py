@@ -25,9 +25,16 @@ class Attempt:
         self._job, self._task, self._ledger = job, task, ledger
         self._scoring: Scoring = job.scoring
         self._model = self._estimator = configured(job.estimator, task.params)
+        if ledger and task.plan:
+            vars(last_place(self._model).step).update(task.plan.settings(task.fold))
         self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None
+
+    @property
+    def last_step(self) -> Any:
+        """The step that predicts, which `run` fits."""
+        return last_place(self._model).step
 
     def run(self) -> Fit:
         """Return the fit. It raises only what `GridSearchCV` would let through."""
@@ -101,6 +108,7 @@ class Attempt:
             X, y, params = steps.X, steps.y, steps.unclaimed(params)
             to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
         stand_in: Any = None
+        before = time.perf_counter() - started + self._saved().get("fit_time", 0.0)
         if watch:
             stand_in = Curve(self._model, watch, self._sides(), self._scoring, started)
             self._curve = stand_in
@@ -114,6 +122,9 @@ class Attempt:
             # Both, or the stand-in and the fold's rows would be left in a cycle.
             put_innermost(to_fit, stand_in.step)
             self._model = put_innermost(self._model, stand_in.step)
+        if plan and ledger:
+            alone = time.perf_counter() - started + ledger.saved["fit_time"]
+            ledger.saved["fit_time"] += (plan.spared_factor - 1) * (alone - before)
         self._check_steps()
 
     def _check_steps(self) -> None:

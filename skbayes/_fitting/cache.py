@@ -144,7 +144,10 @@ class SearchFacts:
 
     n_rows: int  # in the largest training set
     n_candidates: float  # at most
+    n_features: int | None = None  # of X, if it is a table
     has_several_metrics: bool = False
+    has_own_metric: bool = False
+    reads_only_labels: bool = False  # whether nothing but `predict` is ever called
     limits_times: bool = False  # whether `metric_constraints` has a bound on a time
     shows_order: bool = False  # whether the user's metric, or `verbose`, sees each fit
     routed_names: frozenset[str] = frozenset()  # of the metadata that is routed

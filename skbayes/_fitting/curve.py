@@ -15,11 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._boosters import BOOSTERS, Booster
+from skbayes._adapters import Booster, booster_for
 from skbayes._fitting.patience import n_needed
 from skbayes._fitting.pipelines import (
     StandIn,
-    full_name,
     innermost_place,
     last_place,
     put_innermost,
@@ -66,7 +65,9 @@ class Curve(StandIn):
         started: float,
     ) -> None:
         self.step, self._watch, self._model = innermost_place(model).step, watch, model
-        self._booster = booster = BOOSTERS[full_name(self.step)](self.step)
+        booster = booster_for(self.step)
+        assert booster is not None
+        self._booster = booster
         booster.is_ranked = may_rank(scoring.scorer)
         self._is_last_step = self.step is last_place(model).step
         is_quick = self._is_last_step and scoring.takes_last_step

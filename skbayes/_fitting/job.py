@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from skbayes._adapters import adapter_for
 from skbayes._fitting import cache
 from skbayes._fitting.attempt import Attempt
-from skbayes._fitting.cache import Ledger, StartOver
+from skbayes._fitting.cache import Ledger, StartOver, Work
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
+from skbayes._fitting.same_model import Finished
 from skbayes._fitting.scoring import Scoring
 from skbayes._fitting.task import FoldTask, Plan
 from skbayes._scorers import named_scorers
 from skbayes._store.worker_code import WorkerCode
+from skbayes._thread_warnings import noted_warnings, show_warnings
 from skbayes._typing import Params
 from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement, Scores
 
@@ -70,7 +73,10 @@ class FoldJob:
         with caches.lent(task.fold, plan.all_works, limit) as lent:
             ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
             with suppress(StartOver):
-                fit = Attempt(self, task, ledger).run()
+                if plan.same_model:
+                    fit = self._once_for_each_model(task, plan.same_model, ledger)
+                else:
+                    fit = Attempt(self, task, ledger).run()
         if fit is None:
             set_global_state(generators)
             ledger.taken.clear()
@@ -81,6 +87,26 @@ class FoldJob:
             reused=sorted(ledger.taken),
             refused=ledger.refusal,
         )
+
+    def _once_for_each_model(self, task: FoldTask, work: Work, ledger: Ledger) -> Fit:
+        """Return the fit of an earlier candidate with the same model, or else fit."""
+        attempt = Attempt(self, task, ledger)
+        adapter: Any = adapter_for(attempt.last_step)
+        limits = {name: getattr(adapter.model, name) for name in adapter.limit_names}
+        known: list[Finished] = ledger.cache.take(work) or []
+        if same := next((other for other in known if other.serves(limits)), None):
+            adapter.skip_fit()
+            show_warnings(same.warnings)
+            ledger.taken.add("model")
+            fit = same.fit
+        else:
+            with noted_warnings([]) as warnings:
+                fit = attempt.run()
+            if not fit.error and ledger.rows_repeat:
+                reached = adapter.reached(attempt.last_step)
+                known.append(Finished(fit, warnings, limits, reached))
+        ledger.cache.put(work, known, sum(other.nbytes for other in known))
+        return fit
 
     def release(self) -> None:
         """Drop all that this process has kept for the search."""

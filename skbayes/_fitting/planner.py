@@ -5,33 +5,38 @@ This runs in the calling process, where a choice is known by its identity.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from sklearn import get_config
+import numpy as np
 from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
-from sklearn.utils.metadata_routing import get_routing_for_object
 
+from skbayes._adapters import adapter_for
+from skbayes._adapters.base import without
+from skbayes._digest import digest
 from skbayes._fitting.cache import SearchFacts, Work
 from skbayes._fitting.pipelines import (
     Place,
     configured,
-    has_callbacks,
-    is_patched,
-    oddity,
+    full_name,
     places_in,
-    transforms_metadata,
 )
 from skbayes._fitting.randomness import (
-    NO_SEED,
     depends_on_order,
-    how_to_seed,
-    may_draw_unseen,
 )
-from skbayes._fitting.shortcuts import SHORTCUTS, Shortcut
+from skbayes._fitting.refusals import (
+    named,
+    refusal_of_first_step,
+    refusal_of_last_step,
+    refusal_of_reader,
+    refusal_of_whole,
+)
+from skbayes._fitting.shortcuts.base import Shortcut
+from skbayes._fitting.shortcuts.shared_fit import SharedFit
+from skbayes._fitting.shortcuts.svm import KERNEL_PARAMS, SharedMatrix
 from skbayes._fitting.task import Plan
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
@@ -48,8 +53,16 @@ class _SharedKeys:
     cuts: dict[int, int] = field(default_factory=dict)  # by the number of steps before
     shortcut: type[Shortcut] | None = None
     keys: list[int] = field(default_factory=list)  # of the shortcut's works
+    pays_alone: bool = False
+    same_model: int | None = None
+    lacks_seed: bool = False
+    spared: tuple[Params, float] = ({}, 1.0)
     size: int = 0
     depends_on_order: bool = True
+
+    @property
+    def last_keys(self) -> list[int]:
+        return self.keys if self.same_model is None else [*self.keys, self.same_model]
 
 
 class Planner:
@@ -73,14 +86,15 @@ class Planner:
         self._largest: Counter[int] = Counter()  # the size that any user of a key has
         self._readings: dict[int, tuple[str | None, bool]] = {}
         self._is_counted = self._is_sequential = False
-        self._is_known = isinstance(estimator, Pipeline) or any(
-            kind.is_for(estimator) for kind in SHORTCUTS
-        )
+        self._is_known = isinstance(estimator, Pipeline) or bool(adapter_for(estimator))
+        self._repeated: set[Hashable] = set()  # the points that a grid lists twice
         if not self._is_known:
             self.refusals[f"there is no shortcut for {type(estimator).__name__}"] += 1
 
-    def expect(self, grid: Iterable[Point]) -> None:
+    def expect(self, grid: list[Point]) -> None:
         """Take note of every candidate that there will be."""
+        counts = Counter(point.key for point in grid)
+        self._repeated = {key for key in counts if counts[key] > 1}
         for point in grid:
             self._keys_of(point)
         self._is_counted = True
@@ -96,15 +110,44 @@ class Planner:
             if work.is_kept and work.n_users > later.n_users
         }
         shortcut, works = shared.shortcut, tuple(map(self._work, shared.keys))
-        if shortcut and (shortcut.pays_alone or works[0].is_kept):
-            size = self._largest[works[0].key] if self._keeps_turn(point) else None
-            return Plan(self._facts, cuts, shortcut, works, size)
-        return Plan(self._facts, cuts, None, ()) if cuts else None
+        if not (shortcut and (shared.pays_alone or works[0].is_kept)):
+            shortcut, works = None, ()
+        same = None if shared.same_model is None else self._work(shared.same_model)
+        same = same if same and same.is_kept else None
+        spared, factor = shared.spared
+        if not (cuts or shortcut or same or spared):
+            return None
+        is_out_of_order = works and self._keeps_turn(point)
+        return Plan(
+            facts=self._facts,
+            cuts=cuts,
+            shortcut=shortcut,
+            works=works,
+            largest_size=self._largest[works[0].key] if is_out_of_order else None,
+            same_model=same,
+            seed=self._seed if self._gets_seed(shared) else None,
+            spared=spared,
+            spared_factor=factor,
+        )
+
+    @cached_property
+    def _seed(self) -> int:
+        """Drawn only if it is needed, as other fits may follow the global generator."""
+        return int(np.random.randint(2**31 - 1))
+
+    def _gets_seed(self, shared: _SharedKeys) -> bool:
+        """Whether a last step without a seed gets ours, so that it can share work."""
+        works = map(self._work, shared.last_keys)
+        return shared.lacks_seed and any(work.is_kept for work in works)
 
     def shared_keys(self, point: Point) -> list[int]:
         """Return the works that group `point` with others, the deepest last."""
-        plan = None if self._keeps_turn(point) else self.plan(point)
-        return [work.key for work in plan.all_works if work.is_kept] if plan else []
+        if self._keeps_turn(point) or not (plan := self.plan(point)):
+            return []
+        # The same model lies within any other work of the last step.
+        kept: list[Work | None] = [work for work in plan.works if work.is_kept]
+        last = kept or [plan.same_model]
+        return [work.key for work in (*plan.cuts.values(), *last) if work]
 
     def order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         """Return the rows of `grid` with those that share work next to each other.
@@ -123,7 +166,9 @@ class Planner:
         return sorted(range(len(grid)), key=turns.__getitem__)
 
     def _keeps_turn(self, point: Point) -> bool:
-        shows = self._facts.shows_order or self._keys_of(point).depends_on_order
+        shared = self._keys_of(point)
+        shows = self._facts.shows_order or shared.depends_on_order
+        shows |= shared.lacks_seed and not self._gets_seed(shared)
         return self._is_sequential and shows
 
     def _work(self, key: int) -> Work:
@@ -154,7 +199,7 @@ class Planner:
             except Exception:  # the plain path will say what is wrong with it
                 shared = _SharedKeys(point)
             self._by_point[point.key] = shared
-            self._n_seen.update([*shared.cuts.values(), *shared.keys])
+            self._n_seen.update([*shared.cuts.values(), *shared.last_keys])
             for key in shared.keys:
                 self._largest[key] = max(self._largest[key], shared.size)
         return self._by_point[point.key]
@@ -187,87 +232,72 @@ class Planner:
                 refusal_of_reader(places[following].step)
             ):
                 shared.cuts[depth + 1] = key
-        self._read_last(shared, places[-1], repeats)
+        self._read_last(shared, places[-1], repeats, is_first=len(active) == 1)
         return shared
 
-    def _read_last(self, shared: _SharedKeys, place: Place, repeats: bool) -> None:
-        step, params = place.step, shared.point.params
-        kind = next((kind for kind in SHORTCUTS if kind.is_for(step)), None)
+    def _read_last(
+        self, shared: _SharedKeys, place: Place, repeats: bool, is_first: bool
+    ) -> None:
+        """Add the keys of the last step, whose rows are the same if it `repeats`."""
+        step, facts = place.step, self._facts
+        adapter = adapter_for(step, facts.n_features if is_first else None)
         if self._is_watched(shared.point):  # one fit serves every size already
-            kind = None
-        if kind is None or self._is_refused(
-            refusal_of_last_step(kind, place, self._facts)
-        ):
-            if not shared.depends_on_order:
-                shared.depends_on_order = depends_on_order(step)
-        elif repeats or kind.pays_alone:
-            shared.shortcut, shared.size = kind, kind.size_of(step)
-            for level, names in enumerate(kind.free_params(step)):
-                # After a step that may be random, the work is this candidate's alone.
-                free = {place.prefix + name for name in names if repeats}
-                deciding = {name: params[name] for name in params if name not in free}
-                shared.keys.append(self._key((kind, level), deciding))
+            adapter = None
+        if adapter is None or self._is_refused(refusal_of_last_step(adapter, facts)):
+            shared.depends_on_order = shared.depends_on_order or depends_on_order(step)
+            return
+        if facts.reads_only_labels:
+            shared.spared = adapter.without_probabilities()
+            vars(step).update(shared.spared[0])
+        shared.lacks_seed, shared.size = adapter.lacks_seed(facts.n_rows), adapter.size
+        # A point may be listed twice to see the noise, and then needs two draws.
+        repeats &= not (shared.lacks_seed and shared.point.key in self._repeated)
+        effective = adapter.effective_params()
+
+        def key(kind: str, free: Collection[str]) -> int:
+            deciding = without(effective, *free) if repeats else None
+            return self._key_of_last(
+                (kind, full_name(step)), shared.point, place, deciding
+            )
+
+        if repeats and not (shared.depends_on_order or facts.has_own_metric):
+            shared.same_model = key("model", adapter.limit_names)
+        shared.pays_alone = adapter.pays_alone
+        if adapter.holds == "matrix":
+            if not self._is_refused(named(step, SharedMatrix.refusal(step, facts))):
+                others = effective.keys() - KERNEL_PARAMS[step.kernel]
+                shared.shortcut = SharedMatrix
+                shared.keys = [key("products", effective), key("kernel", others)]
+        elif adapter.holds:
+            shared.shortcut, shared.keys = (
+                SharedFit,
+                [key("holder", adapter.free_names)],
+            )
+
+    def _key_of_last(
+        self, kind: Hashable, point: Point, place: Place, own: Params | None
+    ) -> int:
+        """Return the key of a work that the last step's `own` parameters decide.
+
+        Without them, the work is this candidate's alone.
+        """
+        if own is None:
+            return self._key(kind, point.params)
+        params, prefix = point.params, place.prefix
+        earlier = {n: params[n] for n in params if not n.startswith(prefix)}
+        varied = {n: params[n] for n in params if n.removeprefix(prefix) in own}
+        return self._key((kind, digest(own)), earlier, earlier | varied)
 
     def _is_refused(self, reason: str | None) -> bool:
         self.refusals.update(filter(None, [reason]))
         return reason is not None
 
-    def _key(self, what: Hashable, deciding: Params) -> int:
+    def _key(
+        self, what: Hashable, deciding: Params, written: Params | None = None
+    ) -> int:
+        """Return a work's key. `written` are the space's parameters that decide it."""
         identity = what, key_of(deciding)
         if identity not in self._keys:
             self._keys[identity] = len(self._deciding)
-            self._deciding.append(deciding)
+            self._deciding.append(deciding if written is None else written)
         return self._keys[identity]
-
-
-def refusal_of_whole(
-    estimator: Any, places: list[Place], facts: SearchFacts
-) -> str | None:
-    if has_callbacks(estimator):
-        return "callbacks are set"
-    if isinstance(estimator, Pipeline) and (reason := oddity(estimator)):
-        return f"the pipeline {reason}"
-    if facts.routed_names and transforms_metadata(estimator, facts.routed_names):
-        return "the pipeline transforms a fit parameter"
-    if places[-1].is_skipped:
-        return "the pipeline has no last step"
-    if get_tags(estimator).input_tags.pairwise:
-        return "X is pairwise"
-    return "array_api_dispatch is set" if get_config()["array_api_dispatch"] else None
-
-
-def refusal_of_first_step(place: Place, facts: SearchFacts) -> str | None:
-    """Say why a step's output might differ from one candidate to the next."""
-    step, name = place.step, type(place.step).__name__
-    if getattr(step, "verbose", False):
-        return f"{name} is verbose"
-    names = facts.routed_names
-    if names and get_routing_for_object(step).consumes("transform", names):
-        return f"{name} takes metadata when it transforms"
-    try:
-        if may_draw_unseen(step):
-            return f"{name} may be random{how_to_seed([place])}"
-    except Exception:  # pickling raises what it likes
-        return f"{name} cannot be inspected"
-    return None
-
-
-def refusal_of_reader(step: Any) -> str | None:
-    """Say why a step might write to the shared output of the steps before it."""
-    if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
-        return f"{type(step).__name__} works in place"
-    return None
-
-
-def refusal_of_last_step(
-    kind: type[Shortcut], place: Place, facts: SearchFacts
-) -> str | None:
-    step = place.step
-    if facts.limits_times:
-        reason: str | None = "must be timed for metric_constraints"
-    else:
-        reason = (
-            "has a patched method" if is_patched(step) else kind.refusal(step, facts)
-        )
-    remedy = how_to_seed([place]) if reason == NO_SEED else ""
-    return reason and f"{type(step).__name__} {reason}{remedy}"

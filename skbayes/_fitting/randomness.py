@@ -15,7 +15,6 @@ from skbayes._digest.definitions import captured
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import Place
 
-NO_SEED = "has no seed"
 _SEED_NAMES = {"random_state", "random_seed", "seed", "rng"}
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
 _RANDOM_WORDS = {"random", "default_rng", "RandomState", "Random", "urandom"}

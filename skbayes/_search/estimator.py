@@ -146,8 +146,9 @@ class BayesSearchCV(GridSearchCV):
         several metrics and neither it nor `objective` names one.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
-        steps, the trees of an ensemble and an SVM's matrix. In a search that prunes, a
-        booster's range of rounds is read off one fit. The environment variable
+        steps, trees, neighbours, an SVM's matrix, or a whole fit. For that, a model
+        without a seed gets one from NumPy's global generator. In a search that prunes,
+        a booster's range of rounds is read off one fit. The environment variable
         `SKBAYES_REUSE_MEMORY` sets how much memory each worker may spend on it.
     fit_timeout : float, default=None
         Seconds after which the fit and scoring of one fold are killed, and count as a

@@ -1,7 +1,7 @@
 """Whatever is searched, and however, a whole grid behaves as in `GridSearchCV`.
 
 Each seed draws data, steps, models, a splitter and a scorer. `compare` seeds the global
-generator, so a step or a model without a seed must get the same numbers too.
+generator, so whatever has no seed and shares nothing must get the same numbers too.
 """
 
 import numpy as np
@@ -87,10 +87,10 @@ MODELS = [
 ]
 UNSEEDED_STEP = FunctionTransformer(jitter), {}
 UNSEEDED_MODELS = [
-    (RandomForestClassifier(2), {"max_depth": [2, 3]}),
+    (RandomForestClassifier(2), {"min_samples_leaf": [2, 3]}),
     (
-        HistGradientBoostingClassifier(max_bins=8, max_features=0.2),
-        {"max_iter": [2, 3]},
+        HistGradientBoostingClassifier(max_bins=8, max_features=0.2, max_iter=2),
+        {"learning_rate": [0.1, 0.2]},
     ),
 ]
 

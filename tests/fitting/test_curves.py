@@ -27,8 +27,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from skbayes import BayesSearchCV, Integer
-from skbayes._boosters import BOOSTERS
-from skbayes._boosters.lightgbm import _rows_near_a_tie
+from skbayes._adapters import booster_for
+from skbayes._adapters.lightgbm import _rows_near_a_tie
 
 lightgbm, xgboost, catboost = map(
     pytest.importorskip, ("lightgbm", "xgboost", "catboost")
@@ -378,7 +378,7 @@ def test_catboost_is_pinned_at_what_it_chooses_for_a_long_fit(settings, y):
     model = kind(
         **CAT | settings | {"iterations": 200, "learning_rate": 0.03, "depth": 1}
     )
-    pins = BOOSTERS[f"catboost.{kind.__name__}"](model).settings(1, 200, y)
+    pins = booster_for(model).settings(1, 200, y)
     chosen = model.fit(X, y).get_all_params()["leaf_estimation_iterations"]
     assert pins == {"leaf_estimation_iterations": chosen, "max_ctr_complexity": 4}
 

@@ -52,8 +52,7 @@ def test_a_journal_resumes_with_the_other_setting(tmp_path, reuse):
         (
             RandomForestClassifier(),
             {"n_estimators": [3, 2]},
-            "No work was shared: RandomForestClassifier has no seed "
-            "(set random_state).",
+            "Shared work in 6 fits: trees in 3.",
         ),
         (
             make_pipeline(make_union(TruncatedSVD(1)), RidgeClassifier()),
@@ -68,7 +67,7 @@ def test_a_journal_resumes_with_the_other_setting(tmp_path, reuse):
         ),
         (
             FOREST[-1],
-            {"n_estimators": [2], "max_depth": [1, 2]},
+            {"n_estimators": [2], "min_samples_leaf": [1, 2]},
             "No work was shared: the candidates have none in common.",
         ),
     ],
@@ -89,16 +88,16 @@ def planned(estimator, grid):
 
 def test_a_grid_runs_prefix_by_prefix_and_the_largest_ensemble_first():
     grid = {
-        "randomforestclassifier__max_depth": [1, 2],
+        "randomforestclassifier__min_samples_leaf": [1, 2],
         TREES: [10, 30, 20],
         "standardscaler__with_std": [True, False],
     }
     planner, points = planned(FOREST, grid)
     ordered = [points[row] for row in planner.order(points, is_sequential=True)]
     assert [tuple(point.params.values()) for point in ordered] == [
-        (depth, size, with_std)
+        (leaf, size, with_std)
         for with_std in (True, False)
-        for depth in (1, 2)
+        for leaf in (1, 2)
         for size in (30, 20, 10)
     ]
     keys = [planner.shared_keys(point)[-1] for point in ordered]
@@ -108,7 +107,8 @@ def test_a_grid_runs_prefix_by_prefix_and_the_largest_ensemble_first():
 @pytest.mark.parametrize("is_sequential", [True, False])
 def test_unseeded_candidates_keep_their_turn_on_one_worker(is_sequential):
     estimator = make_pipeline(StandardScaler(), RandomForestClassifier())
-    grid = {TREES: [1, 2], "standardscaler__with_std": [True, False]}
+    leaf = "randomforestclassifier__min_samples_leaf"  # for which no trees are shared
+    grid = {leaf: [1, 2], "standardscaler__with_std": [True, False]}
     planner, points = planned(estimator, grid)
     assert planner.order(points, is_sequential) == (
         [0, 1, 2, 3] if is_sequential else [0, 2, 1, 3]

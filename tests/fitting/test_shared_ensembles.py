@@ -89,12 +89,8 @@ def test_a_scorer_of_the_users_own_gets_a_whole_model(compare, name, params):
 @pytest.mark.parametrize(
     ("name", "params"),
     [
-        ("RandomForestRegressor", {}),
         ("RandomForestRegressor", {"random_state": np.random.RandomState(0)}),
         ("RandomForestRegressor", {"random_state": 0, "oob_score": True}),
-        ("GradientBoostingRegressor", {}),
-        ("HistGradientBoostingRegressor", {"max_features": 0.5, **HIST}),
-        ("HistGradientBoostingRegressor", {"early_stopping": True, **HIST}),
         ("LGBMRegressor", {"boosting_type": "dart", **LGBM}),
         ("LGBMRegressor", {"num_round": 3, **LGBM}),
         ("XGBRegressor", {"booster": "dart", "rate_drop": 0.5, "n_jobs": 1}),

@@ -58,7 +58,7 @@ def test_equal_rows_stay_tied(compare):
         {"estimator": SVC(kernel="poly", coef0=-1)},
         {"estimator": SVC(kernel=lambda A, B: A @ B.T / 600)},
         {"estimator": SVC(max_iter=20)},
-        {"estimator": SVC(probability=True, random_state=0)},
+        {"estimator": SVC(probability=True, random_state=0), "scoring": "neg_log_loss"},
         {"estimator": type("SVC", (SVC,), {"__module__": __name__})()},
         {"X": X + 1e7},
         {"X": sparse.csr_matrix(X)},

@@ -18,7 +18,6 @@ from sklearn.utils.validation import validate_data
 
 from skbayes._compat import private
 from skbayes._fitting.cache import SearchFacts, StartOver, Work
-from skbayes._fitting.pipelines import full_name
 from skbayes._fitting.shortcuts.base import Shortcut
 from skbayes._fitting.shortcuts.kernel_matrix import (
     BLOCK,
@@ -32,8 +31,7 @@ from skbayes._fitting.shortcuts.kernel_matrix import (
 )
 from skbayes._typing import Array
 
-_CLASSES = {"sklearn.SVC", "sklearn.SVR", "sklearn.NuSVC", "sklearn.NuSVR"}
-_KERNEL_PARAMS = {
+KERNEL_PARAMS = {
     "linear": {"kernel"},
     "rbf": {"kernel", "gamma"},
     "poly": {"kernel", "gamma", "degree", "coef0"},
@@ -79,20 +77,14 @@ class SharedMatrix(Shortcut):
     Its `decision_function` is libsvm's own, as a ranking metric would see any rounding.
     """
 
-    pays_alone = True
-
-    @classmethod
-    def is_for(cls, step: Any) -> bool:
-        return full_name(step) in _CLASSES
-
-    @classmethod
-    def refusal(cls, step: Any, facts: SearchFacts) -> str | None:
+    @staticmethod
+    def refusal(step: Any, facts: SearchFacts) -> str | None:
         if facts.n_rows < MIN_ROWS:
             return "is as quick without a matrix"
         # Rounding could show where the solver stops short, or has several optima.
         unusual = {
             "kernel": not (
-                isinstance(step.kernel, str) and step.kernel in _KERNEL_PARAMS
+                isinstance(step.kernel, str) and step.kernel in KERNEL_PARAMS
             ),
             "coef0": step.kernel == "poly" and step.coef0 < 0,
             "max_iter": step.max_iter != -1,
@@ -101,11 +93,6 @@ class SharedMatrix(Shortcut):
         }
         name = next((name for name in unusual if unusual[name]), None)
         return name and f"has {name}={getattr(step, name)!r}"
-
-    @classmethod
-    def free_params(cls, step: Any) -> list[set[str]]:
-        names = set(step.get_params(deep=False))
-        return [names, names - _KERNEL_PARAMS[step.kernel]]
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
         reason: str | None = "gets data that it refuses"

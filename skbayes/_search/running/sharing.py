@@ -9,12 +9,23 @@ from sklearn import get_config
 from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
-from skbayes._scorers import modules_of_metrics, named_scorers, only_predicts
+from skbayes._scorers import (
+    asks_for_labels,
+    modules_of_metrics,
+    named_scorers,
+    only_predicts,
+)
 from skbayes._search.checks.metrics import Metrics
 from skbayes._workers.fit import Fit
 
 # The kinds of shared work, as a fit's record has them and as the user reads them.
-SHARED = {"steps": "first steps", "ensemble": "trees", "matrix": "an SVM's matrix"}
+SHARED = {
+    "steps": "first steps",
+    "ensemble": "trees",
+    "matrix": "an SVM's matrix",
+    "neighbours": "neighbours",
+    "model": "the whole model",
+}
 
 
 def why_nothing_is_shared(job: FoldJob) -> str | None:
@@ -31,10 +42,16 @@ def search_facts(
     modules = modules_of_metrics(job.scoring.scorer)
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
     names = frozenset([*job.fit_params, *job.scoring.score_params])
+    shape, scorer = list(getattr(job.X, "shape", ())), job.scoring.scorer
+    scorers = (named_scorers(scorer) or {"": scorer}).values()
     return SearchFacts(
         n_rows=n_rows,
         n_candidates=settings.budget.max_candidates,
-        has_several_metrics=len(named_scorers(job.scoring.scorer) or ()) > 1,
+        n_features=shape[1] if len(shape) == 2 else None,
+        has_several_metrics=len(scorers) > 1,
+        has_own_metric=has_own_metric,
+        reads_only_labels=all(map(asks_for_labels, scorers))
+        and not job.scoring.keeps_predictions,
         limits_times=metrics.limits_times,
         shows_order=has_own_metric or settings.verbose > 1,
         routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._boosters import BOOSTERS, Booster, is_count, names_of
+from skbayes._adapters import Booster, booster_for, is_count, names_of
 from skbayes._fitting.pipelines import (
     configured,
     fit_arguments,
@@ -78,7 +78,7 @@ class _Model:
         self._params = params  # which keeps their identities from being used again
         self.whole = configured(estimator, params)
         self.place = innermost_place(self.whole)
-        self.booster = _adapted(self.place.step)
+        self.booster = booster_for(self.place.step)
 
     def variants_of(self, name: str, axis: Axis) -> Iterable[Any]:
         """Return the values of a parameter that may each need another verdict."""
@@ -103,7 +103,7 @@ class Rounds:
         self._models: dict[Hashable, _Model] = {}
         self._outside: dict[Hashable, tuple[Params, _Verdict]] = {}
         estimators = conditions.estimator, *written.labels
-        self._has_booster = any(map(_adapted, _with_parts(estimators)))
+        self._has_booster = any(map(booster_for, _with_parts(estimators)))
         if self._has_booster:
             self._rewrite(written)
 
@@ -293,7 +293,7 @@ class Rounds:
             return _Verdict()
         parts = {"": whole, **whole.get_params(deep=True)}
         for path, part in parts.items():
-            booster = _adapted(part)
+            booster = booster_for(part)
             if not (booster and booster.patiences):
                 continue
             around = [parts[p] for p in parts if path.startswith(f"{p}__") or not p]
@@ -338,11 +338,6 @@ class Rounds:
             if rule and len({bool(rule(one)) for one in (*others, params)}) > 1:
                 return "param_constraint depends on it"
         return None
-
-
-def _adapted(step: Any) -> Booster | None:
-    adapter = BOOSTERS.get(full_name(step))
-    return adapter(step) if adapter else None
 
 
 def _with_parts(values: Iterable[Any]) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._boosters.base import Booster, Observer
+from skbayes._adapters.ensembles import Booster, Observer
 from skbayes._compat import has_private
 
 MAX_ROWS_BINNED = 200_000  # histogram boosting takes its bins from a sample of more

@@ -1,4 +1,4 @@
-"""What the adapter of a boosting library offers, and a forest's too."""
+"""Ensembles, whose smaller sizes are cut from the largest, and boosters among them."""
 
 import copy
 import time
@@ -6,8 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial, update_wrapper
 from numbers import Integral
-from typing import Any, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from sklearn.base import clone
+
+from skbayes._adapters.base import Adapter, Submodel, Training
 from skbayes._typing import Params
 
 
@@ -27,17 +30,25 @@ class Observer(Protocol):
         """Return the test rows and their target as the booster gets them, if known."""
 
 
-class Ensemble(ABC):
+class Largest(NamedTuple):
+    """The largest ensemble so far, which nothing may change, and what it took."""
+
+    ensemble: "Ensemble"
+    setup_seconds: float  # before the first tree, as for binning
+    tree_seconds: float
+
+    def covers(self, size: int) -> bool:
+        return size <= self.ensemble.size or self.ensemble.n_built < self.ensemble.size
+
+
+class Ensemble(Adapter, ABC):
     """The adapter of a `model` whose first trees do not depend on how many follow.
 
     Its size is its number of trees or rounds.
     """
 
-    is_shared = True  # whether one fit may serve the candidates of other sizes
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self.first_round_at = 0.0  # when the last fit had prepared its data
+    holds: ClassVar[str | None] = "ensemble"
+    first_round_at = 0.0  # when the last fit had prepared its data
 
     @property
     def size_name(self) -> str:
@@ -56,20 +67,30 @@ class Ensemble(ABC):
         """The parameters that ask for early stopping, on rows passed to `fit`."""
         return {}
 
-    def refusal(self) -> str | None:
-        """Say why the first trees depend on the size, after the model's name."""
-        return None
+    @property
+    def free_names(self) -> set[str]:
+        return {self.size_name}
 
-    def lacks_seed(self, n_rows: int) -> bool:
-        """Whether a fit on so many rows depends on NumPy's global generator."""
-        return self.model.random_state is None
+    def submodel(self, training: Training, holder: Any) -> Submodel:
+        if is_reused := bool(holder and holder.covers(self.size)):
+            self.skip_fit()
+        else:
+            size = max(self.size, training.size)
+            ensemble = type(self)(
+                clone(self.model).set_params(**{self.size_name: size})
+            )
+            started = time.perf_counter()
+            ensemble.fit(training.X, training.y, **training.params)
+            grown = time.perf_counter() - ensemble.first_round_at
+            holder = Largest(ensemble, ensemble.first_round_at - started, grown)
+        n_built = holder.ensemble.n_built
+        size = min(self.size, n_built)
+        seconds = holder.setup_seconds + holder.tree_seconds * size / n_built
+        return Submodel(holder.ensemble.cut(size), seconds, holder, is_reused)
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
         self.first_round_at = time.perf_counter()
         self.model.fit(X, y, **params)
-
-    def skip_fit(self) -> None:  # noqa: B027
-        """Leave the global generator as a fit that does not depend on it would."""
 
     @property
     def n_built(self) -> int:

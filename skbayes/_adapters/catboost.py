@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from skbayes._boosters.base import Booster, Observer, counts_among
+from skbayes._adapters.ensembles import Booster, Observer, counts_among
 from skbayes._typing import Array, Params
 
 MIN_ROUNDS_FOR_DEFAULTS = 200  # with fewer, it takes other defaults for two settings
@@ -71,12 +71,12 @@ def names_of(name: str) -> list[str]:
 class CatBoost(Booster):
     """`CatBoostClassifier` and `CatBoostRegressor`."""
 
-    is_shared = False  # between the sizes of a list, as its defaults follow the size
+    holds = None  # no size of a list serves another, as its defaults follow the size
     patience_names = _STOPPING[:2]
     mode_names = (*_FIXING_THE_RATE, *_STOPPING, *_PINNED, *_DECIDING, "use_best_model")
 
-    def __init__(self, model: Any) -> None:
-        super().__init__(model)
+    def __init__(self, model: Any, n_features: int | None = None) -> None:
+        super().__init__(model, n_features)
         params = model.get_params()
         self._given = {name: one for name, one in params.items() if one is not None}
 
@@ -95,6 +95,9 @@ class CatBoost(Booster):
         is_on = self._given.get("od_type") == "Iter" or self._given.get("od_pval")
         given = counts_among(self._given, self.patience_names)
         return given or ({"od_wait": 20} if is_on else {})
+
+    def lacks_seed(self, n_rows: int) -> bool:
+        return False  # its default seed is fixed
 
     def refusal(self) -> str | None:
         if not self._given.keys() & _FIXING_THE_RATE:

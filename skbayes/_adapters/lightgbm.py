@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, softmax
 from sklearn.utils import indexable
 
-from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
+from skbayes._adapters.ensembles import Booster, Observer, counts_among, predicting_with
 from skbayes._rows import rows_of
 from skbayes._typing import Array
 
@@ -44,8 +44,8 @@ class LightGBM(Booster):
 
     needs_validation_set = True
 
-    def __init__(self, model: Any) -> None:
-        super().__init__(model)
+    def __init__(self, model: Any, n_features: int | None = None) -> None:
+        super().__init__(model, n_features)
         self.patience_names = names_of("early_stopping_round")
         self.mode_names = [*names_of("boosting"), *self.patience_names]
 

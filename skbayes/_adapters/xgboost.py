@@ -6,7 +6,7 @@ import time
 from functools import cache, partial
 from typing import Any
 
-from skbayes._boosters.base import Booster, Observer, counts_among, predicting_with
+from skbayes._adapters.ensembles import Booster, Observer, counts_among, predicting_with
 
 _ALIASES = {"learning_rate": ["eta"], "reg_lambda": ["lambda"]}
 

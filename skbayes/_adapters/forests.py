@@ -1,0 +1,199 @@
+"""Random forests and extra trees.
+
+A tree depends only on its seed and its limits. So a forest's trees serve any number of
+trees, and each serves every `max_depth` that it did not reach.
+"""
+
+import copy
+import time
+from dataclasses import dataclass, field
+from functools import update_wrapper
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.utils import check_random_state
+
+from skbayes._adapters.base import Submodel, Training, without
+from skbayes._adapters.ensembles import Ensemble
+from skbayes._adapters.tree_builder import MAX_INT, TreeBuilder, summed_predictions
+from skbayes._adapters.trees import Tree
+from skbayes._thread_warnings import noted_warnings
+
+N_CHECKED, CHECKED_DEPTH = 4, 2  # trees that are built both ways
+
+
+class Grown(NamedTuple):
+    """One tree, the `max_depth` under which it grew, and the time that it took."""
+
+    tree: Any
+    limit: int
+    seconds: float
+
+    def serves(self, limit: int) -> bool:
+        # A node at the limit is not searched, which changes the draws of later nodes.
+        return limit == self.limit or self.tree.max_depth < min(limit, self.limit)
+
+
+class Overhead(NamedTuple):
+    """The seconds that scikit-learn's forest adds for each tree."""
+
+    to_fit: float
+    to_predict: float
+
+
+@dataclass
+class Trees:
+    """The trees that a `builder` has grown, by their seeds.
+
+    `shell` is a plain forest of one stump, which has checked the data.
+    """
+
+    shell: Any
+    shell_seconds: float
+    builder: TreeBuilder
+    overhead: Overhead
+    by_seed: dict[int, list[Grown]] = field(default_factory=dict)
+
+    @property
+    def nbytes(self) -> int:
+        trees = (grown.tree for same in self.by_seed.values() for grown in same)
+        return self.builder.nbytes + sum(map(self.builder.bytes_of, trees))
+
+
+# By the settings that were checked. None where the builder's trees were not the same.
+_overheads: dict[str, Overhead | None] = {}
+
+
+class Forest(Ensemble, Tree):
+    """`RandomForestClassifier`, `ExtraTreesClassifier` and their regressors."""
+
+    pays_alone = True
+
+    def refusal(self) -> str | None:
+        return "has oob_score set" if self.model.oob_score else None
+
+    @property
+    def free_names(self) -> set[str]:
+        return {"n_estimators", "max_depth"} if self._is_simple else {"n_estimators"}
+
+    @property
+    def _is_simple(self) -> bool:
+        """Whether its trees grow depth first, in one thread, and stay as they grew."""
+        model = self.model
+        is_free = model.max_leaf_nodes is None and model.monotonic_cst is None
+        return is_free and not model.ccp_alpha and model.n_jobs in (None, 1)
+
+    def _depth(self, fitted: Any) -> int:
+        trees = vars(fitted).get("bare_trees") or [t.tree_ for t in fitted.estimators_]
+        return max(tree.max_depth for tree in trees)
+
+    def cut(self, size: int) -> Any:
+        part = copy.copy(self.model)
+        part.estimators_, part.n_estimators = self.model.estimators_[:size], size
+        return part
+
+    def submodel(self, training: Training, holder: Any) -> Submodel:
+        remark = None
+        if holder is None and self._is_simple:
+            if self._has_failed_check(training):
+                remark = "cannot be built tree by tree in this release"
+            else:
+                holder = self._new_trees(training)
+        if isinstance(holder, Trees):
+            return self._from_trees(holder, training)
+        by_depth, depth = holder or {}, self.model.max_depth  # of plain forests
+        found = super().submodel(training, by_depth.get(depth))
+        holder = by_depth if found.is_reused else by_depth | {depth: found.holder}
+        return found._replace(holder=holder, remark=remark)
+
+    def _from_trees(self, trees: Trees, training: Training) -> Submodel:
+        generator = check_random_state(self.model.random_state)
+        limit, taken, is_reused = self.model.max_depth or MAX_INT, list[Grown](), False
+        for seed in generator.randint(MAX_INT, size=self.size).tolist():
+            known = trees.by_seed.setdefault(seed, [])
+            if grown := next((tree for tree in known if tree.serves(limit)), None):
+                is_reused = True
+            else:
+                started, tree = time.perf_counter(), trees.builder.grow(seed, limit)
+                known.append(grown := Grown(tree, limit, time.perf_counter() - started))
+            taken.append(grown)
+        seconds = trees.shell_seconds + sum(grown.seconds for grown in taken)
+        seconds += (self.size - 1) * trees.overhead.to_fit
+        training.credit_scoring(self.size * trees.overhead.to_predict)
+        model = _predicting_by(trees.shell, [grown.tree for grown in taken])
+        return Submodel(model, seconds, trees, is_reused)
+
+    def _check_key(self, training: Training) -> str:
+        """Return what decides how the builder grows trees, and what it saves."""
+        limits = "min_samples_split", "min_samples_leaf", *self.free_names
+        settings = without(self.model.get_params(), "random_state", *limits)
+        scale = len(training.y).bit_length()
+        return repr((type(self.model), settings, scale, sorted(training.params)))
+
+    def _has_failed_check(self, training: Training) -> bool:
+        return _overheads.get(self._check_key(training), True) is None
+
+    def _new_trees(self, training: Training) -> Trees | None:
+        """Return a holder without trees, unless the data needs the plain forest."""
+        if not TreeBuilder.takes(training.X, training.y):
+            return None
+        key = self._check_key(training)
+        with noted_warnings([], shown=False) as warnings:
+            shell, seconds = self._shallow(training, n_trees=1)
+        if warnings:  # which the plain forest must give
+            return None
+        try:
+            builder = TreeBuilder(shell, training.X, training.y, training.params)
+            if key not in _overheads:
+                _overheads[key] = self._checked(builder, training)
+        except Exception:  # a release has changed what the builder calls
+            _overheads[key] = None
+        overhead = _overheads[key]
+        return overhead and Trees(shell, seconds, builder, overhead)
+
+    def _shallow(self, training: Training, n_trees: int) -> tuple[Any, float]:
+        """Return a plain forest of a few shallow trees, and the time of its fit."""
+        changes = {"n_estimators": n_trees, "max_depth": min(n_trees, CHECKED_DEPTH)}
+        forest = clone(self.model).set_params(random_state=0, **changes)
+        started = time.perf_counter()
+        forest.fit(training.X, training.y, **training.params)
+        return forest, time.perf_counter() - started
+
+    def _checked(self, builder: TreeBuilder, training: Training) -> Overhead | None:
+        """Build a few trees both ways. If they are equal, return what ours save."""
+        single, fixed_seconds = self._shallow(training, 1)
+        plain, seconds = self._shallow(training, N_CHECKED)
+        seeds = np.random.RandomState(0).randint(MAX_INT, size=N_CHECKED).tolist()
+        started = time.perf_counter()
+        trees = [builder.grow(seed, CHECKED_DEPTH) for seed in seeds]
+        growing = (time.perf_counter() - started) / N_CHECKED
+        answers, times = [], []
+        for forest in (_predicting_by(plain, trees), plain, single):
+            started = time.perf_counter()
+            answers.append(_method_of(forest)(training.X[:64]))
+            times.append(time.perf_counter() - started)
+        if not np.array_equal(answers[0], answers[1]):
+            return None
+        return Overhead(
+            to_fit=max((seconds - fixed_seconds) / (N_CHECKED - 1) - growing, 0.0),
+            to_predict=max((times[1] - times[2]) / (N_CHECKED - 1), 0.0),
+        )
+
+
+def _method_of(forest: Any) -> Any:
+    """Return the method from which all of a forest's other predictions follow."""
+    return forest.predict_proba if is_classifier(forest) else forest.predict
+
+
+def _predicting_by(shell: Any, trees: list[Any]) -> Any:
+    """Return a copy of a fitted forest that predicts by other, bare `trees`."""
+
+    def predict(X: Any) -> Any:
+        return summed_predictions(shell, trees, X) / len(trees)
+
+    model, method = copy.copy(shell), _method_of(shell)
+    # A scorer tells by the method's name what it is given.
+    setattr(model, method.__name__, update_wrapper(predict, method))
+    model.bare_trees = trees
+    return model
