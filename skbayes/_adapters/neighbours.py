@@ -156,7 +156,8 @@ class _Answers:
         """Whether every choice among tied neighbours gives the same predictions."""
         if not self._counts_votes:  # even their order shows, in the rounding of a sum
             return not query.is_tied[:, :k].any()
-        rows = query.is_tied[:, k - 1]
+        if not (rows := query.is_tied[:, k - 1]).any():
+            return True
         # A tie across the edge does no harm if all in it are of one class.
         groups = np.cumsum(np.pad(~query.is_tied[rows], ((0, 0), (1, 0))), axis=1)
         in_tie, codes = groups == groups[:, [k]], self._index.codes[query.found[rows]]

@@ -10,7 +10,7 @@ from typing import Any
 from skbayes._compat import check_method_params
 from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
-from skbayes._fitting.pipelines import configured, last_place, put_innermost
+from skbayes._fitting.pipelines import configured_copy, last_place, put_innermost
 from skbayes._fitting.scoring import Scoring, Side, measurement_of, traceback_of
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
@@ -24,7 +24,7 @@ class Attempt:
     def __init__(self, job: Any, task: FoldTask, ledger: Ledger | None) -> None:
         self._job, self._task, self._ledger = job, task, ledger
         self._scoring: Scoring = job.scoring
-        self._model = self._estimator = configured(job.estimator, task.params)
+        self._model = self._estimator = configured_copy(job.estimator, task.params)
         if ledger and task.plan:
             vars(last_place(self._model).step).update(task.plan.settings(task.fold))
         self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)

@@ -1,15 +1,17 @@
 """The steps of an estimator in the order in which data passes them."""
 
+import copy
 import inspect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from sklearn import get_config
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from skbayes._digest import is_opaque
 from skbayes._typing import Params
 
 _PIPELINES = ("sklearn.Pipeline", "imblearn.Pipeline")
@@ -191,3 +193,23 @@ def has_callbacks(estimator: Any) -> bool:
         return False
     parts = [estimator, *estimator.get_params(deep=True).values()]
     return any(hasattr(part, "_skl_callbacks") for part in parts)
+
+
+def configured_copy(unfitted: Any, params: Params) -> Any:
+    """Return what `configured` would for an estimator that is itself a fresh clone.
+
+    Where all is numbers and words, that needs no look at the constructor's signature.
+    """
+    kind, own = type(unfitted), getattr(unfitted, "__dict__", {})
+    is_plain = (
+        kind.__module__.startswith("sklearn.")
+        and kind.set_params is BaseEstimator.set_params
+        and kind.__sklearn_clone__ is BaseEstimator.__sklearn_clone__
+        and params.keys() <= own.keys()
+        and not any(map(is_opaque, (own | params).values()))
+    )
+    if not is_plain:
+        return configured(unfitted, params)
+    model = copy.copy(unfitted)
+    vars(model).update(params)
+    return model

@@ -1,5 +1,6 @@
 """What is planned and reported, and that reuse changes no search."""
 
+import numpy as np
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.decomposition import TruncatedSVD
@@ -12,6 +13,7 @@ from toys import assert_same_table, searcher
 
 from skbayes import Integer
 from skbayes._fitting.cache import SearchFacts
+from skbayes._fitting.pipelines import configured, configured_copy
 from skbayes._fitting.planner import Planner
 from skbayes._space.space import Point, Space
 
@@ -121,3 +123,15 @@ def test_no_candidate_passes_one_that_draws_from_the_global_generator():
     grid = [sizes[0], {"m": [unseeded]}, sizes[1]]
     planner, points = planned(Pipeline([("m", seeded)]), grid)
     assert planner.order(points, is_sequential=True) == [1, 0, 2, 4, 3]
+
+
+@pytest.mark.parametrize(
+    "params", [{"alpha": np.float64(2), "solver": "svd"}, {"alpha": np.ones(1)}]
+)
+def test_a_configured_copy_is_what_a_clone_would_be(params):
+    unfitted = RidgeClassifier(tol=0.1)
+    copied = configured_copy(unfitted, params)
+    np.testing.assert_equal(vars(copied), vars(configured(unfitted, params)))
+    copied.fit(X, Y)
+    assert vars(unfitted) == vars(RidgeClassifier(tol=0.1))
+    assert np.ndim(copied.alpha) == 0 or copied.alpha is not params["alpha"]
