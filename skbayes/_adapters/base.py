@@ -43,6 +43,7 @@ class Adapter:
     limit_names: ClassVar[Collection[str]] = ()
     holds: ClassVar[str | None] = None  # what one fit holds for other candidates
     pays_alone: ClassVar[bool] = False  # whether `submodel` beats a plain fit by itself
+    keeps_rows: ClassVar[bool] = False  # whether a plain fit holds `X` without a copy
 
     def __init__(self, model: Any, n_features: int | None = None) -> None:
         self.model, self.n_features = model, n_features

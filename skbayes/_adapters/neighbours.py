@@ -55,6 +55,7 @@ class Neighbours(Adapter):
     """`KNeighborsClassifier` and `KNeighborsRegressor`."""
 
     holds = "neighbours"
+    keeps_rows = True
 
     def refusal(self) -> str | None:
         model = self.model

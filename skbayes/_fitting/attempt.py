@@ -107,6 +107,8 @@ class Attempt:
             steps.fit(self._split, y, params)
             X, y, params = steps.X, steps.y, steps.unclaimed(params)
             to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
+            has_steps = self.last_step is not self._model
+            ledger.rows_may_change = has_steps and self._scoring.scores_training_rows
         stand_in: Any = None
         before = time.perf_counter() - started + self._saved().get("fit_time", 0.0)
         if watch:

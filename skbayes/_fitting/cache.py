@@ -176,6 +176,7 @@ class Ledger:
     taken: set[str] = field(default_factory=set)
     refusal: str | None = None
     rows_repeat: bool = True  # whether the steps so far are deterministic
+    rows_may_change: bool = False  # whether scoring passes them through a step again
 
     def refuse(self, step: Any, reason: str, key: Hashable = None) -> None:
         """Note why `step` is not shared, and under a `key` tell later fits as well."""

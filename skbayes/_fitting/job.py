@@ -77,6 +77,9 @@ class FoldJob:
                     fit = self._once_for_each_model(task, plan.same_model, ledger)
                 else:
                     fit = Attempt(self, task, ledger).run()
+            # What the last step has left may come from rows that were overwritten.
+            for work in plan.works if fit is None else ():
+                lent.take(work)
         if fit is None:
             set_global_state(generators)
             ledger.taken.clear()

@@ -23,7 +23,7 @@ class Finished(NamedTuple):
         )
 
     def _is_below(self, name: str, limit: Any) -> bool:
-        lower = min(limit or math.inf, self.limits[name] or math.inf)
+        lower = min(math.inf if n is None else n for n in (limit, self.limits[name]))
         return self.reached[name] < lower and not self.warnings
 
     @property

@@ -200,6 +200,9 @@ class FirstSteps:
             list(self._warnings),
         )
         self._in_use[cut] = used, used.with_own_sparse_tables()
+        # A step that works in place has now been through the training rows twice.
+        if self.scored[1:] and not used.is_unchanged(0):
+            self._start_over(cut, "works in place", self._slot(cut))
         self.n_applied, self._last_cut_at = cut, time.perf_counter()
 
     def _apply(self, cut: int, tap: Tap) -> list[Contents]:

@@ -13,7 +13,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_friedman1
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import MaxAbsScaler
+from sklearn.preprocessing import MaxAbsScaler, StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
 from skbayes import BayesSearchCV
@@ -138,7 +138,9 @@ def test_a_shared_fit_equals_its_plain_fit(kind, seed):
     if has_fit_parameter(model, "sample_weight") and not rng.integers(3):
         extras = {"sample_weight": rng.integers(1, 4, len(y)) / 2}
     if not rng.integers(4):
-        model = Pipeline([("scale", MaxAbsScaler()), ("m", model)])
+        model = Pipeline(
+            [("scale", MaxAbsScaler(copy=draw([True, False]))), ("m", model)]
+        )
         grid, extras = ({f"m__{n}": v for n, v in d.items()} for d in (grid, extras))
     options = {"cv": CV, "refit": False, "scoring": draw(scorers)}
     options["return_train_score"] = draw([False, True])
@@ -196,3 +198,22 @@ def test_a_builder_that_has_gone_wrong_gives_way_to_the_plain_forest(
     model = ensemble.RandomForestRegressor(random_state=0)
     assert compare(model, SIZES, X, TARGET, verbose=1)["ensemble"] == 4
     assert "cannot be built tree by tree" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (neighbors.KNeighborsRegressor(), "n_neighbors"),
+        (ensemble.RandomForestRegressor(random_state=0), "n_estimators"),
+        (ensemble.GradientBoostingRegressor(random_state=0), "n_estimators"),
+    ],
+)
+def test_rows_that_a_first_step_overwrites_reach_no_holder(model, name, compare):
+    pipeline = Pipeline([("scale", StandardScaler(copy=False)), ("m", model)])
+    compare(pipeline, {f"m__{name}": [2, 3, 5]}, 9 * X, TARGET, return_train_score=True)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_limit_of_zero_is_a_limit(compare):
+    model, grid = linear_model.LogisticRegression(), {"max_iter": [100, 0]}
+    assert not compare(model, grid, X, TARGET > 14, scoring="neg_log_loss")

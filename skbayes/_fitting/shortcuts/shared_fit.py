@@ -58,5 +58,7 @@ class SharedFit(Shortcut):
             return f"gets the fit parameter {min(others)}"
         if not hasattr(y, "__array__") and not isinstance(y, list):
             return "gets no array for y"
+        if adapter.keeps_rows and self.ledger.rows_may_change:
+            return "keeps rows that an earlier step may overwrite"
         is_random = self.works[0].is_kept and adapter.lacks_seed(len(y))
         return "has no seed" if is_random else None  # as only after a sampler
