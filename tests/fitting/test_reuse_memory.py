@@ -68,11 +68,12 @@ def kept_bytes():
     return sum(one.nbytes for caches in cache._by_token.values() for one in caches.idle)
 
 
-@pytest.mark.parametrize(("depths", "is_kept"), [((1, 3), True), ((1, 500), False)])
+@pytest.mark.parametrize(("leaves", "is_kept"), [((1, 3), True), ((1, 500), False)])
 def test_a_forest_is_kept_only_if_another_candidate_is_likely_to_use_it(
-    depths, is_kept
+    leaves, is_kept
 ):
-    space, sizes = {"n_estimators": Integer(2, 9), "max_depth": Integer(*depths)}, []
+    space = {"n_estimators": Integer(2, 9), "min_samples_leaf": Integer(*leaves)}
+    sizes = []
     search = searcher(RandomForestClassifier(random_state=0), space, n_iter=4, cv=2)
     search.set_params(callback=lambda _: sizes.append(kept_bytes())).fit(X[:60], Y[:60])
     assert any(sizes) == is_kept
