@@ -19,13 +19,14 @@ def named_scorers(scorer: Any) -> dict[str, Any] | None:
     return scorers_in(scorer) if isinstance(scorer, _OF_SEVERAL_METRICS) else None
 
 
-def _each_scorer(scorer: Any) -> list[Any]:
+def each_scorer(scorer: Any) -> list[Any]:
+    """Return the scorers that `scorer` holds, or else itself."""
     return list((named_scorers(scorer) or {"": scorer}).values())
 
 
 def only_predicts(scorer: Any) -> bool:
     """Whether `scorer` asks an estimator for nothing but predictions or its `score`."""
-    return set(map(type, _each_scorer(scorer))) <= {_OF_A_METRIC, _OF_A_SCORE_METHOD}
+    return set(map(type, each_scorer(scorer))) <= {_OF_A_METRIC, _OF_A_SCORE_METHOD}
 
 
 def asks_for_labels(scorer: Any) -> bool:
@@ -40,7 +41,7 @@ def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
 
 def modules_of_metrics(scorer: Any) -> list[str]:
     """Return the module of each function that `make_scorer` was given, or else ""."""
-    made = (part for part in _each_scorer(scorer) if isinstance(part, _OF_A_METRIC))
+    made = (part for part in each_scorer(scorer) if isinstance(part, _OF_A_METRIC))
     return [getattr(metric_of(part)[0], "__module__", None) or "" for part in made]
 
 

@@ -15,6 +15,7 @@ from skbayes._adapters.iterative import Iterative, Logistic, Network
 from skbayes._adapters.neighbours import Neighbours
 from skbayes._adapters.svm import SVM
 from skbayes._adapters.trees import Tree
+from skbayes._digest import package_of
 
 __all__ = [
     "ADAPTERS",
@@ -61,9 +62,7 @@ CLASS_PREFIXES = tuple(_NAMES_OF)  # of the estimators outside scikit-learn
 
 def adapter_for(model: Any, n_features: int | None = None) -> Adapter | None:
     """Return the adapter of a model whose very class we know, and not of a subclass."""
-    kind = ADAPTERS.get(
-        (type(model).__module__.partition(".")[0], type(model).__name__)
-    )
+    kind = ADAPTERS.get((package_of(type(model)), type(model).__name__))
     return kind(model, n_features) if kind else None
 
 

@@ -96,10 +96,11 @@ class Forest(Ensemble, Tree):
     def submodel(self, training: Training, holder: Any) -> Submodel:
         remark = None
         if holder is None and self._is_simple:
-            if self._has_failed_check(training):
+            key = self._check_key(training)
+            if key in _overheads and _overheads[key] is None:
                 remark = "cannot be built tree by tree in this release"
             else:
-                holder = self._new_trees(training)
+                holder = self._new_trees(training, key)
         if isinstance(holder, Trees):
             return self._from_trees(holder, training)
         by_depth, depth = holder or {}, self.model.max_depth  # of plain forests
@@ -131,14 +132,10 @@ class Forest(Ensemble, Tree):
         scale = len(training.y).bit_length()
         return repr((type(self.model), settings, scale, sorted(training.params)))
 
-    def _has_failed_check(self, training: Training) -> bool:
-        return _overheads.get(self._check_key(training), True) is None
-
-    def _new_trees(self, training: Training) -> Trees | None:
+    def _new_trees(self, training: Training, key: str) -> Trees | None:
         """Return a holder without trees, unless the data needs the plain forest."""
         if not TreeBuilder.takes(training.X, training.y):
             return None
-        key = self._check_key(training)
         with noted_warnings([], shown=False) as warnings:
             shell, seconds = self._shallow(training, n_trees=1)
         if warnings:  # which the plain forest must give

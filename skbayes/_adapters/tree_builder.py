@@ -39,14 +39,12 @@ class TreeBuilder:
         self._n_columns = n_columns_tried(forest, self._X.shape[1])
         self._generator = np.random.RandomState(0)
         tree = forest.estimators_[0]
-        if self._is_classifier:
-            self._criterion = private("sklearn.tree._classes:CRITERIA_CLF")[
-                tree.criterion
-            ]
-        else:
-            self._criterion = private("sklearn.tree._classes:CRITERIA_REG")[
-                tree.criterion
-            ]
+        criteria = private(
+            "sklearn.tree._classes:CRITERIA_CLF"
+            if self._is_classifier
+            else "sklearn.tree._classes:CRITERIA_REG"
+        )
+        self._criterion = criteria[tree.criterion]
         self._splitter = private("sklearn.tree._classes:DENSE_SPLITTERS")[tree.splitter]
         self._builder = private("sklearn.tree._tree:DepthFirstTreeBuilder")
         self._tree = private("sklearn.tree._tree:Tree")

@@ -24,7 +24,7 @@ def release_of(module: str) -> str | None:
     if package == "skbayes" or _is_standard(package, paths[0] if paths else None):
         return ""
     # A namespace package may lie in several places, of which some are the user's.
-    inner = module.split(".")[1:2]
+    inner = module.split(".")[1:2] if paths[1:] else []
     homes = [path for path in paths if inner and any(path.glob(f"{inner[0]}*"))]
     releases = {path: _release_at(path) for path in paths}
     if not paths or None in map(releases.get, homes or paths):

@@ -269,10 +269,8 @@ class Planner:
                 shared.shortcut = SharedMatrix
                 shared.keys = [key("products", effective), key("kernel", others)]
         elif adapter.holds:
-            shared.shortcut, shared.keys = (
-                SharedFit,
-                [key("holder", adapter.free_names)],
-            )
+            shared.shortcut = SharedFit
+            shared.keys = [key("holder", adapter.free_names)]
 
     def _key_of_last(
         self, kind: Hashable, point: Point, place: Place, own: Params | None

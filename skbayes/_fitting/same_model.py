@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from skbayes._fitting.cache import ENTRY_BYTES
 from skbayes._typing import Params
 from skbayes._workers.fit import Fit
 
@@ -29,4 +30,4 @@ class Finished(NamedTuple):
     @property
     def nbytes(self) -> int:
         arrays = (self.fit.final.predictions or {}).values()
-        return 1_000 + sum(array.nbytes for array in arrays)
+        return ENTRY_BYTES + sum(array.nbytes for array in arrays)

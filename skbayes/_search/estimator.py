@@ -432,10 +432,8 @@ class BayesSearchCV(GridSearchCV):
         return kept
 
     def _keep_results(self, run: SearchRun) -> ResultsTable:
-        candidates, scorers = (
-            run.loop.standings.rows(),
-            named_scorers(run.config.scorer),
-        )
+        candidates = run.loop.standings.rows()
+        scorers = named_scorers(run.config.scorer)
         for name in _WINNER_ATTRIBUTES:
             self.__dict__.pop(name, None)
         self.n_splits_ = len(run.folds)

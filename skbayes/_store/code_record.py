@@ -48,7 +48,7 @@ class CodeRecord:
         links: Links,
         estimator: Any = None,
     ) -> None:
-        self.common, self.estimator = common, estimator
+        self._estimator = estimator
         self._links, self._links_of_workers = links | links_of_process, Links()
         self._reader = CodeReader()
         self._readings: dict[Hashable, tuple[Any, Code]] = {}
@@ -154,7 +154,7 @@ class CodeRecord:
         """Read the estimator without the parts that these parameters replace."""
         replaced = frozenset(self._replaceable.intersection(names))
         if replaced not in self._readings:
-            rest, prefixes = self.estimator, tuple(f"{name}__" for name in replaced)
+            rest, prefixes = self._estimator, tuple(f"{name}__" for name in replaced)
             if outermost := [n for n in replaced if not n.startswith(prefixes)]:
                 with suppress(Exception):  # an estimator need not take None
                     rest = clone(rest).set_params(**dict.fromkeys(outermost))

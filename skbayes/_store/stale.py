@@ -32,7 +32,8 @@ def without_stale(
     known: dict[int, Params] = {}  # by position, where the code can be compared
     for position, record in enumerate(records):
         with suppress(LookupError):
-            known |= {position: params_of(record)} if "code" in record else {}
+            if "code" in record:
+                known[position] = params_of(record)
     stored = {position: records[position]["code"] for position in known}
     current = _current_code(known, stored, code, ask_worker)
     changes = {n: code.changes(stored[n], current[n]) for n in known}

@@ -22,10 +22,8 @@ class SharedFit(Shortcut):
             self.step.fit(X, y, **params)
             return
         training = Training(X, y, params, self.size_to_build or 0, self._credit_scoring)
-        started, (kept, nbytes) = (
-            time.perf_counter(),
-            ledger.cache.take(work) or (None, 0),
-        )
+        started = time.perf_counter()
+        kept, nbytes = ledger.cache.take(work) or (None, 0)
         try:
             with noted_warnings([]) as warnings:
                 found = adapter.submodel(training, kept)

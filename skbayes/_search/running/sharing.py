@@ -11,8 +11,8 @@ from skbayes._fitting.job import FoldJob
 from skbayes._run.settings import Settings
 from skbayes._scorers import (
     asks_for_labels,
+    each_scorer,
     modules_of_metrics,
-    named_scorers,
     only_predicts,
 )
 from skbayes._search.checks.metrics import Metrics
@@ -42,8 +42,7 @@ def search_facts(
     modules = modules_of_metrics(job.scoring.scorer)
     has_own_metric = not all(module.startswith("sklearn.") for module in modules)
     names = frozenset([*job.fit_params, *job.scoring.score_params])
-    shape, scorer = list(getattr(job.X, "shape", ())), job.scoring.scorer
-    scorers = (named_scorers(scorer) or {"": scorer}).values()
+    shape, scorers = list(getattr(job.X, "shape", ())), each_scorer(job.scoring.scorer)
     return SearchFacts(
         n_rows=n_rows,
         n_candidates=settings.budget.max_candidates,

@@ -32,14 +32,10 @@ class Identity:
     def __init__(
         self, config: SearchConfig, X: Any, y: Any, cv: Any, routed: Any
     ) -> None:
-        self.estimator, is_splitter = (
-            clone(config.estimator),
-            hasattr(config.cv, "split"),
-        )
-        fit_params, score_params = (
-            _given(routed.estimator.fit),
-            _given(routed.scorer.score),
-        )
+        self.estimator = clone(config.estimator)
+        is_splitter = hasattr(config.cv, "split")
+        fit_params = _given(routed.estimator.fit)
+        score_params = _given(routed.scorer.score)
         parts = {
             "X": X,
             "y": y,
