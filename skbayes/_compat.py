@@ -98,15 +98,6 @@ def private(path: str) -> Any:
         raise missing(path) from error
 
 
-def has_private(*paths: str) -> bool:
-    """Whether `private` finds all of `paths`."""
-    try:
-        list(map(private, paths))
-    except ImportError:
-        return False
-    return True
-
-
 def missing(path: str) -> ImportError:
     """Return the error for a feature that needs a private name which is gone."""
     return ImportError(

@@ -28,9 +28,9 @@ def indices_for(X: Any, rows: Any) -> Any:
     return library.asarray(rows, device=device)
 
 
-def side_of(estimator: Any, X: Any, side: Any, train: Any) -> Any:
-    """Return one side of a fold. Of a pairwise `X`, that has the `train` columns."""
+def split(estimator: Any, X: Any, train: Any, test: Any) -> list[Any]:
+    """Return both sides of a fold. Of a pairwise `X`, they have the `train` columns."""
     if get_tags(estimator).input_tags.pairwise:
-        split = private("sklearn.utils.metaestimators:_safe_split")
-        return split(estimator, X, None, side, train)[0]
-    return rows_of(X, side)
+        side_of = private("sklearn.utils.metaestimators:_safe_split")
+        return [side_of(estimator, X, None, side, train)[0] for side in (train, test)]
+    return [rows_of(X, train), rows_of(X, test)]

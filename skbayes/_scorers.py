@@ -39,6 +39,21 @@ def metric_of(scorer: Any) -> tuple[Any, dict[str, Any]]:
     return getattr(scorer, "_score_func", None), getattr(scorer, "_kwargs", {})
 
 
+def calls_score_method(scorer: Any) -> bool:
+    return type(scorer) is _OF_A_SCORE_METHOD
+
+
+def signed_metric_of_labels(scorer: Any) -> tuple[Any, int]:
+    """Return the function that `scorer` calls on `y` and `predict` alone, or None.
+
+    With it comes the sign that `scorer` puts on its result.
+    """
+    (metric, arguments), sign = metric_of(scorer), getattr(scorer, "_sign", 0)
+    method = getattr(scorer, "_response_method", None)
+    is_plain = type(scorer) is _OF_A_METRIC and method == "predict" and not arguments
+    return metric if is_plain and sign else None, sign
+
+
 def modules_of_metrics(scorer: Any) -> list[str]:
     """Return the module of each function that `make_scorer` was given, or else ""."""
     made = (part for part in each_scorer(scorer) if isinstance(part, _OF_A_METRIC))

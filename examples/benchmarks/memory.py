@@ -8,11 +8,16 @@ import _report
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import RidgeClassifier
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
+from sklearn.naive_bayes import MultinomialNB
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from speed import documents
+from xgboost import XGBClassifier
 
 from skbayes import BayesSearchCV
 
@@ -29,6 +34,14 @@ CASES: dict[str, tuple[Any, dict[str, Any], int]] = {
         {"n_estimators": [20, 40, 80]},
         3_000,
     ),
+    "Neighbours": (KNeighborsClassifier(), {"n_neighbors": [5, 15, 45]}, 3_000),
+    "Ridge": (Ridge(), {"alpha": [0.1, 1, 10]}, 20_000),
+    "XGBoost": (XGBClassifier(n_estimators=10), {"max_depth": [2, 3, 4]}, 20_000),
+    "Word counts": (
+        make_pipeline(TfidfVectorizer(), MultinomialNB()),
+        {"tfidfvectorizer__min_df": [1, 3, 10]},
+        5_000,
+    ),
     "SVM": (SVC(), {"C": [0.3, 1, 3], "gamma": [0.003, 0.01]}, 1_000),
 }
 
@@ -36,6 +49,8 @@ CASES: dict[str, tuple[Any, dict[str, Any], int]] = {
 def peak_mb(kind: Any, case: str, n_rows: int) -> float:
     """Run one search, and return the most that this process has had in memory."""
     X, y = make_classification(n_rows, 50, n_informative=10, random_state=0)
+    if case == "Word counts":
+        X, y = documents(n_rows)
     estimator, grid, _ = CASES[case]
     kind(estimator, grid, cv=3).fit(X, y)
     return _report.peak_mb()

@@ -13,8 +13,11 @@ from skbayes._adapters.forests import Forest
 from skbayes._adapters.gradient_boosting import GradientBoosting, HistGradientBoosting
 from skbayes._adapters.iterative import Iterative, Logistic, Network
 from skbayes._adapters.neighbours import Neighbours
+from skbayes._adapters.ridge import Ridge
+from skbayes._adapters.self_check import failed_self_check
 from skbayes._adapters.svm import SVM
 from skbayes._adapters.trees import Tree
+from skbayes._adapters.vectorizers import Vectorizer
 from skbayes._digest import package_of
 
 __all__ = [
@@ -26,6 +29,7 @@ __all__ = [
     "Training",
     "adapter_for",
     "booster_for",
+    "failed_self_check",
     "is_count",
     "names_of",
 ]
@@ -42,6 +46,8 @@ _KINDS: list[tuple[str, str, type[Adapter]]] = [
     ("sklearn", "LogisticRegression", Logistic),
     ("sklearn", "Lasso ElasticNet LinearSVC LinearSVR SGD*", Iterative),
     ("sklearn", "MLP*", Network),
+    ("sklearn", "Ridge", Ridge),
+    ("sklearn", "CountVectorizer TfidfVectorizer", Vectorizer),
     ("lightgbm", "LGBM*", lightgbm.LightGBM),
     ("xgboost", "XGB*", xgboost.XGBoost),
     ("catboost", "CatBoost*", catboost.CatBoost),

@@ -22,8 +22,8 @@ class AdaBoost(Ensemble):
         part.estimator_weights_ = self.model.estimator_weights_[:size]
         return part
 
-    def submodel(self, training: Training, holder: Any) -> Submodel:
-        found = super().submodel(training, holder)
+    def submodel(self, training: Training) -> Submodel:
+        found = super().submodel(training)
         # After an early end the weights keep their length, which rounds their sum.
         weights = found.model.estimator_weights_
         found.model.estimator_weights_ = np.pad(weights, (0, self.size - len(weights)))

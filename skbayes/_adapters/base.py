@@ -1,36 +1,72 @@
 """What an adapter says of one kind of model. It never sees a cache or a worker."""
 
-from collections.abc import Callable, Collection
-from typing import Any, ClassVar, NamedTuple
+import math
+import time
+from collections.abc import Collection
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from skbayes._typing import Params
 
 
-class Training(NamedTuple):
-    """The arguments of one `fit`, and what else an adapter may use for it.
+class Demand(NamedTuple):
+    """How many candidates want the same work. That is a guess unless `is_counted`."""
 
-    `size` is the most that any candidate will ask of the same work, if that is known.
-    A model that predicts sooner than a plain one tells `credit_scoring` by how much.
+    n_users: float = 1
+    is_counted: bool = False
+
+
+class Account(Protocol):
+    """What an adapter may ask of, and report to, the code that keeps its holders."""
+
+    @property
+    def n_scored_rows(self) -> int:
+        """How many rows the model will be asked about."""
+
+    @property
+    def max_matrix_bytes(self) -> int:
+        """A limit on memory that is the same for any number of workers."""
+
+    def make_room(self, nbytes: int) -> bool:
+        """Free memory for something that is about to be built, if that is possible."""
+
+    def credit_scoring(self, seconds: float) -> None:
+        """Note that a prediction has taken so much less time than a plain model's."""
+
+    def give_up(self, reason: str) -> None:
+        """Have later candidates fitted as usual, since this holder does not pay."""
+
+
+class Training(NamedTuple):
+    """The arguments of one `fit`, and what earlier candidates have left for it.
+
+    A `holder` is a fit that contains other candidates' models, such as the largest
+    forest. A `prepared` input serves several holders, as a booster's bins do.
     """
 
     X: Any
     y: Any
     params: Params
-    size: int
-    credit_scoring: Callable[[float], None]
+    account: Account
+    holder: Any = None
+    prepared: Any = None
+    size: int = 0  # the most that any candidate will ask of the holder, if it is known
+    holder_demand: Demand = Demand()
+    prepared_demand: Demand = Demand()
 
 
 class Submodel(NamedTuple):
     """A `model` that predicts as the plain fit would, which takes `fit_seconds`.
 
-    `holder` is what it was taken from, and may serve other candidates.
+    `holder` and `prepared` are what it leaves for later candidates.
     """
 
     model: Any
     fit_seconds: float
-    holder: Any
-    is_reused: bool
-    remark: str | None = None  # on a quicker way that it could not take
+    holder: Any = None
+    is_reused: bool = False
+    prepared: Any = None
+    remark: str | None = None  # why it could not take a quicker way
+    output: Any = None  # of a transformer: what it has made of the training rows
 
 
 class Adapter:
@@ -43,6 +79,7 @@ class Adapter:
     limit_names: ClassVar[Collection[str]] = ()
     holds: ClassVar[str | None] = None  # what one fit holds for other candidates
     pays_alone: ClassVar[bool] = False  # whether `submodel` beats a plain fit by itself
+    transforms: ClassVar[bool] = False  # whether it is a first step, and not a last one
     keeps_rows: ClassVar[bool] = False  # whether a plain fit holds `X` without a copy
 
     def __init__(self, model: Any, n_features: int | None = None) -> None:
@@ -50,6 +87,10 @@ class Adapter:
 
     def refusal(self) -> str | None:
         """Say what rules sharing out, in words that follow the model's name."""
+        return None
+
+    def refusal_of_holder(self, n_rows: int) -> str | None:
+        """Say what rules only `submodel` out, in the same way."""
         return None
 
     def lacks_seed(self, n_rows: int) -> bool:
@@ -77,13 +118,39 @@ class Adapter:
         return set()
 
     @property
+    def names_after_preparing(self) -> set[str] | None:
+        """The parameters that have no effect on its prepared input, if it has one."""
+        return None
+
+    @property
     def size(self) -> Any:
         """How much of a holder the model needs. The largest should be fitted first."""
         return 0
 
-    def submodel(self, training: Training, holder: Any) -> Submodel:
-        """Take the model from an earlier candidate's `holder`, or else fit one."""
+    def submodel(self, training: Training) -> Submodel:
+        """Take the model from an earlier candidate's holder, or else fit one."""
         raise NotImplementedError
+
+    def plain(self, training: Training, remark: str | None = None) -> Submodel:
+        """Fit the model as usual, and leave the shared work as it was."""
+        started = time.perf_counter()
+        self.model.fit(training.X, training.y, **training.params)
+        return Submodel(
+            self.model,
+            fit_seconds=time.perf_counter() - started,
+            holder=training.holder,
+            prepared=training.prepared,
+            remark=remark,
+        )
+
+
+def is_out_of_reach(reached: float, *limits: float | None) -> bool:
+    """Whether a fit that has `reached` so far is the same under each of these limits.
+
+    Reaching a limit exactly is not enough: a tree does not search a node at its
+    `max_depth`, which changes the random draws of later nodes.
+    """
+    return all(reached < (math.inf if limit is None else limit) for limit in limits)
 
 
 def without(params: Params, *names: str) -> Params:

@@ -105,7 +105,11 @@ class CatBoost(Booster):
         for name in sorted(self._given.keys() - HARMLESS):
             if np.any(self._given[name] != _HARMLESS_AT.get(name)):
                 return f"has {name} set, so its first trees may follow from the rest"
-        return None
+        return super().refusal()
+
+    def quiet_settings(self) -> Params:
+        quiet = {"logging_level": "Silent", "allow_writing_files": False}
+        return {"learning_rate": 0.3, "depth": 1, "thread_count": 1, **quiet}
 
     def is_mode(self, name: str) -> bool:
         return super().is_mode(name) or name not in HARMLESS

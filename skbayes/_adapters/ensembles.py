@@ -49,6 +49,7 @@ class Ensemble(Adapter, ABC):
 
     holds: ClassVar[str | None] = "ensemble"
     first_round_at = 0.0  # when the last fit had prepared its data
+    prepared: Any = None  # what `fit` may use or leave, with the `seconds` that it took
 
     @property
     def size_name(self) -> str:
@@ -58,9 +59,11 @@ class Ensemble(Adapter, ABC):
     def size(self) -> Any:
         return getattr(self.model, self.size_name)
 
-    @property
-    def has_valid_size(self) -> bool:
-        return is_count(self.size)
+    def refusal(self) -> str | None:
+        return None if is_count(self.size) else f"has {self.size_name}={self.size!r}"
+
+    def refusal_of_holder(self, n_rows: int) -> str | None:
+        return "stops early" if self.patiences else None
 
     @property
     def patiences(self) -> dict[str, int]:
@@ -71,7 +74,8 @@ class Ensemble(Adapter, ABC):
     def free_names(self) -> set[str]:
         return {self.size_name}
 
-    def submodel(self, training: Training, holder: Any) -> Submodel:
+    def submodel(self, training: Training) -> Submodel:
+        holder, prepared = training.holder, training.prepared
         if is_reused := bool(holder and holder.covers(self.size)):
             self.skip_fit()
         else:
@@ -79,14 +83,17 @@ class Ensemble(Adapter, ABC):
             ensemble = type(self)(
                 clone(self.model).set_params(**{self.size_name: size})
             )
-            started = time.perf_counter()
+            ensemble.prepared, started = prepared, time.perf_counter()
             ensemble.fit(training.X, training.y, **training.params)
+            setup = ensemble.first_round_at - started
+            setup += prepared.seconds if prepared else 0.0
             grown = time.perf_counter() - ensemble.first_round_at
-            holder = Largest(ensemble, ensemble.first_round_at - started, grown)
+            prepared, ensemble.prepared = ensemble.prepared, None
+            holder = Largest(ensemble, setup, grown)
         n_built = holder.ensemble.n_built
         size = min(self.size, n_built)
         seconds = holder.setup_seconds + holder.tree_seconds * size / n_built
-        return Submodel(holder.ensemble.cut(size), seconds, holder, is_reused)
+        return Submodel(holder.ensemble.cut(size), seconds, holder, is_reused, prepared)
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
         self.first_round_at = time.perf_counter()
@@ -113,6 +120,10 @@ class Booster(Ensemble):
     mode_names: Sequence[str] = ()
     needs_validation_set: bool = False
     is_ranked = True  # whether a metric may sort the rows by their predictions
+
+    def quiet_settings(self) -> Params:
+        """Return the parameters with which to fit a tiny case, for `self_check`."""
+        return {"random_state": 0}
 
     def settings(self, low: int, high: int, y: Any) -> Params:
         """Return what makes a plain fit of these sizes a part of a longer one."""

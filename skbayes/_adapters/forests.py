@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.utils import check_random_state
 
-from skbayes._adapters.base import Submodel, Training, without
+from skbayes._adapters.base import Submodel, Training, is_out_of_reach, without
 from skbayes._adapters.ensembles import Ensemble
 from skbayes._adapters.tree_builder import MAX_INT, TreeBuilder, summed_predictions
 from skbayes._adapters.trees import Tree
@@ -31,8 +31,8 @@ class Grown(NamedTuple):
     seconds: float
 
     def serves(self, limit: int) -> bool:
-        # A node at the limit is not searched, which changes the draws of later nodes.
-        return limit == self.limit or self.tree.max_depth < min(limit, self.limit)
+        depth = self.tree.max_depth
+        return limit == self.limit or is_out_of_reach(depth, limit, self.limit)
 
 
 class Overhead(NamedTuple):
@@ -71,7 +71,7 @@ class Forest(Ensemble, Tree):
     pays_alone = True
 
     def refusal(self) -> str | None:
-        return "has oob_score set" if self.model.oob_score else None
+        return "has oob_score set" if self.model.oob_score else super().refusal()
 
     @property
     def free_names(self) -> set[str]:
@@ -93,8 +93,8 @@ class Forest(Ensemble, Tree):
         part.estimators_, part.n_estimators = self.model.estimators_[:size], size
         return part
 
-    def submodel(self, training: Training, holder: Any) -> Submodel:
-        remark = None
+    def submodel(self, training: Training) -> Submodel:
+        holder, remark = training.holder, None
         if holder is None and self._is_simple:
             key = self._check_key(training)
             if key in _overheads and _overheads[key] is None:
@@ -104,7 +104,7 @@ class Forest(Ensemble, Tree):
         if isinstance(holder, Trees):
             return self._from_trees(holder, training)
         by_depth, depth = holder or {}, self.model.max_depth  # of plain forests
-        found = super().submodel(training, by_depth.get(depth))
+        found = super().submodel(training._replace(holder=by_depth.get(depth)))
         holder = by_depth if found.is_reused else by_depth | {depth: found.holder}
         return found._replace(holder=holder, remark=remark)
 
@@ -121,7 +121,7 @@ class Forest(Ensemble, Tree):
             taken.append(grown)
         seconds = trees.shell_seconds + sum(grown.seconds for grown in taken)
         seconds += (self.size - 1) * trees.overhead.to_fit
-        training.credit_scoring(self.size * trees.overhead.to_predict)
+        training.account.credit_scoring(self.size * trees.overhead.to_predict)
         model = _predicting_by(trees.shell, [grown.tree for grown in taken])
         return Submodel(model, seconds, trees, is_reused)
 

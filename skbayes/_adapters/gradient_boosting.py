@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from skbayes._adapters.ensembles import Booster, Observer
-from skbayes._compat import has_private
 
 MAX_ROWS_BINNED = 200_000  # histogram boosting takes its bins from a sample of more
 MAX_ROWS_UNSTOPPED = 10_000  # with more, early_stopping="auto" is on
@@ -64,13 +63,6 @@ class HistGradientBoosting(Booster):
     def stops_by_itself(self, n_rows: int) -> bool:
         stops = self.model.early_stopping
         return n_rows > MAX_ROWS_UNSTOPPED if stops == "auto" else bool(stops)
-
-    def refusal(self) -> str | None:
-        is_known = has_private(
-            "sklearn.ensemble:HistGradientBoostingRegressor._bin_data",
-            "sklearn.ensemble:HistGradientBoostingRegressor._should_stop",
-        )
-        return None if is_known else "cannot be watched in this release"
 
     def lacks_seed(self, n_rows: int) -> bool:
         model, stops = self.model, self.stops_by_itself(n_rows)

@@ -14,7 +14,7 @@ from sklearn.utils import indexable
 
 from skbayes._adapters.ensembles import Booster, Observer, counts_among, predicting_with
 from skbayes._rows import rows_of
-from skbayes._typing import Array
+from skbayes._typing import Array, Params
 
 # What the common objectives make of a raw score.
 _LINKS: dict[str, Any] = {
@@ -59,7 +59,12 @@ class LightGBM(Booster):
 
     def refusal(self) -> str | None:
         kinds = {str(kind).lower() for kind in self._given("boosting").values()}
-        return None if kinds <= {"gbdt", "gbrt", "goss"} else "is not plain boosting"
+        is_plain = kinds <= {"gbdt", "gbrt", "goss"}
+        return super().refusal() if is_plain else "is not plain boosting"
+
+    def quiet_settings(self) -> Params:
+        # LightGBM's level of logging outlasts a fit, so it must stay the user's.
+        return {"n_jobs": 1, "force_col_wise": True, **self._given("verbosity")}
 
     def _given(self, name: str) -> dict[str, Any]:
         params = self.model.get_params()

@@ -79,12 +79,11 @@ class Neighbours(Adapter):
         params = super().effective_params()
         return params if params["metric"] == "minkowski" else params | {"p": None}
 
-    def submodel(self, training: Training, holder: Any) -> Submodel:
-        X, y, started = training.X, training.y, time.perf_counter()
+    def submodel(self, training: Training) -> Submodel:
+        X, y, holder = training.X, training.y, training.holder
         # From half of the rows on, scikit-learn chooses another algorithm.
         if sparse.issparse(X) or np.ndim(y) != 1 or self.size >= len(y) // 2:
-            model = self.model.fit(X, y, **training.params)
-            return Submodel(model, time.perf_counter() - started, holder, False)
+            return self.plain(training)
         if not (is_reused := holder is not None and self.size < holder.n_found):
             holder = self._index(training)
         model = copy.copy(holder.model)
@@ -107,7 +106,7 @@ class _Answers:
     """Answers for a fitted `plain` model, from shared queries where that is exact."""
 
     def __init__(self, index: Index, plain: Any, training: Training) -> None:
-        self._index, self._plain, self._credit = index, plain, training.credit_scoring
+        self._index, self._plain, self._account = index, plain, training.account
         self._counts_votes = is_classifier(plain) and plain.weights != "distance"
 
     def model(self) -> Any:
@@ -122,7 +121,7 @@ class _Answers:
             query, k = self._query(X), self._plain.n_neighbors
             if query is None or not self._is_unambiguous(query, k):
                 return method(X)
-            self._credit(query.seconds)
+            self._account.credit_scoring(query.seconds)
             if self._counts_votes:
                 return self._by_votes(query.found[:, :k], method.__name__)
             asked = copy.copy(self._plain)
@@ -143,7 +142,7 @@ class _Answers:
                 return query
         started = time.perf_counter()
         distances, found = index.model.kneighbors(X, index.n_found)
-        self._credit(-(seconds := time.perf_counter() - started))
+        self._account.credit_scoring(-(seconds := time.perf_counter() - started))
         # A Manhattan distance can exceed the norms, so it adds its own rounding.
         squares = distances.astype(float) ** 2
         scale = max(index.largest_norm, _largest_norm(rows)) + squares[:, 1:]
@@ -151,6 +150,9 @@ class _Answers:
         is_tied = np.diff(squares) <= tie * scale
         query = Query(rows.copy(), distances, found, is_tied, seconds)
         index.queries = [*index.queries, query][-MAX_QUERIES:]
+        sizes = range(1, self._plain.n_neighbors + 1)
+        if not any(self._is_unambiguous(query, k) for k in sizes[len(sizes) // 4 :]):
+            self._account.give_up("has too many tied distances")
         return query
 
     def _is_unambiguous(self, query: Query, k: int) -> bool:

@@ -4,11 +4,32 @@ import copy
 import sys
 import time
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from skbayes._adapters.ensembles import Booster, Observer, counts_among, predicting_with
+from skbayes._typing import Params
 
 _ALIASES = {"learning_rate": ["eta"], "reg_lambda": ["lambda"]}
+
+# The parameters that act only once the rows are binned.
+_OF_THE_TREES = {
+    *("n_estimators", "learning_rate", "max_depth", "max_leaves", "grow_policy"),
+    *("min_child_weight", "gamma", "reg_alpha", "reg_lambda", "max_delta_step"),
+    *("subsample", "colsample_bytree", "colsample_bylevel", "colsample_bynode"),
+    *("scale_pos_weight", "random_state"),
+}
+
+
+class Bins(NamedTuple):
+    """The binned training rows, and the time that binning took."""
+
+    matrix: Any
+    seconds: float
+
+    @property
+    def nbytes(self) -> int:
+        """At most four bytes a value, by row and by column, and the labels."""
+        return 8 * self.matrix.num_nonmissing() + 32 * self.matrix.num_row()
 
 
 def names_of(name: str) -> list[str]:
@@ -37,16 +58,35 @@ class XGBoost(Booster):
             return "is not plain boosting"
         if "process_type" in params:
             return "has its rounds set by more than n_estimators"
-        return "has callbacks" if params["callbacks"] else None
+        return "has callbacks" if params["callbacks"] else super().refusal()
 
     def lacks_seed(self, n_rows: int) -> bool:
         return False  # its default seed is fixed
 
+    def quiet_settings(self) -> Params:
+        return {"n_jobs": 1}
+
+    @property
+    def names_after_preparing(self) -> set[str]:
+        return _OF_THE_TREES
+
     def fit(self, X: Any, y: Any, **params: Any) -> None:
-        stopwatch = _callback_class()(lambda *_: None)
-        self.model.callbacks = [stopwatch]
-        self.model.fit(X, y, **params)
-        self.model.callbacks, self.first_round_at = None, stopwatch.started
+        model, stopwatch = self.model, _callback_class()(lambda *_: None)
+        model.callbacks, model._create_dmatrix = [stopwatch], self._binned
+        model.fit(X, y, **params)
+        del model._create_dmatrix
+        model.callbacks, self.first_round_at = None, stopwatch.started
+
+    def _binned(self, **arguments: Any) -> Any:
+        """Stand in for the method by which the model bins its training rows."""
+        if self.prepared:
+            return self.prepared.matrix
+        started = time.perf_counter()
+        matrix = type(self.model)._create_dmatrix(self.model, **arguments)
+        # Any other kind of matrix is binned by the fit, which may differ each time.
+        if type(matrix).__name__ == "QuantileDMatrix":
+            self.prepared = Bins(matrix, time.perf_counter() - started)
+        return matrix
 
     def cut(self, size: int) -> Any:
         # A slice of the booster would forget how its categories are coded.

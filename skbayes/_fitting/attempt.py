@@ -12,9 +12,10 @@ from skbayes._fitting.cache import Ledger
 from skbayes._fitting.curve import Curve
 from skbayes._fitting.pipelines import configured_copy, last_place, put_innermost
 from skbayes._fitting.scoring import Scoring, Side, measurement_of, traceback_of
+from skbayes._fitting.shared_fit import SharedFit
 from skbayes._fitting.steps import FirstSteps
 from skbayes._fitting.task import FoldTask
-from skbayes._rows import indices_for, rows_of, side_of
+from skbayes._rows import indices_for, rows_of, split
 from skbayes._workers.fit import Fit, Measurement
 
 
@@ -63,10 +64,7 @@ class Attempt:
 
     def _split(self) -> list[Any]:
         """Return the rows to fit, and those of each side that is scored."""
-        train, test = (
-            side_of(self._estimator, self._job.X, rows, self._train)
-            for rows in (self._train, self._test)
-        )
+        train, test = split(self._estimator, self._job.X, self._train, self._test)
         return [train, test, train][: 2 + self._scoring.scores_training_rows]
 
     def _sides(self) -> list[Side]:
@@ -103,7 +101,7 @@ class Attempt:
         ledger, watch, to_fit = self._ledger, self._task.watch, self._estimator
         plan = self._task.plan if ledger else None
         if plan and ledger:
-            steps = self._steps = FirstSteps(self._estimator, plan.cuts, ledger)
+            steps = self._steps = FirstSteps(self._estimator, plan, ledger)
             steps.fit(self._split, y, params)
             X, y, params = steps.X, steps.y, steps.unclaimed(params)
             to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
@@ -114,9 +112,8 @@ class Attempt:
         if watch:
             stand_in = Curve(self._model, watch, self._sides(), self._scoring, started)
             self._curve = stand_in
-        elif plan and plan.shortcut and ledger:
-            step = last_place(self._model).step
-            stand_in = plan.shortcut(step, plan.works, ledger, plan.largest_size)
+        elif plan and plan.last_step and ledger:
+            stand_in = SharedFit(self.last_step, plan.last_step, ledger)
         if stand_in:
             to_fit = put_innermost(to_fit, stand_in)
         to_fit.fit(*((X,) if y is None and not plan else (X, y)), **params)
@@ -154,6 +151,8 @@ class Attempt:
             errors += more
             if side.is_test:
                 score_time, saved = time.perf_counter() - started, self._saved()
+                if quick := scoring.quick_scorer(model, side):
+                    saved["score_time"] = saved.get("score_time", 0.0) + quick.saves
         for error in errors if self._task.warns else ():
             warnings.warn(
                 "Scoring failed. The score on this train-test partition for these "

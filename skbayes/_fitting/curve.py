@@ -10,7 +10,6 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,25 +24,10 @@ from skbayes._fitting.pipelines import (
 )
 from skbayes._fitting.scoring import Scoring, Side, measurement_of
 from skbayes._fitting.steps import reaching_last_step
+from skbayes._fitting.task import Watch
 from skbayes._scorers import may_rank, only_predicts
 from skbayes._thread_warnings import noted_warnings
 from skbayes._workers.fit import Measurement
-
-
-@dataclass(frozen=True)
-class Watch:
-    """How to watch one fit. `metric` is the one to follow, or else the first.
-
-    It ends when its own patience has run out, with a `margin`, and has `at_least` the
-    rounds that the candidate's other folds call for.
-    """
-
-    sizes: list[int]
-    patience: int
-    margin: float
-    metric: str | None
-    follows_loss: bool  # which falls while a metric of labels may still be level
-    at_least: int
 
 
 class _Enough(BaseException):

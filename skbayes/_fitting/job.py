@@ -48,12 +48,8 @@ class FoldJob:
     n_workers: int = 1
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
-    def read_code(self, task: FoldTask) -> Any:
-        """Return the code that a task will run. Only the first call takes time."""
-        return task.question and self.code.read(task.question)
-
     def __call__(self, task: FoldTask) -> Fit:
-        code = self.read_code(task)
+        code = self.code.read(task.question)
         if self.verbose > 9:
             line = f"{self._label(task)} START {_settings(task.params)}"
             print(line.ljust(LINE_WIDTH, "."))
@@ -78,8 +74,9 @@ class FoldJob:
                 else:
                     fit = Attempt(self, task, ledger).run()
             # What the last step has left may come from rows that were overwritten.
-            for work in plan.works if fit is None else ():
-                lent.take(work)
+            if fit is None and plan.last_step:
+                for work in filter(None, plan.last_step.works):
+                    lent.take(work)
         if fit is None:
             set_global_state(generators)
             ledger.taken.clear()

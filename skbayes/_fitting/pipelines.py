@@ -18,6 +18,7 @@ _PIPELINES = ("sklearn.Pipeline", "imblearn.Pipeline")
 _TARGET_WRAPPER = "sklearn.TransformedTargetRegressor"
 _METHODS = [
     "fit",
+    "fit_transform",
     "predict",
     "predict_proba",
     "predict_log_proba",
@@ -200,16 +201,33 @@ def configured_copy(unfitted: Any, params: Params) -> Any:
 
     Where all is numbers and words, that needs no look at the constructor's signature.
     """
-    kind, own = type(unfitted), getattr(unfitted, "__dict__", {})
-    is_plain = (
-        kind.__module__.startswith("sklearn.")
-        and kind.set_params is BaseEstimator.set_params
-        and kind.__sklearn_clone__ is BaseEstimator.__sklearn_clone__
-        and params.keys() <= own.keys()
-        and not any(map(is_opaque, (own | params).values()))
-    )
-    if not is_plain:
-        return configured(unfitted, params)
+    model = _plain_copy(unfitted, params)
+    return configured(unfitted, params) if model is None else model
+
+
+def _plain_copy(unfitted: Any, params: Params) -> Any:
+    """Return a copy with `params`, or None if anything in it needs `clone`."""
+    kind, own = type(unfitted), dict(getattr(unfitted, "__dict__", {}))
+    if kind is Pipeline:
+        steps = []
+        for name, step in own.pop("steps"):
+            prefix = f"{name}__"
+            inner = {n: params[n] for n in params if n.startswith(prefix)}
+            params = {n: params[n] for n in params if n not in inner}
+            inner = {n.removeprefix(prefix): value for n, value in inner.items()}
+            steps.append((name, _plain_copy(step, inner)))
+        is_plain = not params and all(step is not None for _, step in steps)
+        changes = {"steps": steps}
+    else:
+        changes = params
+        is_plain = (
+            kind.__module__.startswith("sklearn.")
+            and getattr(kind, "set_params", None) is BaseEstimator.set_params
+            and kind.__sklearn_clone__ is BaseEstimator.__sklearn_clone__
+            and params.keys() <= own.keys()
+        )
+    if not is_plain or any(map(is_opaque, (own | params).values())):
+        return None
     model = copy.copy(unfitted)
-    vars(model).update(params)
+    vars(model).update(changes)
     return model

@@ -32,12 +32,10 @@ from skbayes._fitting.refusals import (
     refusal_of_first_step,
     refusal_of_last_step,
     refusal_of_reader,
+    refusal_of_transformer,
     refusal_of_whole,
 )
-from skbayes._fitting.shortcuts.base import Shortcut
-from skbayes._fitting.shortcuts.shared_fit import SharedFit
-from skbayes._fitting.shortcuts.svm import KERNEL_PARAMS, SharedMatrix
-from skbayes._fitting.task import Plan
+from skbayes._fitting.task import Plan, Sharing
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
@@ -51,8 +49,9 @@ class _SharedKeys:
 
     point: Point  # which keeps the identities of its choices from being used again
     cuts: dict[int, int] = field(default_factory=dict)  # by the number of steps before
-    shortcut: type[Shortcut] | None = None
-    keys: list[int] = field(default_factory=list)  # of the shortcut's works
+    first_holder: int | None = None
+    holder: int | None = None  # this and the following are of the last step
+    prepared: int | None = None
     pays_alone: bool = False
     same_model: int | None = None
     lacks_seed: bool = False
@@ -61,8 +60,9 @@ class _SharedKeys:
     depends_on_order: bool = True
 
     @property
-    def last_keys(self) -> list[int]:
-        return self.keys if self.same_model is None else [*self.keys, self.same_model]
+    def all_keys(self) -> list[int]:
+        keys = self.first_holder, self.holder, self.prepared, self.same_model
+        return [*self.cuts.values(), *(key for key in keys if key is not None)]
 
 
 class Planner:
@@ -85,7 +85,7 @@ class Planner:
         self._n_expected: dict[int, float] = {}
         self._largest: Counter[int] = Counter()  # the size that any user of a key has
         self._readings: dict[int, tuple[str | None, bool]] = {}
-        self._is_counted = self._is_sequential = False
+        self._is_counted = self._is_ordered = self._is_sequential = False
         self._is_known = isinstance(estimator, Pipeline) or bool(adapter_for(estimator))
         self._repeated: set[Hashable] = set()  # the points that a grid lists twice
         if not self._is_known:
@@ -109,26 +109,42 @@ class Planner:
             for (cut, work), (_, later) in pairwise([*offered, (0, Work(-1, 0))])
             if work.is_kept and work.n_users > later.n_users
         }
-        shortcut, works = shared.shortcut, tuple(map(self._work, shared.keys))
-        if not (shortcut and (shared.pays_alone or works[0].is_kept)):
-            shortcut, works = None, ()
-        same = None if shared.same_model is None else self._work(shared.same_model)
-        same = same if same and same.is_kept else None
+        first = self._kept_work(shared.first_holder)
+        # Likewise a first step's holder, if all of its users share that step's output.
+        if first and first.n_users <= (offered[0][1].n_users if offered else 0):
+            first = None
+        last, same = self._sharing_of_last(point), self._kept_work(shared.same_model)
         spared, factor = shared.spared
-        if not (cuts or shortcut or same or spared):
+        if not (cuts or first or last or same or spared):
             return None
-        is_out_of_order = works and self._keeps_turn(point)
         return Plan(
             facts=self._facts,
             cuts=cuts,
-            shortcut=shortcut,
-            works=works,
-            largest_size=self._largest[works[0].key] if is_out_of_order else None,
+            first_step=Sharing(first) if first else None,
+            last_step=last,
             same_model=same,
             seed=self._seed if self._gets_seed(shared) else None,
             spared=spared,
             spared_factor=factor,
         )
+
+    def _sharing_of_last(self, point: Point) -> Sharing | None:
+        shared = self._keys_of(point)
+        if shared.holder is None:
+            return None
+        holder, prepared = self._work(shared.holder), self._kept_work(shared.prepared)
+        if not (shared.pays_alone or holder.is_kept or prepared):
+            return None
+        # Unless the largest of a grid comes first, whichever does must build that size.
+        is_out_of_order = self._keeps_turn(point) or not self._is_ordered
+        # Under a timeout, that could get a small candidate killed.
+        builds_ahead = self._is_counted and not self._facts.has_timeout
+        size = self._largest[holder.key] if builds_ahead and is_out_of_order else 0
+        return Sharing(holder, prepared, size)
+
+    def _kept_work(self, key: int | None) -> Work | None:
+        work = None if key is None else self._work(key)
+        return work if work and work.is_kept else None
 
     @cached_property
     def _seed(self) -> int:
@@ -137,17 +153,17 @@ class Planner:
 
     def _gets_seed(self, shared: _SharedKeys) -> bool:
         """Whether a last step without a seed gets ours, so that it can share work."""
-        works = map(self._work, shared.last_keys)
-        return shared.lacks_seed and any(work.is_kept for work in works)
+        keys = shared.holder, shared.same_model
+        return shared.lacks_seed and any(map(self._kept_work, keys))
 
     def shared_keys(self, point: Point) -> list[int]:
         """Return the works that group `point` with others, the deepest last."""
         if self._keeps_turn(point) or not (plan := self.plan(point)):
             return []
-        # The same model lies within any other work of the last step.
-        kept: list[Work | None] = [work for work in plan.works if work.is_kept]
-        last = kept or [plan.same_model]
-        return [work.key for work in (*plan.cuts.values(), *last) if work]
+        works = [work for work in plan.all_works if work.is_kept]
+        if plan.same_model and plan.last_step and plan.last_step.holder.is_kept:
+            works.pop()  # the same model lies within the holder
+        return [work.key for work in works]
 
     def order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         """Return the rows of `grid` with those that share work next to each other.
@@ -155,7 +171,7 @@ class Planner:
         If fits run one after another, no row passes one for which the order shows. That
         one then finds the global generator, and all else, as in `GridSearchCV`.
         """
-        self._is_sequential = is_sequential
+        self._is_ordered, self._is_sequential = True, is_sequential
         first_rows: dict[int, int] = {}
         turns = []
         for row, point in enumerate(grid):
@@ -199,8 +215,8 @@ class Planner:
             except Exception:  # the plain path will say what is wrong with it
                 shared = _SharedKeys(point)
             self._by_point[point.key] = shared
-            self._n_seen.update([*shared.cuts.values(), *shared.last_keys])
-            for key in shared.keys:
+            self._n_seen.update(shared.all_keys)
+            if (key := shared.holder) is not None:
                 self._largest[key] = max(self._largest[key], shared.size)
         return self._by_point[point.key]
 
@@ -228,12 +244,26 @@ class Planner:
             reason, shows_order = self._readings[key]
             shared.depends_on_order |= shows_order
             repeats &= not self._is_refused(reason)
+            if repeats and depth == 0:
+                shared.first_holder = self._key_of_first_holder(place, params, depths)
             if repeats and not self._is_refused(
                 refusal_of_reader(places[following].step)
             ):
                 shared.cuts[depth + 1] = key
         self._read_last(shared, places[-1], repeats, is_first=len(active) == 1)
         return shared
+
+    def _key_of_first_holder(
+        self, place: Place, params: Params, depths: dict[str, int]
+    ) -> int | None:
+        adapter = adapter_for(place.step)
+        if not (adapter and adapter.transforms):
+            return None
+        if self._is_refused(refusal_of_transformer(adapter, self._facts)):
+            return None
+        own = {name: params[name] for name in params if depths[name] == 0}
+        free = (place.prefix + name for name in adapter.free_names)
+        return self._key(("holder", place.prefix), without(own, *free))
 
     def _read_last(
         self, shared: _SharedKeys, place: Place, repeats: bool, is_first: bool
@@ -263,14 +293,11 @@ class Planner:
         if repeats and not (shared.depends_on_order or facts.has_own_metric):
             shared.same_model = key("model", adapter.limit_names)
         shared.pays_alone = adapter.pays_alone
-        if adapter.holds == "matrix":
-            if not self._is_refused(named(step, SharedMatrix.refusal(step, facts))):
-                others = effective.keys() - KERNEL_PARAMS[step.kernel]
-                shared.shortcut = SharedMatrix
-                shared.keys = [key("products", effective), key("kernel", others)]
-        elif adapter.holds:
-            shared.shortcut = SharedFit
-            shared.keys = [key("holder", adapter.free_names)]
+        reason = named(step, adapter.refusal_of_holder(facts.n_rows))
+        if adapter.holds and not self._is_refused(reason):
+            shared.holder = key("holder", adapter.free_names)
+            if (free := adapter.names_after_preparing) is not None:
+                shared.prepared = key("prepared", free)
 
     def _key_of_last(
         self, kind: Hashable, point: Point, place: Place, own: Params | None

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbayes._adapters import Adapter, Ensemble
+from skbayes._adapters import Adapter, failed_self_check
 from skbayes._compat import breaks_constraints
 from skbayes._fitting.cache import SearchFacts
 from skbayes._fitting.pipelines import (
@@ -57,6 +57,16 @@ def refusal_of_first_step(place: Place, facts: SearchFacts) -> str | None:
     return None
 
 
+def refusal_of_transformer(adapter: Adapter, facts: SearchFacts) -> str | None:
+    """Say why a first step must be fitted as usual, although its output repeats."""
+    step = adapter.model
+    if facts.limits_times:
+        return named(step, "must be timed for metric_constraints")
+    if is_patched(step):
+        return named(step, "has a patched method")
+    return named(step, adapter.refusal())
+
+
 def refusal_of_reader(step: Any) -> str | None:
     """Say why a step might write to the shared output of the steps before it."""
     if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
@@ -81,12 +91,9 @@ def refusal_of_last_step(adapter: Adapter, facts: SearchFacts) -> str | None:
             return named(step, f"has {name}={value!r}")
     if (params.get("verbose") or 0) > 0:
         return named(step, "is verbose")
-    if isinstance(adapter, Ensemble):
-        if not adapter.has_valid_size:
-            return named(step, f"has {adapter.size_name}={adapter.size!r}")
-        if adapter.patiences:
-            return named(step, "stops early")
-    return named(step, adapter.refusal())
+    if adapter.transforms:
+        return named(step, "is the last step")
+    return named(step, adapter.refusal() or failed_self_check(adapter))
 
 
 def named(step: Any, reason: str | None) -> str | None:

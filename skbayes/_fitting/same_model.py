@@ -1,8 +1,8 @@
 """The fit of one candidate, for all others that come to the same model on its fold."""
 
-import math
 from typing import Any, NamedTuple
 
+from skbayes._adapters.base import is_out_of_reach
 from skbayes._fitting.cache import ENTRY_BYTES
 from skbayes._typing import Params
 from skbayes._workers.fit import Fit
@@ -19,13 +19,13 @@ class Finished(NamedTuple):
     def serves(self, limits: Params) -> bool:
         """Whether a model that differs at most in its `limits` is this same model."""
         return all(
-            limit == self.limits[name] or self._is_below(name, limit)
+            limit == self.limits[name] or self._ignores(name, limit)
             for name, limit in limits.items()
         )
 
-    def _is_below(self, name: str, limit: Any) -> bool:
-        lower = min(math.inf if n is None else n for n in (limit, self.limits[name]))
-        return self.reached[name] < lower and not self.warnings
+    def _ignores(self, name: str, limit: Any) -> bool:
+        limits = limit, self.limits[name]
+        return is_out_of_reach(self.reached[name], *limits) and not self.warnings
 
     @property
     def nbytes(self) -> int:

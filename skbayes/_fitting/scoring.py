@@ -19,6 +19,7 @@ from scipy import sparse
 from sklearn import get_config
 
 from skbayes._fitting.pipelines import last_place
+from skbayes._fitting.quick_metrics import QuickScorer, quick_scorer
 from skbayes._scorers import named_scorers, only_predicts
 from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Params
@@ -125,6 +126,7 @@ class Scoring:
     error_score: Any
     scores_training_rows: bool
     keeps_predictions: bool
+    skips_checks: bool = False  # whether a quick formula may stand in for a metric
 
     @property
     def takes_last_step(self) -> bool:
@@ -139,14 +141,19 @@ class Scoring:
             Predictor(model, side.rows, only_predicts(self.scorer)) if is_kept else None
         )
 
+    def quick_scorer(self, model: Any, side: Side) -> QuickScorer | None:
+        is_plain = self.skips_checks and side.y is not None and not side.params
+        return quick_scorer(self.scorer, model) if is_plain else None
+
     def score(
         self, model: Any, side: Side, predictor: Predictor | None
     ) -> tuple[Any, list[str]]:
         """Return a score or a dict of them, and a traceback for each that is None."""
         y, has_several = () if side.y is None else (side.y,), named_scorers(self.scorer)
+        scorer = self.quick_scorer(model, side) or self.scorer
         try:
             with predictor.listening() if predictor else nullcontext():
-                scores = self.scorer(model, side.rows, *y, **side.params)
+                scores = scorer(model, side.rows, *y, **side.params)
         except Exception as error:
             if has_several or self.error_score == "raise":
                 raise

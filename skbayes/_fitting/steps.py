@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from skbayes._fitting.cache import Ledger, StartOver, Work
+from skbayes._fitting.cache import Ledger, StartOver
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import (
     Place,
@@ -25,6 +25,8 @@ from skbayes._fitting.pipelines import (
     sub_pipeline,
 )
 from skbayes._fitting.randomness import global_state, how_to_seed
+from skbayes._fitting.shared_fit import SharedFit
+from skbayes._fitting.task import Plan
 from skbayes._thread_warnings import noted_warnings, show_warnings
 from skbayes._typing import Params
 
@@ -93,13 +95,12 @@ def reaching_last_step(model: Any, rows: Any) -> Any:
 class FirstSteps:
     """The steps of one fit that come before its last cut.
 
-    `cuts` has a work for each number of steps whose output is worth keeping.
     `X` and `y` have passed `n_fitted` steps, and the rows in `scored` `n_applied`.
     """
 
-    def __init__(self, estimator: Any, cuts: dict[int, Work], ledger: Ledger) -> None:
+    def __init__(self, estimator: Any, plan: Plan, ledger: Ledger) -> None:
         self._estimator, self._places = estimator, places_in(estimator)
-        self._cuts, self._ledger = cuts, ledger
+        self._cuts, self._first_step, self._ledger = plan.cuts, plan.first_step, ledger
         self.n_fitted = self.n_applied = 0
         self._warnings: list[Any] = []
         # Each output as it is used, and as it is kept.
@@ -110,6 +111,9 @@ class FirstSteps:
         self._started = self._last_cut_at = time.perf_counter()
         self.y = self._given_y = y
         self.X, *self.scored = self._take_kept() or split()
+        if self._first_step and not self.n_fitted:
+            shared = SharedFit(self._places[0].step, self._first_step, self._ledger)
+            shared.take_over_fit_transform()
         for cut in self._cuts:
             if cut > self.n_fitted:
                 self._advance(cut, params)

@@ -15,7 +15,7 @@ from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.axes import Axis
-from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED
+from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, CostHint
 from skbayes._typing import Params
 
 # The limit on the chance that the most promising untold point brings the gain. It grows
@@ -97,7 +97,7 @@ def _open_axes(engine: Engine) -> list[list[Axis]]:
 
 def _fewest_trials(engine: Engine) -> float:
     """Return the portfolio's trials, and those that the widest alternative needs."""
-    width = max(map(_width, _open_axes(engine), engine.space.read_offs))
+    width = max(map(_width, _open_axes(engine), engine.space.hints))
     if engine.portfolio:
         return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
     return TRIALS_PER_PARAMETER * (width or engine.space.n_dims / 2)
@@ -109,11 +109,10 @@ def _patience(engine: Engine) -> int:
     return PATIENCE if is_open or not engine.portfolio else PORTFOLIO_PATIENCE
 
 
-def _width(axes: list[Axis], read_off: object) -> float:
+def _width(axes: list[Axis], hint: CostHint) -> float:
     sizes = (min(axis.size, MANY_VALUES) for axis in axes)
     width = sum(math.log(size, MANY_VALUES) for size in sizes)
-    # At its best rounds, a booster's score has no narrow peak to miss.
-    return width / 2 if read_off else width
+    return width / 2 if hint.is_smooth else width
 
 
 def _gain_that_matters(engine: Engine, standard_error: float) -> float:

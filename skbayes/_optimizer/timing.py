@@ -28,8 +28,8 @@ REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s
 # The mean and the standard deviation of the power, before any time is known.
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
 # A frugal search divides the acquisition by this power of the trees, rounds or epochs.
-# Rounds that are read off weigh more: a lower rate always gains, but very little.
-FRUGALITY, READ_OFF_FRUGALITY = 0.5, 1.5
+# An inverse, such as a learning rate, weighs more: less of it always gains, but little.
+FRUGALITY, INVERSE_FRUGALITY = 0.5, 1.5
 MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
@@ -49,11 +49,10 @@ def counts_repetitions(name: str, axis: Axis) -> bool:
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
     """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
     number, fewest, saving = space.require(params, "A proposal").alternative, {}, 1.0
-    read_off = space.read_offs[number]
     for name, axis in space.alternatives[number].items():
-        is_rate = read_off is not None and name == read_off.rate
-        if is_rate or counts_repetitions(name, axis):
-            own, fewest[name] = params[name], axis.value(is_rate)
+        is_inverse = name == space.hints[number].inverse
+        if is_inverse or counts_repetitions(name, axis):
+            own, fewest[name] = params[name], axis.value(is_inverse)
             is_known = is_number(own) and is_number(fewest[name]) and own > 0
             ratio = own / fewest[name] if is_known else math.inf
             saving *= max(ratio, 1 / ratio)
@@ -63,28 +62,30 @@ def with_fewest_repetitions(space: Space, params: Params) -> Params:
 class PowerLaw:
     """The prior over how time grows with each parameter of a space.
 
-    A learning rate counts apart in the alternatives whose rounds are read off, as those
-    double when it is halved. Another kind of model may have a parameter of that name.
+    A parameter has a separate power in the alternatives whose hint names it as the
+    inverse of the time. Another kind of model may have a parameter of the same name.
     """
 
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
-        rates = np.array([one and one.rate for one in space.read_offs])
-        self._rates = {  # by column, the alternatives in which it is such a rate
-            j: rates == name for j, name in enumerate(space.columns) if name in rates
+        inverses = np.array([hint.inverse for hint in space.hints])
+        self._inverses = {  # by column, the alternatives in which it is one
+            j: inverses == name
+            for j, name in enumerate(space.columns)
+            if name in inverses
         }
         powers = [_power(name, c.axes[0]) for name, c in space.columns.items()]
-        powers += [(-1, REPETITIONS_SD)] * len(self._rates)
+        powers += [(-1, REPETITIONS_SD)] * len(self._inverses)
         self.mean, self.sd = np.array([*powers, (0.0, LEVEL_SD)]).T
 
     def inputs(self, X: Array) -> Array:
-        """Return `Z`, a column for each rate, and a column of ones for the level."""
+        """Return `Z`, a column for each inverse, and a column of ones for the level."""
         Z = np.ones((len(X), len(self.mean)))
         for j, knots in enumerate(self._knots):
             Z[:, j] = np.where(X[:, j] < 0, 0.0, np.interp(X[:, j], *knots))
-        for apart, (j, is_rate) in enumerate(self._rates.items(), len(self._knots)):
-            numbers = np.rint(-X[:, -1] * len(is_rate)) - 1 if len(is_rate) > 1 else 0
-            Z[:, apart] = Z[:, j] * is_rate[np.asarray(numbers, dtype=int)]
+        for apart, (j, applies) in enumerate(self._inverses.items(), len(self._knots)):
+            numbers = np.rint(-X[:, -1] * len(applies)) - 1 if len(applies) > 1 else 0
+            Z[:, apart] = Z[:, j] * applies[np.asarray(numbers, dtype=int)]
             Z[:, j] -= Z[:, apart]
         return Z
 
@@ -93,7 +94,7 @@ class PowerLaw:
 
         That is less by the power of the measured seconds that is taken as well.
         """
-        prices = [FRUGALITY - cost_exponent, cost_exponent - READ_OFF_FRUGALITY]
+        prices = [FRUGALITY - cost_exponent, cost_exponent - INVERSE_FRUGALITY]
         return self.inputs(X) @ np.select([self.mean == 1, self.mean == -1], prices)
 
     def fitted(self, data: TrainingSet) -> "Trend":

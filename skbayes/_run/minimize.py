@@ -8,7 +8,6 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
@@ -154,11 +153,7 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
                 journal,
                 fit_timeout=settings.fit_timeout,
                 code=code,
-                ask_worker=partial(
-                    worker_code.ask_a_worker,
-                    n_jobs=settings.n_jobs,
-                    timeout=settings.fit_timeout,
-                ),
+                ask_worker=worker_code.asker(settings.n_jobs, settings.fit_timeout),
             )
         plan = RunPlan.of(engine, replay, settings)
         if journal:
@@ -209,14 +204,11 @@ class FunctionJob:
     verbose: int
     code: WorkerCode
 
-    def read_code(self, call: Call) -> Any:
-        return call.question and self.code.read(call.question)
-
     def release(self) -> None:
         self.code.release()
 
     def __call__(self, call: Call) -> Fit:
-        params, code = call.params, self.read_code(call)
+        params, code = call.params, self.code.read(call.question)
         fit = self._evaluate(params)
         if self.verbose > 1:
             shown = ", ".join(f"{name}={value!r}" for name, value in params.items())

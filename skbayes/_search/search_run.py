@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
@@ -190,6 +191,7 @@ class SearchRun:
             error_score=config.error_score,
             scores_training_rows=config.return_train_score,
             keeps_predictions=config.return_predictions,
+            skips_checks=config.reuse and not get_config()["array_api_dispatch"],
         )
         return FoldJob(
             estimator=identity.estimator,

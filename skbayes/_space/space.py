@@ -12,7 +12,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,13 @@ class Point:
         return key_of(self.params)
 
 
+class CostHint(NamedTuple):
+    """What the models may assume of an alternative, beyond what its axes show."""
+
+    inverse: str | None = None  # a parameter of which half takes twice the time
+    is_smooth: bool = False  # whether the score has no narrow peak
+
+
 class Space:
     """All the points that a search may try, encoded as a unit cube.
 
@@ -69,6 +76,10 @@ class Space:
         self.alternatives, self.ignored = read_space(written), frozenset(ignored)
         self.read_offs = list(read_offs) or [None] * len(self.alternatives)
         self.optional = {name for one in read_offs if one for name in one.names}
+        self.hints = [  # a booster at its best rounds needs more of them at a low rate
+            CostHint(read_off.rate, is_smooth=True) if read_off else CostHint()
+            for read_off in self.read_offs
+        ]
         self.written = snapshot(written)
         by_name = defaultdict(list)
         for axes in self.alternatives:

@@ -132,6 +132,7 @@ def search_state(state: dict[str, Any]) -> dict[str, Any]:
         "broken_folds": {},
         "read_off": {},
         "range_ends": [],
+        "unraced": None,
         **notes,
         "untuned_rows": [row for row in dict.fromkeys(untuned) if row is not None],
     }

@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from skbayes._digest import Parts
@@ -36,9 +37,9 @@ class WorkerCode:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, has_travelled=True)
 
-    def read(self, question: Question) -> Record | None:
+    def read(self, question: Question | None) -> Record | None:
         """Return the "parts" and their "links", or None in the caller itself."""
-        if not self.has_travelled:
+        if question is None or not self.has_travelled:
             return None
         if (reading := _readings.get(self.token)) is None:
             for token in list(_readings):  # not every backend tells of a search's end
@@ -53,10 +54,13 @@ class WorkerCode:
     def release(self) -> None:
         _close(self.token)
 
-    def ask_a_worker(
+    def asker(self, n_jobs: int | None, timeout: float | None) -> Any:
+        """Return a function that puts questions to a worker of a run with these."""
+        return partial(self._ask_a_worker, n_jobs=n_jobs, timeout=timeout)
+
+    def _ask_a_worker(
         self, questions: Sequence[Question], n_jobs: int | None, timeout: float | None
     ) -> list[Record | None]:
-        """Return what `read` gives on the workers that a run with these would have."""
         answers = []
         with started_workers(
             self,

@@ -78,8 +78,8 @@ class UnpackedJob:
     def read_task(self) -> Any:
         """Unpickle the task, and do what must not count toward its time limit."""
         task = self._unpickler.load()
-        if hasattr(self._job, "read_code"):
-            self._job.read_code(task)
+        if question := getattr(task, "question", None):
+            self._job.code.read(question)  # which only takes time once
         return task
 
     def __call__(self, task: Any) -> Fit:

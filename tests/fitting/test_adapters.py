@@ -11,12 +11,13 @@ from scipy import sparse
 from sklearn import ensemble, linear_model, neighbors, neural_network, svm, tree
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_friedman1
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
-from skbayes import BayesSearchCV
+from skbayes import BayesSearchCV, Integer
 from skbayes._adapters import ADAPTERS, adapter_for
 from skbayes._adapters.tree_builder import TreeBuilder
 
@@ -80,10 +81,19 @@ KINDS = [
         [{"solver": ["lbfgs", "saga", "newton-cholesky"]}],
     ),
     (linear_model.Lasso(0.01), ITERATIONS, [{"selection": ["cyclic", "random"]}]),
+    (
+        linear_model.Ridge(),
+        {"alpha": [0, 1e-3, 1, 30]},
+        [{}, {}, {"fit_intercept": [True, False]}, {"solver": ["cholesky", "sag"]}],
+    ),
     (linear_model.SGDClassifier("log_loss"), ITERATIONS, [{}]),
     (neural_network.MLPRegressor(**SMALL), EPOCHS, [{}, {"solver": ["sgd"]}]),
     (lightgbm.LGBMRegressor(n_jobs=1, verbose=-1, min_child_samples=3), SIZES, [{}]),
-    (xgboost.XGBRegressor(n_jobs=1), SIZES, [{}]),
+    (
+        xgboost.XGBRegressor(n_jobs=1),
+        SIZES | {"max_depth": [1, 3]},
+        [{"subsample": [0.5, 1]}, {"max_bin": [4, 9]}, {"tree_method": ["approx"]}],
+    ),
 ]
 ROWS = {
     "smooth": X,
@@ -111,7 +121,8 @@ def outcome(search, X, y, params):
 
 def test_the_contract_covers_every_adapter_that_shares_work():
     covered = {type(adapter_for(model)) for model, _, _ in KINDS}
-    assert {kind.__name__ for kind in set(ADAPTERS.values()) - covered} == {"CatBoost"}
+    others = {kind.__name__ for kind in set(ADAPTERS.values()) - covered}
+    assert others == {"CatBoost", "Vectorizer"}  # which have tests of their own
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -126,7 +137,7 @@ def test_a_shared_fit_equals_its_plain_fit(kind, seed):
     if "random_state" in model.get_params():
         model.set_params(random_state=seed)
     rows = ROWS[draw(list(ROWS))] if seed else X
-    y, scorers = TARGET, [None, ["r2", "neg_max_error"]]
+    y, scorers = TARGET, [None, "neg_mean_squared_error", ["r2", "neg_max_error"]]
     if is_classifier(model):
         y = np.digitize(TARGET, [12, 17])
         y, scorers = (
@@ -217,3 +228,84 @@ def test_rows_that_a_first_step_overwrites_reach_no_holder(model, name, compare)
 def test_a_limit_of_zero_is_a_limit(compare):
     model, grid = linear_model.LogisticRegression(), {"max_iter": [100, 0]}
     assert not compare(model, grid, X, TARGET > 14, scoring="neg_log_loss")
+
+
+@pytest.mark.parametrize("vectorizer", [CountVectorizer(), TfidfVectorizer()])
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_vectorisers_settings_come_from_one_count(vectorizer, n_jobs, compare):
+    rng = np.random.default_rng(0)
+    texts = [" ".join(f"w{n}" for n in rng.zipf(1.3, 12) % 60) for _ in TARGET]
+    model = Pipeline([("v", vectorizer), ("m", linear_model.LogisticRegression())])
+    grid = {
+        "v__ngram_range": [(1, 1), (1, 2)],
+        "v__min_df": [1, 3],
+        "v__max_features": [None, 20],
+        "v__binary": [True, False],
+    }
+    with parallel_config("threading"):
+        shared = compare(
+            model, grid, texts, TARGET > 14, scoring="neg_log_loss", n_jobs=n_jobs
+        )
+    assert shared["counts"] == 28 if n_jobs == 1 else shared["counts"] >= 20
+
+
+def test_a_vectoriser_that_warns_or_fails_does_so_for_every_candidate():
+    texts = [f"w{n % 7} w{n % 5} don't" for n in range(90)]
+    vectorizer = CountVectorizer()
+    model = Pipeline([("v", vectorizer), ("m", linear_model.LogisticRegression())])
+    grid = {"v__min_df": [1, 2, 900], "v__stop_words": [None, ["don't"]]}
+    ours, theirs = (
+        outcome(kind(model, grid, cv=CV), texts, TARGET > 14, {})
+        for kind in (BayesSearchCV, GridSearchCV)
+    )
+    np.testing.assert_equal(ours, theirs)
+
+
+def test_xgboost_bins_its_rows_once_for_each_fold(compare):
+    grid = {"max_depth": [1, 2, 3], "max_bin": [4, 16]}
+    model = xgboost.XGBRegressor(n_estimators=3, subsample=0.7, n_jobs=1)
+    assert compare(model, grid, X, TARGET) == {"prepared": 8}
+
+
+def test_ridge_warns_of_each_ill_conditioned_fit_once():
+    search = linear_model.Ridge(), {"alpha": [1e-15, 2e-15, 1, 1e-14]}
+    ours, theirs = (
+        outcome(kind(*search, cv=CV), np.c_[X, X[:, 0]], TARGET, {})
+        for kind in (BayesSearchCV, GridSearchCV)
+    )
+    np.testing.assert_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (ensemble.GradientBoostingRegressor(random_state=0), "n_estimators"),
+        (ensemble.HistGradientBoostingRegressor(), "max_iter"),
+        (lightgbm.LGBMRegressor(n_jobs=1, verbose=-1), "n_estimators"),
+        (xgboost.XGBRegressor(n_jobs=1), "n_estimators"),
+    ],
+)
+@pytest.mark.parametrize("route", ["cut", "add_rounds"])
+def test_a_booster_whose_private_route_has_gone_wrong_is_fitted_plainly(
+    model, name, route, compare, monkeypatch
+):
+    kind = type(adapter_for(model))
+    stuck = clone(model).set_params(**{name: 5}).fit(X[:, :2], TARGET)
+    wrong = {
+        "cut": lambda self, size: self.model,
+        "add_rounds": lambda self, snapshot, X, earlier: (stuck, None),
+    }
+    monkeypatch.setattr("skbayes._adapters.self_check._verdicts", {})
+    monkeypatch.setattr(kind, route, wrong[route])
+    assert not compare(model, {name: [2, 5]}, X, TARGET)
+    space = {name: Integer(1, 60)}
+    search = BayesSearchCV(model, space, n_iter=3, prune=True, cv=CV).fit(X, TARGET)
+    plain = cross_val_score(search.best_estimator_, X, TARGET, cv=CV)
+    assert search.best_score_ == plain.mean()
+
+
+def test_a_raced_grid_builds_each_ensemble_once(capsys):
+    model, grid = ensemble.GradientBoostingRegressor(), {"n_estimators": [1, 2, 3, 4]}
+    search = BayesSearchCV(model, grid, cv=CV, prune=True, verbose=1).fit(X, TARGET)
+    n_fits = search.cv_results_["n_folds"].sum()
+    assert f"trees in {n_fits - 2}." in capsys.readouterr().out

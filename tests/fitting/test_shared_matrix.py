@@ -8,9 +8,9 @@ from sklearn.datasets import make_blobs, make_classification
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from toys import searcher
 
+from skbayes._adapters import kernel_matrix, svm_solver
+from skbayes._adapters.kernel_matrix import products_of
 from skbayes._fitting import limit
-from skbayes._fitting.shortcuts import kernel_matrix, svm
-from skbayes._fitting.shortcuts.kernel_matrix import products_of
 
 X, Y = make_classification(420, 600, n_informative=8, n_classes=3, random_state=0)
 WEIGHTS = np.linspace(0.5, 2, len(X))
@@ -96,7 +96,7 @@ def test_classes_that_lie_apart_get_no_matrix(compare, grid):
 
 
 def test_the_times_count_the_values_that_libsvm_would_compute(monkeypatch):
-    monkeypatch.setattr(svm, "seconds_for_a_value", lambda *_: (100, 200))
+    monkeypatch.setattr(svm_solver, "seconds_for_a_value", lambda *_: (100, 200))
     y, folds = Y > 0, [(np.arange(300), np.arange(300, 420))]
     results = searcher(SVC(), CS, cv=folds).fit(X, y).cv_results_
     alone = [SVC(**params).fit(X[:300], y[:300]) for params in results["params"]]

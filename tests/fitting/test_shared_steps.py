@@ -113,7 +113,7 @@ def test_a_search_over_ranges_shares_what_does_not_vary():
 )
 def test_steps_that_repeat_are_shared(compare, step):
     options = {"return_train_score": True, "scoring": SEVERAL}
-    assert compare(pipe(step), ALPHAS, X, y, **options) == {"steps": 4}
+    assert compare(pipe(step), ALPHAS, X, y, **options)["steps"] == 4
 
 
 def jitter(X):
@@ -196,7 +196,10 @@ def test_frames_keep_their_names(compare, library):
         pytest.skip("scikit-learn 1.6 cannot read the names of a recent polars")
     by_name = make_column_transformer((MaxAbsScaler(), ["a", "c"]))
     estimator = pipe(StandardScaler(), by_name).set_output(transform=library)
-    assert compare(estimator, ALPHAS, frame, y, return_train_score=True) == {"steps": 4}
+    assert compare(estimator, ALPHAS, frame, y, return_train_score=True) == {
+        "steps": 4,
+        "gram": 4,
+    }
 
 
 @pytest.mark.parametrize("first", [Scale(), StandardScaler(copy=False)])
@@ -250,10 +253,11 @@ def test_errors_and_lines_are_those_of_the_plain_path(capsys, clock):
     assert seen[0] == seen[1]
 
 
-def test_the_table_has_the_times_alone_and_a_trial_the_real_ones(clock):
+def test_the_table_has_the_times_alone_and_a_trial_the_real_ones(clock, monkeypatch):
+    monkeypatch.setattr("skbayes._fitting.quick_metrics._seconds_saved", lambda _: 2)
     search = searcher(pipe(Scale(habit="sleeps")), ALPHAS, cv=2).fit(X, y)
     assert search.cv_results_["mean_fit_time"].tolist() == [11] * 3
-    assert search.cv_results_["mean_score_time"].tolist() == [1] * 3
+    assert search.cv_results_["mean_score_time"].tolist() == [1 + 2] * 3
     assert [trial.seconds for trial in search.trials_] == [24, 0, 0]
 
 
@@ -281,7 +285,7 @@ def test_a_target_encoder_is_shared_with_what_its_fit_transform_gives(compare):
     folds = {"shuffle": False} if has_own_seed else {"cv": KFold(3)}
     encoder = TargetEncoder(target_type="continuous", **folds)
     taken = compare(pipe(encoder), ALPHAS, X.round(), y, return_train_score=True)
-    assert taken == {"steps": 4}
+    assert taken == {"steps": 4, "gram": 4}
 
 
 def test_an_output_that_is_slow_to_check_is_given_up_once(compare, monkeypatch):

@@ -10,15 +10,17 @@ from unicodedata import east_asian_width
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.base import clone
+from sklearn.datasets import make_regression
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import Lasso, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from toys import ROWS, SQUARE, X_VALUES, Y_VALUES, Bowl, logged, searcher
 
-from skbayes import Real
+from skbayes import BayesSearchCV, Real
 from skbayes._search.report.summary.significance import compare
 
 pytestmark = pytest.mark.filterwarnings(
@@ -354,3 +356,17 @@ def test_a_summary_with_every_row_still_fits_and_shows_the_winner():
     assert len(str(search.summary()).splitlines()) >= 29
     assert "model__a=0.5" in text.partition("Score")[0]
     assert all(row in text for row in ("Kinds", "Initial", "Failed", "Stopped"))
+
+
+@pytest.mark.parametrize("prune", ["auto", False])
+def test_a_slow_whole_grid_says_what_a_race_would_take(prune, monkeypatch):
+    monkeypatch.setattr("skbayes._search.report.notes.LONG_SECONDS", 0)
+    X, y = make_regression(200, 5, noise=5, random_state=0)
+    search = BayesSearchCV(Lasso(), {"alpha": np.arange(1, 31)}, prune=prune).fit(X, y)
+    if prune is False:
+        assert "prune=True" not in str(search.summary())
+        return
+    search._notes["unraced"]["seconds"] = np.ones((30, 5))
+    raced = clone(search).set_params(prune=True).fit(X, y)
+    share = round(raced.cv_results_["n_folds"].mean() / 5, 1)
+    assert f"would probably have taken {share:.0%}" in str(search.summary())

@@ -13,6 +13,7 @@ from skbayes._search.search_run import SearchRun
 Notes = dict[str, Any]
 
 N_HIGHEST = 10
+LONG_SECONDS = 20  # from which a whole grid is worth advice on pruning
 
 
 def notes_on(run: SearchRun) -> Notes:
@@ -40,6 +41,7 @@ def notes_on(run: SearchRun) -> Notes:
             for fit in fits
             if fit.reused
         ),
+        "unraced": _unraced(run, candidates),
         "range_ends": [],  # which are known once there is a winner
         "estimate_error": _estimate_error(candidates),
         "broken_folds": _broken_folds(run, candidates),
@@ -48,6 +50,24 @@ def notes_on(run: SearchRun) -> Notes:
             for row, one in enumerate(traits)
             if one.watch
         },
+    }
+
+
+def _unraced(run: SearchRun, candidates: Sequence[Row]) -> Notes | None:
+    """Return what it takes to rehearse a race of a slow grid that was run whole."""
+    is_whole = run.plan.is_whole_grid and run.loop.stop_reason == "exhausted"
+    # Only the user's own silence invites advice, and only one score can be raced.
+    may_prune = run.config.prune == "auto" and not callable(run.config.refit)
+    may_prune &= run.metrics.has_one_goal and not run.metrics.bounds
+    is_long = run.settings.elapsed >= LONG_SECONDS and len(run.folds) > 1
+    if run.plan.races or not (is_whole and may_prune and is_long):
+        return None
+    problem = run.loop.standings.problem
+    return {
+        "params": [row.candidate.entry.spelling for row in candidates],
+        "seconds": [[fit.seconds for fit in row.fits.values()] for row in candidates],
+        "shared_work": [problem.shared_work(row.point) for row in candidates],
+        "fold_sizes": list(problem.fold_sizes),
     }
 
 

@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from skbayes._fitting.curve import Watch
 from skbayes._fitting.patience import n_needed
+from skbayes._fitting.task import Watch
 from skbayes._run.problem import Settled
 from skbayes._search.checks.metrics import Goal
 from skbayes._space.read_off import STEP, ReadOff

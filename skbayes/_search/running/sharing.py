@@ -24,6 +24,9 @@ SHARED = {
     "ensemble": "trees",
     "matrix": "an SVM's matrix",
     "neighbours": "neighbours",
+    "gram": "a Gram matrix",
+    "counts": "counts of words",
+    "prepared": "binned rows",
     "model": "the whole model",
 }
 
@@ -52,6 +55,7 @@ def search_facts(
         reads_only_labels=all(map(asks_for_labels, scorers))
         and not job.scoring.keeps_predictions,
         limits_times=metrics.limits_times,
+        has_timeout=settings.fit_timeout is not None,
         shows_order=has_own_metric or settings.verbose > 1,
         routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),
     )

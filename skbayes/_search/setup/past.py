@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone
@@ -160,10 +159,8 @@ class Past:
             accepts=accepts,
             fit_timeout=settings.fit_timeout,
             code=self._code,
-            ask_worker=partial(
-                self._identity.worker_code.ask_a_worker,
-                n_jobs=settings.n_jobs,
-                timeout=settings.fit_timeout,
+            ask_worker=self._identity.worker_code.asker(
+                settings.n_jobs, settings.fit_timeout
             ),
             added=added,
             carried=self._carried,

@@ -13,7 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._adapters import Booster, booster_for, is_count, names_of
+from skbayes._adapters import (
+    Booster,
+    booster_for,
+    failed_self_check,
+    is_count,
+    names_of,
+)
 from skbayes._fitting.pipelines import (
     configured,
     fit_arguments,
@@ -171,7 +177,7 @@ class Rounds:
     def _is_refused(self, params: Params) -> bool:
         with suppress(Exception):  # the parameters may not suit today's space
             booster = _Model(self._conditions.estimator, params).booster
-            return bool(booster and booster.refusal())
+            return bool(booster and is_count(booster.size) and booster.refusal())
         return False
 
     def _read_off(self, point: Point) -> ReadOff | None:
@@ -318,14 +324,12 @@ class Rounds:
         """Say why a number of rounds on the curve might not be a plain fit's."""
         if others := arguments - HARMLESS:
             reason: str | None = f"gets the fit parameter {min(others)}"
-        elif not booster.has_valid_size:
-            reason = f"has {booster.size_name}={booster.size!r}"
         elif booster.stops_by_itself(self._conditions.n_rows):
             reason = "stops early by itself"
         elif is_patched(booster.model):
             reason = "has a patched method"
         else:
-            reason = booster.refusal()
+            reason = booster.refusal() or failed_self_check(booster)
         return reason and f"{type(booster.model).__name__} {reason}"
 
     def _why_sampled(self, name: str, axes: Axes, chosen: Params) -> str | None:

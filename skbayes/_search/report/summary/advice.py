@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skbayes._run.rehearsal import fits_of_a_race
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.report.winner import may_extend
 from skbayes._space.axes import identity, is_number
@@ -13,6 +14,7 @@ from skbayes._text import shortened, value_text
 BUDGETS = ("n_iter", "max_time")
 LATE = 0.75  # of the candidates, after which a gain shows that the search was not done
 CLEAR_GAIN = 0.5  # standard errors
+MAX_SHARE = 0.7  # of the time, for a race to be worth a mention
 
 
 def what_next(outcome: Outcome) -> list[str]:
@@ -24,7 +26,25 @@ def what_next(outcome: Outcome) -> list[str]:
         said.append(f"The winner is at an end of the space. Extend {shown}.")
     if reason in BUDGETS and _was_improving(outcome):
         said.append(f"It was still improving: raise {reason}, with warm_start=True.")
+    if (share := _share_for_a_race(outcome)) <= MAX_SHARE:
+        said.append(
+            f"prune=True would probably have taken {share:.0%} of the time, by "
+            "skipping folds of poor candidates."
+        )
     return said
+
+
+def _share_for_a_race(outcome: Outcome) -> float:
+    """Estimate the share of a whole grid's time that a race would have taken."""
+    if not (grid := outcome.notes["unraced"]) or outcome.broken_folds:
+        return 1.0
+    seconds = np.array(grid["seconds"])
+    is_run = fits_of_a_race(outcome.scores, grid["params"], grid["fold_sizes"])
+    for work in set(grid["shared_work"]) - {None}:
+        # The slowest of these rows did their shared work, which any of them needs.
+        rows = np.flatnonzero([own == work for own in grid["shared_work"]])
+        is_run[rows[seconds[rows].sum(axis=1).argmax()]] = is_run[rows].any(axis=0)
+    return round(seconds[is_run].sum() / seconds.sum(), 1) or 0.1
 
 
 def _lead_over(rows: list[int], outcome: Outcome) -> bool:

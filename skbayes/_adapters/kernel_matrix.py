@@ -25,11 +25,11 @@ N_TIMED = 200  # rows, and features at the most, of the fits that time libsvm
 class Matrices:
     """The matrices between the rows of `X` and other rows, each built once.
 
-    `X` is a private copy, which nothing may change.
+    `X` is a private copy, which nothing may change. They take at most `nbytes`.
     """
 
-    def __init__(self, X: Array) -> None:
-        self.X = X
+    def __init__(self, X: Array, nbytes: int) -> None:
+        self.X, self.nbytes = X, nbytes
         self._built: list[tuple[Array, Array]] = []
 
     def of(self, A: Array, build: Callable[[Array], Array]) -> Array:

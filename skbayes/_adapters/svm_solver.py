@@ -5,6 +5,7 @@ follows from the data and the grid alone: never from the clock, the cache or `n_
 """
 
 import copy
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -16,10 +17,8 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import validate_data
 
-from skbayes._compat import private
-from skbayes._fitting.cache import SearchFacts, StartOver, Work
-from skbayes._fitting.shortcuts.base import Shortcut
-from skbayes._fitting.shortcuts.kernel_matrix import (
+from skbayes._adapters.base import Submodel, Training
+from skbayes._adapters.kernel_matrix import (
     BLOCK,
     Matrices,
     are_equal,
@@ -29,15 +28,12 @@ from skbayes._fitting.shortcuts.kernel_matrix import (
     seconds_for_a_value,
     squared_norms,
 )
+from skbayes._compat import private
 from skbayes._typing import Array
 
-KERNEL_PARAMS = {
-    "linear": {"kernel"},
-    "rbf": {"kernel", "gamma"},
-    "poly": {"kernel", "gamma", "degree", "coef0"},
-}
+NO_GAIN = "is as quick without a matrix"
 MIN_ROWS, MIN_ROWS_OR_FEATURES = 200, 500  # below, a fit is mostly overhead
-MIN_FEATURES_TIMES_USERS = 15  # below, a value is computed about as fast as it is read
+MIN_FEATURES_TIMES_USERS = 24  # below, a value is computed about as fast as it is read
 # libsvm computes only the columns of its support vectors, but more slowly. A matrix
 # pays if all of its users together would compute this share of it.
 MIN_SHARE_COMPUTED = 0.3
@@ -71,60 +67,36 @@ def _columns_computed(dual_coef: Array) -> float:
     return np.count_nonzero(dual_coef) * 2 / (len(dual_coef) + 1)
 
 
-class SharedMatrix(Shortcut):
-    """An SVM that is solved on a precomputed kernel, and predicts from one.
+class MatrixSolver:
+    """Solves an `svm` on a precomputed kernel, and has it predict from one.
 
     Its `decision_function` is libsvm's own, as a ranking metric would see any rounding.
     """
 
-    @staticmethod
-    def refusal(step: Any, facts: SearchFacts) -> str | None:
-        if facts.n_rows < MIN_ROWS:
-            return "is as quick without a matrix"
-        # Rounding could show where the solver stops short, or has several optima.
-        unusual = {
-            "kernel": not (
-                isinstance(step.kernel, str) and step.kernel in KERNEL_PARAMS
-            ),
-            "coef0": step.kernel == "poly" and step.coef0 < 0,
-            "max_iter": step.max_iter != -1,
-            "probability": step.probability not in (False, "deprecated"),
-            "verbose": step.verbose,
-        }
-        name = next((name for name in unusual if unusual[name]), None)
-        return name and f"has {name}={getattr(step, name)!r}"
+    def __init__(self, svm: Any, training: Training) -> None:
+        self._svm, self._training, self._account = svm, training, training.account
 
-    def fit(self, X: Any, y: Any, **params: Any) -> None:
-        reason: str | None = "gets data that it refuses"
-        with suppress(Exception):
-            reason = self._prepare(X, y, **params)
-        if reason:
-            self.ledger.refuse(self.step, reason)
-            self.step.fit(X, y, **params)
-            return
-        try:
-            self._solve()
-        except Exception:
-            raise StartOver from None  # for libsvm's own error
-        self.ledger.taken.add("matrix")
-
-    def _prepare(self, X: Any, y: Any, sample_weight: Any = None) -> str | None:
+    def prepare(self) -> str | None:
         """Read the data, or say why libsvm should do without a matrix."""
+        X, y, kernels = self._training.X, self._training.y, self._training.holder_demand
         if sparse.issparse(X):
             return "gets sparse data"
-        (n_rows, n_features), kernels = np.shape(X), self.works[1]
+        n_rows, n_features = np.shape(X)
         n_users = kernels.n_users if kernels.is_counted else 1
         if (
             n_features * n_users < MIN_FEATURES_TIMES_USERS
             or max(n_rows, n_features) < MIN_ROWS_OR_FEATURES
         ):
-            return "is as quick without a matrix"
-        n_both = n_rows + self.ledger.n_scored_rows
+            return NO_GAIN
+        n_both = n_rows + self._account.n_scored_rows
         self._nbytes = 8 * n_both * (n_rows + n_features)
         self._scratch_bytes = 8 * (3 * max(BLOCK, n_rows) + 2 * n_both * n_features)
-        if self._nbytes + self._scratch_bytes > self.ledger.max_matrix_bytes:
+        if self._nbytes + self._scratch_bytes > self._account.max_matrix_bytes:
             return "needs a larger matrix than the memory limit allows"
-        X, y = validate_data(self.step, X, y, dtype=np.float64, order="C")
+        started = time.perf_counter()
+        X, y = validate_data(self._svm, X, y, dtype=np.float64, order="C")
+        self._checking_seconds = time.perf_counter() - started
+        sample_weight = self._training.params.get("sample_weight")
         weights = (
             np.ones(n_rows) if sample_weight is None else np.asarray(sample_weight)
         )
@@ -132,12 +104,12 @@ class SharedMatrix(Shortcut):
         if weights.shape != (n_rows,) or not (weights > 0).all():
             return "gets a weight of zero"
         if not self._pays(X, y, n_users):
-            return "is as quick without a matrix"
-        self._gamma = gamma_of(self.step, X)
+            return NO_GAIN
+        self._gamma = gamma_of(self._svm, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
         # libsvm puts the rows in this order too, and then reads runs of values.
-        by_class = is_classifier(self.step)
+        by_class = is_classifier(self._svm)
         order = np.argsort(y, kind="stable") if by_class else np.arange(n_rows)
         self._X, self._y = X[order], y[order]
         self._weights = None if sample_weight is None else weights[order]
@@ -146,10 +118,9 @@ class SharedMatrix(Shortcut):
     def _pays(self, X: Array, y: Array, n_users: float) -> bool:
         # With many features the cost lies in the products, which serve other kernels.
         n_users *= max(X.shape[1] / MIN_FEATURES_KEPT, 1)
-        if (products := self.works[0]).is_counted:
+        if (products := self._training.prepared_demand).is_counted:
             n_users = min(n_users, products.n_users)
-        with self.ledger.off_the_clock():
-            share = self._share_computed(X, y)
+        share = self._share_computed(X, y)
         return n_users * (share - SHARE_READ) >= MIN_SHARE_COMPUTED
 
     def _share_computed(self, X: Array, y: Array) -> float:
@@ -157,7 +128,7 @@ class SharedMatrix(Shortcut):
 
         Sizes cannot tell: on classes that lie apart, libsvm beats any matrix by far.
         """
-        step, n_rows = self.step, max(len(X) // 16, 64)
+        step, n_rows = self._svm, max(len(X) // 16, 64)
         rows = np.random.default_rng(0).choice(len(X), n_rows, replace=False)
         A, y, gamma = X[rows], y[rows], gamma_of(step, X[rows])
         y = np.unique(y, return_inverse=True)[1] if is_classifier(step) else y
@@ -174,70 +145,64 @@ class SharedMatrix(Shortcut):
             return n_columns * (len(X) / n_rows) ** power / len(X)
         return 0.0
 
-    def _solve(self) -> None:
-        ledger = self.ledger
-        with ledger.off_the_clock():
-            kernel_for = self._find_kernels()
-            kernel = kernel_for(X := self._X)
-        solver = clone(self.step).set_params(kernel="precomputed")
+    def solve(self) -> Submodel:
+        """Fit the SVM to the data that `prepare` has read."""
+        training, svm, credit = self._training, self._svm, self._account.credit_scoring
+        products, kernels = map(self._matrices, (training.prepared, training.holder))
+        X, keeps_products = self._X, self._make_room()
+        build: Callable[[Array], Array] = partial(products_of, X=X)
+        if keeps_products:
+            build = partial(products.of, build=build)
+        if svm.kernel != "linear":
+            settled = clone(svm).set_params(gamma=self._gamma)
+            build = partial(
+                kernel_of, X, settled, build, is_in_place=not keeps_products
+            )
+        kernel, started = kernels.of(X, build), time.perf_counter()
+        solver = clone(svm).set_params(kernel="precomputed")
         with config_context(assume_finite=True):
             solver.fit(kernel, self._y, self._weights)
-        model = self.step
-        _take_solution(model, solver, X, self._gamma)
-        with ledger.off_the_clock():
-            to_fit, to_predict = seconds_for_a_value(model.kernel, X.shape[1])
-        n_values = _columns_computed(solver.dual_coef_) * len(X)
-        ledger.saved["fit_time"] += n_values * to_fit
+        _take_solution(svm, solver, X, self._gamma)
+        seconds = self._checking_seconds + time.perf_counter() - started
+        to_fit, to_predict = seconds_for_a_value(svm.kernel, X.shape[1])
+        seconds += _columns_computed(solver.dual_coef_) * len(X) * to_fit
 
         def predict(X: Any) -> Any:
+            started = time.perf_counter()
             try:
-                with ledger.off_the_clock("score_time"):
-                    A = validate_data(
-                        model, X, reset=False, dtype=np.float64, order="C"
-                    )
-                    kernel = kernel_for(A)
+                A = validate_data(svm, X, reset=False, dtype=np.float64, order="C")
+                kernel = kernels.of(A, build)
             except Exception:
-                return model.predict(X)
-            ledger.saved["score_time"] += len(A) * len(model.support_) * to_predict
+                return svm.predict(X)
+            building = time.perf_counter() - started
+            credit(len(A) * len(svm.support_) * to_predict - building)
             with config_context(assume_finite=True):
                 return solver.predict(kernel)
 
-        self.step = copy.copy(model)
-        self.step.predict = predict
-
-    def _find_kernels(self) -> Callable[[Array], Array]:
-        """Return a function from rows to their kernel, which may use what is kept."""
-        (of_products, of_kernels), cache = self.works, self.ledger.cache
-        products, kernels = map(self._take, self.works)
-        X = self._X
-        keeps_kernels = (
-            of_kernels.is_counted or of_kernels.n_users >= MIN_EXPECTED_USERS
+        model, demand = copy.copy(svm), training.holder_demand
+        model.predict = predict
+        keeps_kernels = demand.is_counted or demand.n_users >= MIN_EXPECTED_USERS
+        return Submodel(
+            model,
+            seconds,
+            holder=kernels if keeps_kernels else None,
+            is_reused=True,
+            prepared=products if keeps_products else None,
         )
-        keeps_products = (
-            X.shape[1] >= MIN_FEATURES_KEPT
-            and of_products.n_users > of_kernels.n_users
-            and 2 * self._nbytes + self._scratch_bytes <= cache.limit
-        )
-        cache.make_room((1 + keeps_products) * self._nbytes + self._scratch_bytes)
-        build: Callable[[Array], Array] = partial(products_of, X=X)
-        if keeps_products:
-            self._keep(of_products, products)
-            build = partial(products.of, build=build)
-        if self.step.kernel != "linear":
-            svm = clone(self.step).set_params(gamma=self._gamma)
-            build = partial(kernel_of, X, svm, build, is_in_place=not keeps_products)
-        if keeps_kernels:
-            self._keep(of_kernels, kernels)
-        return partial(kernels.of, build=build)
 
-    def _take(self, work: Work) -> Matrices:
-        """Return what is kept, if it is of equal rows: no earlier step is trusted."""
-        kept = self.ledger.cache.take(work)
+    def _make_room(self) -> bool:
+        """Free memory for the kernel. Return whether the products are kept as well."""
+        training, needed = self._training, self._nbytes + self._scratch_bytes
+        serves_more = training.prepared_demand.n_users > training.holder_demand.n_users
+        is_wanted = serves_more and self._X.shape[1] >= MIN_FEATURES_KEPT
+        if is_wanted and self._account.make_room(needed + self._nbytes):
+            return True
+        self._account.make_room(needed)
+        return False
+
+    def _matrices(self, kept: Matrices | None) -> Matrices:
+        """Return what is `kept`, if it is of equal rows: no earlier step is trusted."""
         if kept is None or not are_equal(kept.X, self._X):
-            return Matrices(self._X)
-        self._X = kept.X  # so that one copy, and one comparison, serve all works
+            return Matrices(self._X, self._nbytes)
+        self._X = kept.X  # so that one copy, and one comparison, serve both
         return kept
-
-    def _keep(self, work: Work, matrices: Matrices) -> None:
-        if work.is_kept and self.ledger.rows_repeat:
-            self.ledger.cache.put(work, matrices, self._nbytes)

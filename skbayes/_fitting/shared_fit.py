@@ -1,0 +1,125 @@
+"""The cache, the warnings and the times of any step that is taken from a holder."""
+
+import time
+from typing import Any
+
+from skbayes._adapters import Adapter, adapter_for
+from skbayes._adapters.base import Demand, Submodel, Training
+from skbayes._fitting.cache import Ledger, StartOver, Work
+from skbayes._fitting.contents import Contents
+from skbayes._fitting.pipelines import StandIn
+from skbayes._fitting.randomness import global_state
+from skbayes._fitting.task import Sharing
+from skbayes._thread_warnings import noted_warnings
+
+
+class SharedFit(StandIn):
+    """Has a step's adapter take it from what earlier candidates have left."""
+
+    def __init__(self, step: Any, sharing: Sharing, ledger: Ledger) -> None:
+        self.step, self._sharing, self._ledger = step, sharing, ledger
+
+    def fit(self, X: Any, y: Any, **params: Any) -> None:
+        """Leave `step` fitted, and the global generator as its own `fit` would."""
+        found = self._submodel(X, y, params)
+        self.step = found.model if found else self.step.fit(X, y, **params)
+
+    def take_over_fit_transform(self) -> None:
+        """Have the next `fit_transform` of a first step share its work."""
+
+        def fit_transform(X: Any, y: Any = None, **params: Any) -> Any:
+            del self.step.fit_transform
+            generators, found = global_state(), self._submodel(X, y, params)
+            if global_state() != generators:  # a tokeniser of the user's has drawn
+                self._ledger.cache.take(self._sharing.holder)
+            return found.output if found else self.step.fit_transform(X, y, **params)
+
+        self.step.fit_transform = fit_transform
+
+    def _submodel(self, X: Any, y: Any, params: Any) -> Submodel | None:
+        """Return the step as its adapter fits it, or None if it needs a plain fit."""
+        ledger, sharing, adapter = self._ledger, self._sharing, adapter_for(self.step)
+        assert adapter is not None
+        if reason := self._refusal_of_data(adapter, y, params):
+            ledger.refuse(self.step, reason)
+        is_shared = ledger.rows_repeat and not ledger.is_refused(sharing.holder.key)
+        if reason or not (is_shared or adapter.pays_alone):
+            return None
+        started = time.perf_counter()
+        holder, prepared = (self._take(work, is_shared) for work in sharing.works)
+        training = Training(
+            X,
+            y,
+            params,
+            account=_Account(self.step, sharing.holder, ledger),
+            holder=holder[0],
+            prepared=prepared[0],
+            size=sharing.largest_size * is_shared,
+            holder_demand=_demand_for(sharing.holder),
+            prepared_demand=_demand_for(sharing.prepared),
+        )
+        try:
+            with noted_warnings([]) as warnings:
+                found = adapter.submodel(training)
+        except Exception:
+            raise StartOver from None  # the plain fit may not fail, or not in this way
+        if warnings:  # which may be about any of the holder's submodels
+            ledger.refuse(self.step, "gives a warning", sharing.holder.key)
+            if training.size > adapter.size:
+                raise StartOver
+        elif is_shared:
+            self._keep(sharing.prepared, found.prepared, prepared)
+            self._keep(sharing.holder, found.holder, holder)
+        if found.remark:
+            ledger.refuse(self.step, found.remark)
+        if found.is_reused:
+            ledger.taken.add(str(adapter.holds))
+        elif training.prepared is not None and not found.remark:
+            ledger.taken.add("prepared")
+        ledger.saved["fit_time"] += found.fit_seconds - (time.perf_counter() - started)
+        return found
+
+    def _take(self, work: Work | None, is_shared: bool) -> tuple[Any, int]:
+        """Return what is kept of a work, or None, with its bytes."""
+        return (work and is_shared and self._ledger.cache.take(work)) or (None, 0)
+
+    def _keep(self, work: Work | None, value: Any, before: tuple[Any, int]) -> None:
+        if not (work and work.is_kept) or value is None:
+            return
+        if hasattr(value, "nbytes"):
+            nbytes = value.nbytes
+        else:
+            nbytes = before[1] if value is before[0] else Contents(value).nbytes
+        if not self._ledger.cache.put(work, (value, nbytes), nbytes):
+            reason = "is larger than the memory limit allows"
+            self._ledger.refuse(self.step, reason, work.key)
+
+    def _refusal_of_data(self, adapter: Adapter, y: Any, params: Any) -> str | None:
+        if others := params.keys() - {"sample_weight"}:
+            return f"gets the fit parameter {min(others)}"
+        if not hasattr(y, "__array__") and not isinstance(y, list):
+            return "gets no array for y"
+        if adapter.keeps_rows and self._ledger.rows_may_change:
+            return "keeps rows that an earlier step may overwrite"
+        is_random = self._sharing.holder.is_kept and adapter.lacks_seed(len(y))
+        return "has no seed" if is_random else None  # as only after a sampler
+
+
+class _Account:
+    """The `Account` of a step's adapter, which is kept in a fit's `ledger`."""
+
+    def __init__(self, step: Any, holder: Work, ledger: Ledger) -> None:
+        self._step, self._holder, self._ledger = step, holder, ledger
+        self.n_scored_rows = ledger.n_scored_rows
+        self.max_matrix_bytes = ledger.max_matrix_bytes
+        self.make_room = ledger.cache.make_room
+
+    def credit_scoring(self, seconds: float) -> None:
+        self._ledger.saved["score_time"] += seconds
+
+    def give_up(self, reason: str) -> None:
+        self._ledger.refuse(self._step, reason, self._holder.key)
+
+
+def _demand_for(work: Work | None) -> Demand:
+    return Demand(work.n_users, work.is_counted) if work else Demand()

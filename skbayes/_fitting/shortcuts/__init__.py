@@ -1,1 +1,0 @@
-"""Quicker ways to fit a last step."""
