@@ -8,20 +8,29 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 _warnings: Any = warnings
-_listeners: dict[int, list[tuple[list[Any], bool, Any]]] = {}  # by thread
+
+
+class _Listener(NamedTuple):
+    noted: list[Any]
+    is_filtered: bool  # whether the user's filters apply
+    passes_on: bool  # whether a warning is also shown at once
+    display: Any
+
+
+_listeners: dict[int, list[_Listener]] = {}  # by thread
 _show_warning = _warnings._showwarnmsg
 
 
 def _note_and_show(message: Any) -> None:
-    for noted, is_shown, display in reversed(_listeners.get(threading.get_ident(), ())):
+    for listener in reversed(_listeners.get(threading.get_ident(), ())):
         # An inner `catch_warnings(record=True)` has another display, and gets its own.
-        if is_shown and display is not _warnings._showwarnmsg_impl:
+        if listener.is_filtered and listener.display is not _warnings._showwarnmsg_impl:
             break
-        noted.append(message)
-        if not is_shown:
+        listener.noted.append(message)
+        if not listener.passes_on:
             return
     _show_warning(message)
 
@@ -29,7 +38,7 @@ def _note_and_show(message: Any) -> None:
 class _IfHeld(type):
     def __subclasscheck__(cls, category: type) -> bool:
         listeners = _listeners.get(threading.get_ident(), ())
-        return any(not is_shown for _, is_shown, _ in listeners)
+        return not all(listener.is_filtered for listener in listeners)
 
 
 class _AnyWhileHeld(Warning, metaclass=_IfHeld):
@@ -40,15 +49,19 @@ class _AnyWhileHeld(Warning, metaclass=_IfHeld):
 
 
 @contextmanager
-def noted_warnings(noted: list[Any], shown: bool = True) -> Iterator[list[Any]]:
+def noted_warnings(
+    noted: list[Any], shown: bool = True, later: bool = False
+) -> Iterator[list[Any]]:
     """Add this thread's warnings to `noted`. Unless `shown`, hold all of them back.
 
+    With `later`, those that are still in `noted` are shown when the block ends.
     `catch_warnings` would take other threads' too, and could keep them for good.
     """
     thread = threading.get_ident()
     let_through = ("always", None, _AnyWhileHeld, None, 0)
     listeners = _listeners.setdefault(thread, [])
-    listeners.append((noted, shown, _warnings._showwarnmsg_impl))
+    display = _warnings._showwarnmsg_impl
+    listeners.append(_Listener(noted, shown, shown and not later, display))
     _warnings._showwarnmsg, filters = _note_and_show, warning_filters()
     if not shown:
         filters.insert(0, let_through)
@@ -67,6 +80,8 @@ def noted_warnings(noted: list[Any], shown: bool = True) -> Iterator[list[Any]]:
             _warnings._showwarnmsg = _show_warning
             if _listeners:  # another thread has just begun
                 _warnings._showwarnmsg = _note_and_show
+        if later:
+            show_warnings(noted)
 
 
 def show_warnings(noted: list[Any]) -> None:

@@ -34,6 +34,8 @@ class Vectorizer(Adapter):
     def refusal(self) -> str | None:
         if self.model.vocabulary is not None:
             return "has its own vocabulary"
+        if self.model.input == "file":
+            return "reads streams, which can be read only once"
         kind: type = type(self.model)
         is_sound = _agrees_with_plain_fit(kind)
         return None if is_sound else "cannot share its counts in this release"

@@ -2,7 +2,6 @@
 
 import time
 import uuid
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,7 +18,11 @@ from skbayes._fitting.scoring import Scoring
 from skbayes._fitting.task import FoldTask, Plan
 from skbayes._scorers import named_scorers
 from skbayes._store.worker_code import WorkerCode
-from skbayes._thread_warnings import noted_warnings, show_warnings
+from skbayes._thread_warnings import (
+    forget_shown_warnings,
+    noted_warnings,
+    show_warnings,
+)
 from skbayes._typing import Params
 from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement, Scores
 
@@ -68,11 +71,15 @@ class FoldJob:
         for_a_matrix, fit = self.limit.for_a_matrix, None
         with caches.lent(task.fold, plan.all_works, limit) as lent:
             ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
-            with suppress(StartOver):
-                if plan.same_model:
-                    fit = self._once_for_each_model(task, plan.same_model, ledger)
-                else:
-                    fit = Attempt(self, task, ledger).run()
+            with noted_warnings([], later=True) as warnings:
+                try:
+                    if plan.same_model:
+                        fit = self._once_for_each_model(task, plan.same_model, ledger)
+                    else:
+                        fit = Attempt(self, task, ledger).run()
+                except StartOver:  # the plain fit gives its own warnings
+                    warnings.clear()
+                    forget_shown_warnings()
             # What the last step has left may come from rows that were overwritten.
             if fit is None and plan.last_step:
                 for work in filter(None, plan.last_step.works):

@@ -123,6 +123,8 @@ def params_for(places: list[Place], params: Params) -> Params:
     if not get_config()["enable_metadata_routing"]:
         prefixes = tuple(place.prefix for place in places)
         return {name: params[name] for name in params if name.startswith(prefixes)}
+    if not params:  # a step may not even support routing
+        return {}
     routes = [get_routing_for_object(one.step) for one in places if not one.is_skipped]
     wanted = set().union(*(route.consumes("fit", params) for route in routes))
     return {name: params[name] for name in params if name in wanted}

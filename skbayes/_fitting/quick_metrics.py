@@ -20,6 +20,7 @@ from skbayes._scorers import calls_score_method, signed_metric_of_labels
 from skbayes._typing import Array
 
 Formula = Callable[[Array, Array], Any]
+MAX_MAGNITUDE = 1e100  # so that no sum of squares overflows
 
 
 def _accuracy(y: Array, predicted: Array) -> Any:
@@ -32,10 +33,11 @@ def _accuracy(y: Array, predicted: Array) -> Any:
 
 
 def _of_errors(formula: Formula, y: Array, predicted: Array) -> Any:
-    if y.dtype.kind not in "iuf" or predicted.dtype != np.float64 or len(y) < 2:
+    if y.dtype.char not in "bhilqBHILQfd" or predicted.dtype != np.float64:
         return None
-    errors = (y := y.astype(np.float64)) - predicted
-    return formula(y, errors) if np.isfinite(errors).all() else None
+    y = y.astype(np.float64)
+    are_moderate = all(np.abs(array).max() < MAX_MAGNITUDE for array in (y, predicted))
+    return formula(y, y - predicted) if are_moderate else None
 
 
 def _r2(y: Array, errors: Array) -> Any:
@@ -69,7 +71,12 @@ class QuickScorer(NamedTuple):
     def __call__(self, model: Any, X: Any, y: Any) -> Any:
         predicted, score = model.predict(X), None
         arrays = np.asarray(y), np.asarray(predicted)
-        if arrays[0].shape == arrays[1].shape and arrays[0].ndim == 1:
+        are_columns = arrays[0].shape == arrays[1].shape == (arrays[0].size,)
+        if (
+            are_columns
+            and arrays[0].size > 1
+            and not any(map(np.ma.isMA, (y, predicted)))
+        ):
             score = _FORMULAS[self.metric](*arrays)
         return self.sign * (self.metric(y, predicted) if score is None else score)
 

@@ -3,6 +3,8 @@
 import time
 from typing import Any
 
+import numpy as np
+
 from skbayes._adapters import Adapter, adapter_for
 from skbayes._adapters.base import Demand, Submodel, Training
 from skbayes._fitting.cache import Ledger, StartOver, Work
@@ -97,8 +99,8 @@ class SharedFit(StandIn):
     def _refusal_of_data(self, adapter: Adapter, y: Any, params: Any) -> str | None:
         if others := params.keys() - {"sample_weight"}:
             return f"gets the fit parameter {min(others)}"
-        if not hasattr(y, "__array__") and not isinstance(y, list):
-            return "gets no array for y"
+        if not (hasattr(y, "__array__") or isinstance(y, list)) or np.ma.isMA(y):
+            return "gets no plain array for y"
         if adapter.keeps_rows and self._ledger.rows_may_change:
             return "keeps rows that an earlier step may overwrite"
         is_random = self._sharing.holder.is_kept and adapter.lacks_seed(len(y))

@@ -185,13 +185,14 @@ class SearchRun:
 
     def _job(self, X: Any, y: Any, routed: Any, identity: Identity) -> FoldJob:
         config = self.config
+        modes = "array_api_dispatch", "enable_metadata_routing"
         scoring = Scoring(
             scorer=config.scorer,
             score_params=routed.scorer.score,
             error_score=config.error_score,
             scores_training_rows=config.return_train_score,
             keeps_predictions=config.return_predictions,
-            skips_checks=config.reuse and not get_config()["array_api_dispatch"],
+            skips_checks=config.reuse and not any(map(get_config().get, modes)),
         )
         return FoldJob(
             estimator=identity.estimator,

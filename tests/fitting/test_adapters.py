@@ -8,7 +8,15 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 from scipy import sparse
-from sklearn import ensemble, linear_model, neighbors, neural_network, svm, tree
+from sklearn import (
+    config_context,
+    ensemble,
+    linear_model,
+    neighbors,
+    neural_network,
+    svm,
+    tree,
+)
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_friedman1
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
@@ -249,9 +257,10 @@ def test_a_vectorisers_settings_come_from_one_count(vectorizer, n_jobs, compare)
     assert shared["counts"] == 28 if n_jobs == 1 else shared["counts"] >= 20
 
 
-def test_a_vectoriser_that_warns_or_fails_does_so_for_every_candidate():
+@pytest.mark.parametrize("tokenizer", [None, str.split])
+def test_a_vectoriser_that_warns_or_fails_does_so_for_every_candidate(tokenizer):
     texts = [f"w{n % 7} w{n % 5} don't" for n in range(90)]
-    vectorizer = CountVectorizer()
+    vectorizer = CountVectorizer(tokenizer=tokenizer)
     model = Pipeline([("v", vectorizer), ("m", linear_model.LogisticRegression())])
     grid = {"v__min_df": [1, 2, 900], "v__stop_words": [None, ["don't"]]}
     ours, theirs = (
@@ -309,3 +318,9 @@ def test_a_raced_grid_builds_each_ensemble_once(capsys):
     search = BayesSearchCV(model, grid, cv=CV, prune=True, verbose=1).fit(X, TARGET)
     n_fits = search.cv_results_["n_folds"].sum()
     assert f"trees in {n_fits - 2}." in capsys.readouterr().out
+
+
+def test_a_model_that_knows_no_routing_shares_work_under_it(compare):
+    model = ensemble.AdaBoostRegressor(random_state=0)
+    with config_context(enable_metadata_routing=True):
+        assert compare(model, SIZES, X, TARGET) == {"ensemble": 4}

@@ -28,6 +28,9 @@ FORMS = {
     "column": lambda codes: codes[:, None] * 1.0,
     "constant": lambda codes: codes * 0.0,
     "missing": lambda codes: np.r_[np.nan, codes[1:]],
+    "masked": lambda codes: np.ma.masked_equal(codes, 1),
+    "long": lambda codes: np.longdouble(codes) / 3,
+    "huge": lambda codes: codes * 1e200,
     "distinct": lambda codes: np.arange(len(codes)),
 }
 
