@@ -16,6 +16,8 @@ from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 
 MIN_USERS = 3  # as the first has a plain fit besides
+# Whether our solution was the plain fit's, by the order and the width of the rows.
+_is_exact: dict[tuple[bool, int], bool] = {}
 
 
 class NormalEquations(NamedTuple):
@@ -84,7 +86,9 @@ class Ridge(Adapter):
         X -= X_mean
         moments = X.T @ (y - y_mean)[:, None]
         found = NormalEquations(model, seconds, X.T @ X, moments, X_mean, y_mean)
-        with noted_warnings([], shown=False):  # the plain fit has given them
-            ours = found.solved(model.alpha)
-        is_same = np.array_equal(ours.coef_, model.coef_)
-        return found if is_same and ours.intercept_ == model.intercept_ else None
+        if (layout := (X.flags.f_contiguous, X.shape[1])) not in _is_exact:
+            with noted_warnings([], shown=False):  # the plain fit has given them
+                ours = found.solved(model.alpha)
+            is_same = np.array_equal(ours.coef_, model.coef_)
+            _is_exact[layout] = is_same and ours.intercept_ == model.intercept_
+        return found if _is_exact[layout] else None

@@ -29,10 +29,9 @@ from skbayes._fitting.randomness import (
 )
 from skbayes._fitting.refusals import (
     named,
+    refusal_of_adapter,
     refusal_of_first_step,
-    refusal_of_last_step,
     refusal_of_reader,
-    refusal_of_transformer,
     refusal_of_whole,
 )
 from skbayes._fitting.task import Plan, Sharing
@@ -259,7 +258,7 @@ class Planner:
         adapter = adapter_for(place.step)
         if not (adapter and adapter.transforms):
             return None
-        if self._is_refused(refusal_of_transformer(adapter, self._facts)):
+        if self._is_refused(refusal_of_adapter(adapter, self._facts)):
             return None
         own = {name: params[name] for name in params if depths[name] == 0}
         free = (place.prefix + name for name in adapter.free_names)
@@ -271,9 +270,10 @@ class Planner:
         """Add the keys of the last step, whose rows are the same if it `repeats`."""
         step, facts = place.step, self._facts
         adapter = adapter_for(step, facts.n_features if is_first else None)
-        if self._is_watched(shared.point):  # one fit serves every size already
+        # One fit of a watched booster serves every size already.
+        if self._is_watched(shared.point) or (adapter and adapter.transforms):
             adapter = None
-        if adapter is None or self._is_refused(refusal_of_last_step(adapter, facts)):
+        if adapter is None or self._is_refused(refusal_of_adapter(adapter, facts)):
             shared.depends_on_order = shared.depends_on_order or depends_on_order(step)
             return
         if facts.reads_only_labels:

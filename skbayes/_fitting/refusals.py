@@ -57,16 +57,6 @@ def refusal_of_first_step(place: Place, facts: SearchFacts) -> str | None:
     return None
 
 
-def refusal_of_transformer(adapter: Adapter, facts: SearchFacts) -> str | None:
-    """Say why a first step must be fitted as usual, although its output repeats."""
-    step = adapter.model
-    if facts.limits_times:
-        return named(step, "must be timed for metric_constraints")
-    if is_patched(step):
-        return named(step, "has a patched method")
-    return named(step, adapter.refusal())
-
-
 def refusal_of_reader(step: Any) -> str | None:
     """Say why a step might write to the shared output of the steps before it."""
     if any(getattr(step, name, None) is False for name in ("copy", "copy_X", "copy_x")):
@@ -74,14 +64,15 @@ def refusal_of_reader(step: Any) -> str | None:
     return None
 
 
-def refusal_of_last_step(adapter: Adapter, facts: SearchFacts) -> str | None:
-    """Say why the last step must be fitted as usual."""
+def refusal_of_adapter(adapter: Adapter, facts: SearchFacts) -> str | None:
+    """Say why a step must be fitted as usual, although it has an adapter."""
     step = adapter.model
     if facts.limits_times:
         return named(step, "must be timed for metric_constraints")
     if is_patched(step):
         return named(step, "has a patched method")
-    params = step.get_params(deep=False)
+    # A first step's functions have been inspected by `refusal_of_first_step`.
+    params = {} if adapter.transforms else step.get_params(deep=False)
     for name, value in params.items():
         # A function, an estimator or a generator could do anything.
         if not _is_data(value):
@@ -91,8 +82,6 @@ def refusal_of_last_step(adapter: Adapter, facts: SearchFacts) -> str | None:
             return named(step, f"has {name}={value!r}")
     if (params.get("verbose") or 0) > 0:
         return named(step, "is verbose")
-    if adapter.transforms:
-        return named(step, "is the last step")
     return named(step, adapter.refusal() or failed_self_check(adapter))
 
 
