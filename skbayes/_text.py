@@ -42,3 +42,15 @@ def settings_text(params: Params, limit: int) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def cost_text(column: str, value: float) -> str:
+    """Return a value of a column of `cv_results_`, with any unit: "12.3 kB"."""
+    if column.startswith("mean_test_"):
+        return f"{value:.4g}"
+    if column == "mean_size":
+        units = {1: "B", 1e3: "kB", 1e6: "MB", 1e9: "GB"}
+    else:
+        units = {1e-6: "us", 1e-3: "ms", 1: "s"}
+    factor = max((n for n in units if value >= 0.9995 * n), default=min(units))
+    return f"{value / factor:.3g} {units[factor]}"

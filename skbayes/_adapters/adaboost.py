@@ -20,6 +20,7 @@ class AdaBoost(Ensemble):
         part = copy.copy(self.model)
         part.n_estimators, part.estimators_ = size, self.model.estimators_[:size]
         part.estimator_weights_ = self.model.estimator_weights_[:size]
+        part.estimator_errors_ = self.model.estimator_errors_[:size]
         return part
 
     def submodel(self, training: Training) -> Submodel:

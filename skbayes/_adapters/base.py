@@ -1,5 +1,6 @@
 """What an adapter says of one kind of model. It never sees a cache or a worker."""
 
+import copy
 import math
 import time
 from collections.abc import Collection
@@ -130,6 +131,13 @@ class Adapter:
     def submodel(self, training: Training) -> Submodel:
         """Take the model from an earlier candidate's holder, or else fit one."""
         raise NotImplementedError
+
+    def standalone(self, submodel: Any) -> Any:
+        """Return a submodel as its plain fit would leave it, with nothing shared."""
+        model = copy.copy(submodel)
+        for name in ("predict", "predict_proba", "decision_function"):
+            vars(model).pop(name, None)
+        return model
 
     def plain(self, training: Training, remark: str | None = None) -> Submodel:
         """Fit the model as usual, and leave the shared work as it was."""

@@ -93,6 +93,18 @@ class Forest(Ensemble, Tree):
         part.estimators_, part.n_estimators = self.model.estimators_[:size], size
         return part
 
+    def standalone(self, submodel: Any) -> Any:
+        forest = super().standalone(submodel)
+        if trees := vars(forest).pop("bare_trees", None):
+            stump, forest.estimators_ = forest.estimators_[0], []
+            forest.n_estimators, forest.max_depth = len(trees), self.model.max_depth
+            for tree in trees:  # each has its own arrays, which a pickle would show
+                estimator = copy.copy(stump)
+                own = {n: copy.copy(v) for n, v in vars(stump).items() if n != "tree_"}
+                vars(estimator).update(own, tree_=tree, max_depth=forest.max_depth)
+                forest.estimators_.append(estimator)
+        return forest
+
     def submodel(self, training: Training) -> Submodel:
         holder, remark = training.holder, None
         if holder is None and self._is_simple:

@@ -89,6 +89,12 @@ class LightGBM(Booster):
     def cut(self, size: int) -> Any:
         return predicting_with(self.model, num_iteration=self._n_kept[size])
 
+    def standalone(self, submodel: Any) -> Any:
+        model = super().standalone(submodel)
+        if cut := vars(submodel).get("predict"):
+            model._Booster = _reloaded(model._Booster, **cut.keywords)
+        return model
+
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(state: Any) -> None:
             observer.on_round(state.iteration + 1, partial(self._snapshot, state))
@@ -118,9 +124,7 @@ class LightGBM(Booster):
 
     def finished(self, snapshot: Any) -> Any:
         # As a fit ends. Asked for SHAP values, a growing booster aborts the process.
-        growing = snapshot._Booster
-        snapshot._Booster = type(growing)(model_str=growing.model_to_string())
-        snapshot._Booster.params = dict(growing.params)
+        snapshot._Booster = _reloaded(snapshot._Booster)
         return snapshot
 
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
@@ -154,6 +158,13 @@ class LightGBM(Booster):
         part._Booster = SimpleNamespace(predict=predict)
         part._process_params = lambda stage: {"num_threads": 1}  # which is slow
         return part, (end, raw)
+
+
+def _reloaded(booster: Any, num_iteration: int | None = None) -> Any:
+    text = booster.model_to_string(num_iteration=num_iteration)
+    reloaded = type(booster)(model_str=text)
+    reloaded.params = dict(booster.params)
+    return reloaded
 
 
 def _rows_near_a_tie(raw: Array, is_ranked: bool) -> Array:

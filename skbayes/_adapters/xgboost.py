@@ -92,6 +92,11 @@ class XGBoost(Booster):
         # A slice of the booster would forget how its categories are coded.
         return predicting_with(self.model, iteration_range=(0, size))
 
+    def standalone(self, submodel: Any) -> Any:
+        model = super().standalone(submodel)
+        model._Booster = model._Booster[: self.size]
+        return model
+
     def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(booster: Any, n_rounds: int) -> None:
             observer.on_round(n_rounds, partial(self._snapshot, booster, n_rounds))

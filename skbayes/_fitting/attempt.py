@@ -9,8 +9,14 @@ from typing import Any
 
 from skbayes._compat import check_method_params
 from skbayes._fitting.cache import Ledger
+from skbayes._fitting.costs import costs_of, row_to_predict
 from skbayes._fitting.curve import Curve
-from skbayes._fitting.pipelines import configured_copy, last_place, put_innermost
+from skbayes._fitting.pipelines import (
+    configured_copy,
+    last_place,
+    put_innermost,
+    with_innermost,
+)
 from skbayes._fitting.scoring import Scoring, Side, measurement_of, traceback_of
 from skbayes._fitting.shared_fit import SharedFit
 from skbayes._fitting.steps import FirstSteps
@@ -31,6 +37,7 @@ class Attempt:
         self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)
         self._steps: FirstSteps | None = None
         self._curve: Curve | None = None
+        self._shared: SharedFit | None = None
 
     @property
     def last_step(self) -> Any:
@@ -48,6 +55,8 @@ class Attempt:
         try:
             with self._callbacks(X, y, params):
                 self._fit(X, y, params, started)
+            fit_time = time.perf_counter() - started
+            costs = {} if self._curve else self._costs()
         except Exception as error:
             if self._scoring.error_score == "raise":
                 raise
@@ -56,7 +65,9 @@ class Attempt:
             fit = Fit("failed", seconds, traceback_of(error), [timed])
             self._check_steps()
         else:
-            fit = self._scored(time.perf_counter() - started)
+            measuring = time.perf_counter() - started - fit_time if costs else 0.0
+            fit = self._scored(fit_time, costs)
+            fit = replace(fit, seconds=fit.seconds + measuring)
         if self._steps:
             self._steps.check(is_scored=True)
             self._steps.keep()
@@ -110,10 +121,11 @@ class Attempt:
         stand_in: Any = None
         before = time.perf_counter() - started + self._saved().get("fit_time", 0.0)
         if watch:
-            stand_in = Curve(self._model, watch, self._sides(), self._scoring, started)
+            sides, scoring = self._sides(), self._scoring
+            stand_in = Curve(self._model, watch, sides, scoring, started, self._costs)
             self._curve = stand_in
         elif plan and plan.last_step and ledger:
-            stand_in = SharedFit(self.last_step, plan.last_step, ledger)
+            stand_in = self._shared = SharedFit(self.last_step, plan.last_step, ledger)
         if stand_in:
             to_fit = put_innermost(to_fit, stand_in)
         to_fit.fit(*((X,) if y is None and not plan else (X, y)), **params)
@@ -126,13 +138,25 @@ class Attempt:
             ledger.saved["fit_time"] += (plan.spared_factor - 1) * (alone - before)
         self._check_steps()
 
+    def _costs(self, booster: Any = None) -> dict[str, float]:
+        """Measure the whole model, with any `booster` that is growing inside it."""
+        model, names, row = self._estimator, self._scoring.costs, None
+        if not names:
+            return {}
+        if "latency" in names:
+            row = row_to_predict(model, self._job.X, self._train, self._test)
+        step = self._shared.standalone() if self._shared else booster
+        return costs_of(
+            model if step is None else with_innermost(model, step), row, names
+        )
+
     def _check_steps(self) -> None:
         """Start over if the fit has written to the output of a shared step."""
         if self._steps and self._ledger:
             with self._ledger.off_the_clock():
                 self._steps.check(is_scored=False)
 
-    def _scored(self, fit_time: float) -> Fit:
+    def _scored(self, fit_time: float, costs: dict[str, float]) -> Fit:
         scoring, curve, started = self._scoring, self._curve, time.perf_counter()
         if curve is None:
             subjects = [(self._model, side) for side in self._sides()]
@@ -167,7 +191,9 @@ class Attempt:
             measured = curve.measurements
         else:
             times = {"fit_time": fit_time, "score_time": score_time}
-            measured = [measurement_of(scores, predictions=predictions, **times)]
+            measured = [
+                measurement_of(scores, predictions=predictions, costs=costs, **times)
+            ]
         alone = [_as_if_alone(measurement, saved) for measurement in measured]
         return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, alone)
 

@@ -149,6 +149,7 @@ class SearchFacts:
     has_own_metric: bool = False
     reads_only_labels: bool = False  # whether nothing but `predict` is ever called
     limits_times: bool = False  # whether `metric_constraints` has a bound on a time
+    measures_costs: bool = False  # for which a fit needs all of its fitted steps
     has_timeout: bool = False
     shows_order: bool = False  # whether the user's metric, or `verbose`, sees each fit
     routed_names: frozenset[str] = frozenset()  # of the metadata that is routed

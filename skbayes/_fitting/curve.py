@@ -37,6 +37,7 @@ class _Enough(BaseException):
 class Curve(StandIn):
     """Fits the booster inside `model`, and scores the `sides` as it grows.
 
+    `costs_with` measures the whole model around a booster.
     If the watch `follows_loss`, a classifier's `measurements` have its log loss.
     """
 
@@ -47,6 +48,7 @@ class Curve(StandIn):
         sides: list[Side],
         scoring: Scoring,
         started: float,
+        costs_with: Callable[[Any], dict[str, float]],
     ) -> None:
         self.step, self._watch, self._model = innermost_place(model).step, watch, model
         booster = booster_for(self.step)
@@ -55,7 +57,7 @@ class Curve(StandIn):
         booster.is_ranked = may_rank(scoring.scorer)
         self._is_last_step = self.step is last_place(model).step
         is_quick = self._is_last_step and scoring.takes_last_step
-        self._scoring, self._test = scoring, sides[0]
+        self._scoring, self._test, self._costs_with = scoring, sides[0], costs_with
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
         self._troubles: list[int] = []  # by size: 1 for a warning, 2 for an error
         self.measurements: list[Measurement] = []
@@ -78,6 +80,7 @@ class Curve(StandIn):
         if rounds < self._watch.sizes[len(self.measurements)]:
             return False
         self.step, test = snapshot(), self.readers[0]
+        costs = self._costs_with(self.step)
         if not only_predicts(self._scoring.scorer):
             self.step = self._booster.finished(self.step)
         with noted_warnings([], shown=False) as warnings:
@@ -90,7 +93,8 @@ class Curve(StandIn):
             fit_time=ended - self._started,
             score_time=timed[0][1],
             predictions=test.predictions,
-            size=rounds,
+            costs=costs,
+            rounds=rounds,
             log_loss=loss,
         )
         self.measurements.append(measured)

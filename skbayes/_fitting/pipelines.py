@@ -118,6 +118,20 @@ def put_innermost(estimator: Any, step: Any) -> Any:
     return estimator
 
 
+def with_innermost(fitted: Any, step: Any) -> Any:
+    """Return a copy of a `fitted` estimator with `step` in its `innermost_place`."""
+    if full_name(fitted) not in (*_PIPELINES, _TARGET_WRAPPER):
+        return step
+    whole = copy.copy(fitted)
+    if full_name(fitted) == _TARGET_WRAPPER:
+        whole.regressor_ = with_innermost(fitted.regressor_, step)
+        whole.regressor = clone(whole.regressor_)
+    else:
+        *first, (name, last) = fitted.steps
+        whole.steps = [*first, (name, with_innermost(last, step))]
+    return whole
+
+
 def params_for(places: list[Place], params: Params) -> Params:
     """Return the fit parameters that the steps of `places` get."""
     if not get_config()["enable_metadata_routing"]:

@@ -126,6 +126,7 @@ class Scoring:
     error_score: Any
     scores_training_rows: bool
     keeps_predictions: bool
+    costs: tuple[str, ...] = ()  # to measure of each fitted model
     skips_checks: bool = False  # whether a quick formula may stand in for a metric
 
     @property

@@ -20,11 +20,18 @@ class SharedFit(StandIn):
 
     def __init__(self, step: Any, sharing: Sharing, ledger: Ledger) -> None:
         self.step, self._sharing, self._ledger = step, sharing, ledger
+        adapter = adapter_for(step)
+        assert adapter is not None
+        self._adapter = adapter
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
         """Leave `step` fitted, and the global generator as its own `fit` would."""
         found = self._submodel(X, y, params)
         self.step = found.model if found else self.step.fit(X, y, **params)
+
+    def standalone(self) -> Any:
+        """Return the fitted step as a plain fit would leave it."""
+        return self._adapter.standalone(self.step)
 
     def take_over_fit_transform(self) -> None:
         """Have the next `fit_transform` of a first step share its work."""
@@ -40,8 +47,7 @@ class SharedFit(StandIn):
 
     def _submodel(self, X: Any, y: Any, params: Any) -> Submodel | None:
         """Return the step as its adapter fits it, or None if it needs a plain fit."""
-        ledger, sharing, adapter = self._ledger, self._sharing, adapter_for(self.step)
-        assert adapter is not None
+        ledger, sharing, adapter = self._ledger, self._sharing, self._adapter
         if reason := self._refusal_of_data(adapter, y, params):
             ledger.refuse(self.step, reason)
         is_shared = ledger.rows_repeat and not ledger.is_refused(sharing.holder.key)

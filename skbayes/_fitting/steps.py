@@ -1,7 +1,7 @@
 """A pipeline's first steps, fitted and applied once for each fold and setting.
 
-Only their output is kept, never the steps. Later candidates get that very output, and
-a checksum shows afterwards that nothing has written to it.
+Later candidates get the very output that is kept, and a checksum shows afterwards that
+nothing has written to it. The steps are kept only to measure a model's costs.
 """
 
 import copy
@@ -49,6 +49,7 @@ class StepOutput:
     nbytes: int
     seconds: dict[str, float]
     warnings: list[Any]
+    steps: Params  # as they were fitted, by their names in the pipeline
 
     def with_own_sparse_tables(self) -> "StepOutput":
         """Return it with copies of sparse matrices, which their readers may sort."""
@@ -152,6 +153,8 @@ class FirstSteps:
                 self._warnings += kept.warnings
                 show_warnings(kept.warnings)
                 ledger.taken.add("steps")
+                if kept.steps:
+                    self._places = places_in(self._estimator.set_params(**kept.steps))
                 for column, seconds in kept.seconds.items():
                     ledger.saved[column] += seconds
                 return used.tables
@@ -182,7 +185,10 @@ class FirstSteps:
         step = self._places[cut - 1].step
         now = time.perf_counter()
         y, key = None if self.y is self._given_y else self.y, self._cuts[cut].key
+        kept = self._places[: cut if ledger.facts.measures_costs else 0]
+        steps = {place.prefix.removesuffix("__"): place.step for place in kept}
         try:
+            step_bytes = Contents(steps).nbytes if steps else 0
             fitted = Contents(
                 (self.X, y), MAX_CHECKSUM_SHARE * (now - self._last_cut_at)
             )
@@ -196,12 +202,13 @@ class FirstSteps:
             [self.X, *self.scored],
             y,
             [one.checksum for one in contents],
-            sum(one.nbytes for one in contents),
+            step_bytes + sum(one.nbytes for one in contents),
             {
                 **ledger.saved,
                 "fit_time": ledger.saved["fit_time"] + now - self._started,
             },
             list(self._warnings),
+            steps,
         )
         self._in_use[cut] = used, used.with_own_sparse_tables()
         # A step that works in place has now been through the training rows twice.

@@ -1,5 +1,6 @@
 """Where the next candidate comes from."""
 
+import math
 from dataclasses import replace
 
 from skbayes._optimizer.engine import Engine
@@ -49,11 +50,16 @@ class CandidateSource:
         )
 
     def start(
-        self, n_successes: int, time_left: TimeLeft | None, fills_gaps: bool
+        self,
+        n_successes: int,
+        time_left: TimeLeft | None,
+        fills_gaps: bool,
+        max_cost: float = math.inf,
     ) -> Candidate:
         """Start the next candidate, or raise `SpaceExhausted` or `OutOfTime`.
 
         With `fills_gaps`, one that a crash cut off before any fit is proposed again.
+        `max_cost` is the bound on a trade-off's cost that the engine now works under.
         """
         row, listed, engine = self._n_started, self._plan.listed, self._engine
         is_guided = row >= len(listed) and n_successes >= engine.n_initial_points
@@ -62,7 +68,8 @@ class CandidateSource:
         )
         engine.start(point)
         traits = self._problem.traits(point)
-        entry = self._replay.entry_for(point, traits.watch)
+        bound = {str(self._problem.trade_off): max_cost} if max_cost < math.inf else {}
+        entry = self._replay.entry_for(point, traits.watch, bound)
         self._n_started += 1
         return Candidate(point, traits, is_guided, entry)
 

@@ -16,34 +16,37 @@ def gain_that_matters(table: ScoreTable, tol: float) -> float:
 
 
 def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
-    """Return the waiting rows, those likeliest to beat the best by `gain` first.
+    """Return the waiting rows, first those likeliest to gain `gain` on a rival.
 
     With them comes how far each falls short of that, in its own standard errors.
     """
-    rows = np.flatnonzero(table.states == State.WAITING)
+    rows = np.flatnonzero((table.states == State.WAITING) & ~table.is_ruled_out)
     means, errors = table.estimates.means[rows], table.estimates.errors[rows]
-    if table.best is None:
-        shortfalls = np.full(len(rows), -np.inf)
-    else:
-        bar = table.means[table.best] + gain
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            shortfalls = np.nan_to_num((bar - means) / errors, nan=np.inf)
-        if len(rows) and bar >= np.nanmax(table.scores):  # such as an accuracy of 1
-            shortfalls[:] = np.inf
+    rivals = table.rivals()[rows]
+    bars = np.where(rivals < 0, np.nan, table.means[rivals]) + gain
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        shortfalls = np.nan_to_num((bars - means) / errors, nan=np.inf)
+    if len(rows):
+        shortfalls[bars >= np.nanmax(table.scores)] = np.inf  # as at an accuracy of 1
+    shortfalls[rivals < 0] = -np.inf
     order = np.lexsort((-means, shortfalls, ~table.is_feasible[rows]))
     return rows[order], shortfalls[order]
 
 
 def contenders(table: ScoreTable, gain: float) -> Array:
-    """Return the waiting rows that may yet win, the likeliest first."""
+    """Return the waiting rows that may yet win or join the front, the likeliest first."""
     rows, shortfalls = by_chance(table, gain)
     if table.best is None:
         return rows
-    scores, best = table.scores[rows], table.scores[table.best]
+    rivals = table.rivals()[rows]
+    scores, best = (
+        table.scores[rows],
+        table.scores[np.where(rivals < 0, table.best, rivals)],
+    )
     may_win = shortfalls < REACH
     may_win |= looks_better(scores, table.estimates.means[rows], best)
     # Of rows that tie, the first wins. It may be the first that is level so far.
-    is_level = (rows < table.best) & ~(scores < best).any(axis=1)
+    is_level = (rows < rivals) & ~(scores < best).any(axis=1)
     if is_level.any():
         may_win |= rows == rows[is_level].min()
     return rows[may_win]

@@ -1,5 +1,6 @@
 """The loop of every search: ask the policy for fits, have them run, and count them."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -12,6 +13,7 @@ from skbayes._run.breadth import Breadth
 from skbayes._run.candidates import CandidateSource
 from skbayes._run.deadline import Deadline
 from skbayes._run.dispatcher import Dispatcher
+from skbayes._run.front import Steering
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.policies import AllFolds, LastLeader, Policy, WholeGrid
@@ -52,6 +54,7 @@ class Loop:
         stages = Stages.fair if plan.races else Stages.single
         self._table = ScoreTable(stages(problem.fold_sizes))
         self.standings = Standings(problem, engine.method.direction, self._table)
+        self._steering = Steering(self.standings)
         self._source = CandidateSource(problem, plan, engine, replay, settings.budget)
         foresees = engine.method.acquisition == "auto"
         self._breadth = Breadth(plan)
@@ -244,8 +247,13 @@ class Loop:
 
     def _add_row(self) -> None:
         row, n_successes = len(self._table), self._table.has_estimate.sum()
+        max_cost = math.inf
+        if self._problem.trade_off and row >= len(self._plan.listed):
+            if n_successes >= self._engine.n_initial_points:
+                max_cost = self._steering.bound_for(row)
+            self._engine.restate(self._steering.observations(max_cost))
         candidate = self._source.start(
-            n_successes, self._deadline.time_left(), self._is_in_step
+            n_successes, self._deadline.time_left(), self._is_in_step, max_cost
         )
         self.standings.add(candidate)
         self._display.n_replayed += bool(candidate.fits)
@@ -294,7 +302,10 @@ class Loop:
     def _tell_engine(self, n_under_way: int) -> None:
         self._n_untold, self._is_engine_behind = 0, False
         self._restate()
-        if self._settings.budget.stops_by_itself:
+        if self._settings.budget.stops_by_itself and self._problem.trade_off:
+            verdict = self._steering.has_settled(self._settings.tol)
+            self._rules.note_convergence(verdict, None)
+        elif self._settings.budget.stops_by_itself:
             table, tol = self._table, self._settings.tol
             verdict = table.best is not None and has_converged(
                 self._engine, tol, table.error_of_best, n_under_way

@@ -60,7 +60,7 @@ def looks_better(scores: Array, estimates: Array, best: Array) -> Array:
     that it ran. Such a row is most likely the same model, whatever the estimate says.
     """
     differs = (np.isfinite(scores) & (scores != best)).any(axis=1)
-    return differs & (estimates > np.nanmean(best))
+    return differs & (estimates > np.nanmean(best, axis=-1))
 
 
 def held_under(means: Array, rows: Array, best: float) -> Array:

@@ -1,5 +1,6 @@
 """What a run solves: how a point is fitted, and what its fits are worth."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -46,11 +47,14 @@ class Settled(NamedTuple):
     """What a candidate's fits come to: its row's parameters, and a plain fit by fold.
 
     The row is not right until its `short_folds` have been fitted again, further.
+    `options` are the other sizes of its model that one fit has shown: each one's cost,
+    and its gain in score over the row.
     """
 
     params: Params
     fits: dict[int, Fit]
     short_folds: Sequence[int] = ()
+    options: Sequence[tuple[float, float]] = ()
 
 
 class Problem(ABC):
@@ -70,6 +74,19 @@ class Problem(ABC):
     @property
     def prunes(self) -> bool:
         """Whether a candidate that is behind may go without its other folds."""
+        return False
+
+    @property
+    def trade_off(self) -> str | None:
+        """The name of a cost, if the run seeks a front of score against it."""
+        return None
+
+    def cost(self, fit: Fit) -> float:
+        """Return that cost of a fit, on the scale on which the front is spread."""
+        return math.nan
+
+    def rules_out(self, fits: Sequence[Fit]) -> bool:
+        """Whether a candidate breaks a limit, whatever its other folds may show."""
         return False
 
     @abstractmethod

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from skbayes._optimizer.records import Trial
 from skbayes._run.deadline import Deadline
+from skbayes._run.front import Steering
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
 from skbayes._run.settings import Settings
@@ -187,11 +188,17 @@ class Announcer:
             if candidate.entry.is_carried:
                 self._best_called = table.best
                 continue
-            if candidate.is_guided and not (has_improved and row == table.best):
+            if self._has_moved_the_front(row):
+                rules.n_unchanged = 0
+            elif candidate.is_guided and not (has_improved and row == table.best):
                 rules.note_no_change()
             self._call_back()
         if is_over and table.best != self._best_called:
             self._call_back()
+
+    def _has_moved_the_front(self, row: int) -> bool:
+        counts = self._settings.n_iter_no_change and self._standings.problem.trade_off
+        return bool(counts) and Steering(self._standings).is_on_front(row)
 
     def _unannounced(self) -> list[int]:
         judged = self._standings.judged

@@ -35,6 +35,7 @@ from skbayes._typing import Array
 
 # The shares of `max_time` that completing a row may take, before the end.
 CONTENDERS_SHARE, COMPANIONS_SHARE = 0.05, 0.2
+FRONT_SHARE = 0.5  # the last of `max_time`, in which the rows of a front are completed
 
 
 class Race(OneAtATime):
@@ -141,12 +142,19 @@ class Race(OneAtATime):
         yield from self._leader()
         if self._deadline.is_set:
             share = self._deadline.share_to_complete
-            yield from (r for r in self._contenders() if share(r) <= CONTENDERS_SHARE)
+            most = CONTENDERS_SHARE
+            if self._standings.problem.trade_off:
+                is_due = self._settings.elapsed > FRONT_SHARE * (
+                    self._settings.max_time or 0
+                )
+                most = 1.0 if is_due else 0.0
+            yield from (r for r in self._contenders() if share(r) <= most)
             yield from (r for r in self._companions() if share(r) <= COMPANIONS_SHARE)
 
     def _contenders(self) -> list[int]:
         gain = gain_that_matters(self._table, self._settings.tol)
-        return contenders(self._table, 0.0 if self._deadline.is_set else gain).tolist()
+        has_time = self._deadline.is_set and not self._standings.problem.trade_off
+        return contenders(self._table, 0.0 if has_time else gain).tolist()
 
     def _companions(self) -> list[int]:
         is_due = self._deadline.is_set or self._rules.is_closed

@@ -73,6 +73,7 @@ class Standings:
         self._companions, is_due = None, False
         for fold in folds:
             plain = self._settled[row].fits[fold]
+            table.costs[row, fold] = self.problem.cost(plain)
             score = self._sign * self.problem.value(candidate.point, plain)
             if fold == cell.fold or np.isfinite([score, table.scores[row, fold]]).any():
                 is_last = table.enter(Cell(row, fold), score, plain.has_lost_its_worker)
@@ -107,7 +108,11 @@ class Standings:
     def _judge(self, row: int) -> None:
         fits = self._settled[row].fits
         excesses = self.problem.excesses([fits[fold] for fold in sorted(fits)])
+        self.table.is_ruled_out[row] = self.problem.rules_out(list(fits.values()))
         self.table.judge(row, meets_limits(excesses))
+
+    def options(self, row: int) -> Sequence[tuple[float, float]]:
+        return self._settled[row].options
 
     def seconds_a_fit(self, row: int) -> float:
         fits = self._fits.get(row, {}).values()
@@ -128,7 +133,7 @@ class Standings:
         if row not in self._rows or (
             is_estimated and is_current and self._reported is None
         ):
-            params, fits, _ = self._settled[row]
+            params, fits, *_ = self._settled[row]
             fits = dict(sorted(fits.items()))
             observation = self._observation(row, params, fits)
             self._rows[row] = Row(self.candidates[row], fits, observation)

@@ -2,10 +2,11 @@
 
 scores     (n_rows, n_folds)  higher is better; NaN where a fit has failed or not run
 means      (n_rows,)          of the complete rows, without broken folds; else NaN
+costs      (n_rows, n_folds)  of a trade-off, if there is one; lower is better
 estimates                     the same table, filled in by the model of the folds
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,8 @@ class ScoreTable:
 
     _BY_ROW = (
         "scores",
+        "costs",
+        "is_ruled_out",
         "has_run",
         "states",
         "means",
@@ -62,6 +65,7 @@ class ScoreTable:
     def __init__(self, stages: Stages) -> None:
         self.stages, self.n_folds = stages, len(stages.order)
         self.scores = np.empty((0, self.n_folds))
+        self.costs, self.is_ruled_out = self.scores.copy(), np.empty(0, bool)
         self.has_run = np.empty((0, self.n_folds), dtype=bool)
         self.states, self.means = np.empty(0, dtype=np.int8), np.empty(0)
         self.is_feasible, self._is_lost = np.empty(0, bool), np.empty(0, bool)
@@ -75,6 +79,10 @@ class ScoreTable:
         # stage, and its estimates do not depend on when they are first looked at.
         self._judged_scores = np.empty((0, self.n_folds))
         self._estimates: Estimates | None = None
+        self._cost_estimates: tuple[Estimates | None, Any] = (
+            None,
+            None,
+        )  # and as of when
         self._params: list[Params] = []
         self._places: tuple[bytes, Array] = b"", np.empty((0, 0))
 
@@ -185,6 +193,31 @@ class ScoreTable:
         """Return the folds whose failure counts against a row."""
         has_failed = self.has_run[row] & np.isnan(self.scores[row])
         return np.flatnonzero(has_failed & ~self.is_broken)
+
+    def rivals(self) -> Array:
+        """Return for each row the complete row that it must beat, or -1 if none.
+
+        That is the best row, or under a trade-off the best that is probably no dearer.
+        """
+        rivals = np.full(len(self), -1 if self.best is None else self.best)
+        costs = np.where(np.isfinite(self._judged_scores), self.costs, np.nan)
+        costs = np.where(np.isfinite(costs), costs, np.nan)[:, ~self.is_broken]
+        rows = self.has_estimate & np.isfinite(costs).any(axis=1)
+        if self.best is None or not rows.any():
+            return rivals
+        if self._cost_estimates[0] is not self.estimates:
+            with one_blas_thread():
+                filled = fill_in(-costs[rows], self.places(rows))
+            self._cost_estimates = self.estimates, filled
+        filled = self._cost_estimates[1]
+        is_rival = ((self.states == State.COMPLETE) & self.is_feasible)[rows]
+        # By row and rival. The filled table has the costs negated.
+        is_no_dearer = filled.means[is_rival] >= (filled.means + filled.errors)[:, None]
+        if is_rival.any():
+            means = np.where(is_no_dearer, self.means[rows][is_rival], -np.inf)
+            best = np.flatnonzero(rows)[is_rival][means.argmax(axis=1)]
+            rivals[rows] = np.where(is_no_dearer.any(axis=1), best, -1)
+        return rivals
 
     def untried_broken_folds(self) -> Array:
         """Return which cells are those of a waiting row on a broken fold, and empty."""

@@ -30,6 +30,7 @@ class SearchConfig:
     return_train_score: bool
     objective: str | None
     metric_constraints: Mapping[str, tuple[float | None, float | None]] | None
+    trade_off: str | None
     prune: bool | str
     reuse: bool
     return_predictions: bool
@@ -53,6 +54,7 @@ class SearchConfig:
             return_train_score=bool(search.return_train_score),
             objective=search.objective,
             metric_constraints=search.metric_constraints,
+            trade_off=search.trade_off,
             prune=search.prune,
             reuse=bool(search.reuse),
             return_predictions=bool(search.return_predictions),

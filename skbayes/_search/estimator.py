@@ -27,6 +27,7 @@ from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
 from skbayes._optimizer.strategy import METHOD_CONSTRAINTS, Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
+from skbayes._run.standings import Row
 from skbayes._scorers import named_scorers
 from skbayes._search.checks.arguments import (
     check_fit_params,
@@ -38,6 +39,11 @@ from skbayes._search.ensemble.selection import ensemble_of
 from skbayes._search.report.cv_results import ResultsTable, report_failures
 from skbayes._search.report.notes import notes_on
 from skbayes._search.report.outcome import Outcome
+from skbayes._search.report.refit_limits import (
+    as_infeasible,
+    broken_limit,
+    no_refit_fits,
+)
 from skbayes._search.report.result import SearchResult
 from skbayes._search.report.summary import summarise
 from skbayes._search.report.summary.page import Summary
@@ -54,6 +60,7 @@ from skbayes._typing import Params, Rule
 
 # What a fit may or may not set, and so must not be left over from an earlier one.
 _WINNER_ATTRIBUTES = (
+    "front_",
     "best_index_",
     "best_params_",
     "best_score_",
@@ -138,7 +145,13 @@ class BayesSearchCV(GridSearchCV):
     metric_constraints : dict, default=None
         Limits `(low, high)` on "mean_" and "std_" columns of `cv_results_`, with None
         for an open end: `{"mean_test_precision": (0.9, None)}`. The winner is the
-        best candidate that meets them all.
+        best candidate that meets them all. Limits on "mean_size" and "mean_latency",
+        which are as for `trade_off`, also hold for `best_estimator_`.
+    trade_off : str, default=None
+        A second thing to optimise, for a `front_` of candidates: "size" in bytes of the
+        pickled model, "latency" in seconds to predict one row, "fit_time", or the name
+        of another metric in `scoring`. The first two add the columns "mean_size" and
+        "mean_latency". The winner is still the best score, and the cheapest of a tie.
     prune : bool or "auto", default="auto"
         Whether to race the candidates: each gets more folds only while it may win.
         "auto" prunes under `max_time` or `n_iter="auto"`, and under `n_iter=None` in a
@@ -189,6 +202,9 @@ class BayesSearchCV(GridSearchCV):
         The winner's, if it has them.
     trials_ : list of Trial
         One for each row of `cv_results_`.
+    front_ : ndarray of int
+        With `trade_off`, the complete, feasible rows that no other matches in both
+        score and cost and beats in one, from the cheapest to the best.
     optimizer_ : Optimizer
         The models, which can predict the score of any point.
     stop_reason_ : str
@@ -217,6 +233,7 @@ class BayesSearchCV(GridSearchCV):
         "param_grid": [dict, list, StrOptions({"auto"})],
         "objective": [str, None],
         "metric_constraints": [Mapping, None],
+        "trade_off": [str, None],
         "prune": ["boolean", StrOptions({"auto"})],
         "reuse": ["boolean"],
         "return_predictions": ["boolean"],
@@ -250,6 +267,7 @@ class BayesSearchCV(GridSearchCV):
         param_constraint: Rule | None = None,
         metric_constraints: Mapping[str, tuple[float | None, float | None]]
         | None = None,
+        trade_off: str | None = None,
         prune: bool | str = "auto",
         reuse: bool = True,
         fit_timeout: float | None = None,
@@ -283,6 +301,7 @@ class BayesSearchCV(GridSearchCV):
         self.objective = objective
         self.param_constraint = param_constraint
         self.metric_constraints = metric_constraints
+        self.trade_off = trade_off
         self.prune = prune
         self.reuse = reuse
         self.fit_timeout = fit_timeout
@@ -337,9 +356,14 @@ class BayesSearchCV(GridSearchCV):
             candidates = run.loop.standings.rows()
             report_failures(candidates, self.error_score, run.plan.is_whole_grid)
             table.warn_about_scores()
-            self._choose_winner(run, table)
-            if self.refit:
+            self._choose_winner(run, table, candidates)
+            while self.refit:
                 self._refit(X, y, routed.estimator.fit, hooks)
+                if not self._drop_winner_if_too_costly(run, X, candidates):
+                    break
+                self._choose_winner(run, table, candidates)
+            if hasattr(self, "best_index_") and (self.trade_off or run.metrics.costs):
+                run.note_winner(candidates[self.best_index_])
         if hasattr(self, "best_index_"):
             ends = ranges_to_extend(
                 candidates[self.best_index_], run.engine, run.metrics, self
@@ -442,7 +466,9 @@ class BayesSearchCV(GridSearchCV):
             fit.final.is_multimetric for c in candidates for fit in c.fits.values()
         )
         names = run.metrics.names if self.multimetric_ else None
-        table = ResultsTable(self, names, run.metrics.objective, candidates)
+        table = ResultsTable(
+            self, names, run.metrics.objective, candidates, run.metrics.costs
+        )
         self.cv_results_ = table.results
         if run.plan.races or any(one.trial.status in PARTIAL for one in candidates):
             self.cv_results_["n_folds"] = np.array([len(c.fits) for c in candidates])
@@ -450,22 +476,46 @@ class BayesSearchCV(GridSearchCV):
         self.optimizer_ = Optimizer._around(run.engine)
         self.stop_reason_ = run.loop.stop_reason
         self._notes = notes_on(run)
+        self._keep_front(run)
         self._last_fit = run.last_fit()
         self._kept = run.kept and run.kept | {
             "by_row": [by_fold(c.fits) for c in candidates]
         }
         return table
 
+    def _keep_front(self, run: SearchRun) -> None:
+        if run.metrics.trade_off:
+            self.front_ = self._result(run).front(run.metrics.objective)
+
+    def _drop_winner_if_too_costly(
+        self, run: SearchRun, X: Any, candidates: list[Row]
+    ) -> bool:
+        """Whether the refit breaks a limit. If so, its row counts as infeasible."""
+        row, broken = self.best_index_, self._notes["broken_by_refit"]
+        if not (found := broken_limit(self.best_estimator_, X, run.metrics)):
+            return False
+        limit, value = found
+        broken[row] = limit.column, value
+        candidates[row] = as_infeasible(candidates[row], limit, value)
+        self.trials_[row] = candidates[row].trial
+        for name in _WINNER_ATTRIBUTES:
+            self.__dict__.pop(name, None)
+        self._keep_front(run)
+        if not any(trial.feasible for trial in self.trials_):
+            raise no_refit_fits(limit, value, self.cv_results_[limit.column][row])
+        return True
+
     def _choose_best_so_far(self, run: SearchRun, table: ResultsTable) -> None:
         """Choose the winner of a run that was cut off: a partial row, if need be."""
         is_any_complete = any(trial.status == "ok" for trial in self.trials_)
         result = self._result(run)
         if is_any_complete or result.best_so_far is None:
-            return self._choose_winner(run, table)
+            return self._choose_winner(run, table, run.loop.standings.rows())
         self._crown(result, result.best_so_far)
 
-    def _choose_winner(self, run: SearchRun, table: ResultsTable) -> None:
-        candidates = run.loop.standings.rows()
+    def _choose_winner(
+        self, run: SearchRun, table: ResultsTable, candidates: list[Row]
+    ) -> None:
         # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
         is_raced = run.plan.races and run.settings.budget.is_large_grid
         failed_may_win = (run.plan.is_whole_grid and not is_raced) or callable(
@@ -477,7 +527,9 @@ class BayesSearchCV(GridSearchCV):
             return self._crown(result, result.best_of(rows))
         if len(rows) < len(candidates):
             eligible = [candidates[row] for row in rows]
-            table = ResultsTable(self, table.names, run.metrics.objective, eligible)
+            table = ResultsTable(
+                self, table.names, run.metrics.objective, eligible, run.metrics.costs
+            )
         self.best_index_ = rows[row_chosen_by_refit(self, table.results)]
         self.best_params_ = self.cv_results_["params"][self.best_index_]
 
@@ -485,7 +537,13 @@ class BayesSearchCV(GridSearchCV):
         """Return the result, ranked by the metric that chooses the winner."""
         is_named = self.multimetric_ and isinstance(self.refit, str)
         metric: Any = self.refit if is_named else run.metrics.objective
-        return SearchResult(self.cv_results_, self.trials_, metric, self.n_splits_)
+        return SearchResult(
+            self.cv_results_,
+            self.trials_,
+            metric,
+            self.n_splits_,
+            trade_off=run.metrics.trade_off,
+        )
 
     def _crown(self, result: SearchResult, row: Any) -> None:
         """Make `row` the winner, unless there are several metrics and no refit."""

@@ -20,10 +20,12 @@ from skbayes._fitting.pipelines import places_in
 from skbayes._fitting.planner import Planner
 from skbayes._fitting.scoring import Scoring
 from skbayes._optimizer.engine import Engine
+from skbayes._rows import count_rows
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Traits
 from skbayes._run.progress import announcement
+from skbayes._run.standings import Row
 from skbayes._search.checks.arguments import split
 from skbayes._search.checks.metrics import Metrics
 from skbayes._search.checks.space import check_space
@@ -82,7 +84,7 @@ class SearchRun:
         job = self._job(X, y, routed, identity)
         with self.settings.clock.stopped():  # as it may start a worker
             self._replay = self._past.replay(
-                accepts=partial(accepts, config),
+                accepts=partial(accepts, config, self.metrics.costs),
                 restated=partial(self.rounds.restated, metrics=self.metrics),
             )
         self.plan = self._plan()
@@ -93,6 +95,7 @@ class SearchRun:
             goal=self.metrics,
             kept=self.kept,
             has_deadline=bool(self.settings.max_time),
+            growth=count_rows(X) / self._n_rows if config.refit else None,
         )
         self._problem = self._cross_validation(job)
         self._past.describe(self._description())
@@ -119,6 +122,10 @@ class SearchRun:
             ]
             print(reuse_report(fits, refusals))
 
+    def note_winner(self, row: Row) -> None:
+        """Have the journal name a winner that a tie or a refit has decided."""
+        self._replay.note_progress(row.candidate.entry, self.loop.stop_reason)
+
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
         entries = [candidate.entry for candidate in self.loop.standings.candidates]
@@ -137,6 +144,7 @@ class SearchRun:
         return self.plan.description(", ".join(steps), "maximize") | {
             "scoring": scoring if is_named else getattr(scoring, "__name__", None),
             "objective": self._problem.followed,
+            "trade_off": self.metrics.trade_off,
             "bounds": {one.column: [one.low, one.high] for one in self.metrics.bounds},
         }
 
@@ -192,6 +200,7 @@ class SearchRun:
             error_score=config.error_score,
             scores_training_rows=config.return_train_score,
             keeps_predictions=config.return_predictions,
+            costs=self.metrics.costs,
             skips_checks=config.reuse and not any(map(get_config().get, modes)),
         )
         return FoldJob(
@@ -224,7 +233,7 @@ class SearchRun:
             self.settings,
             n_folds=len(self.folds),
             prunes=self._prunes,
-            limits_times=self.metrics.limits_times,
+            limits_times=self.metrics.limits_times or "latency" in self.metrics.costs,
         )
 
     def _cross_validation(self, job: FoldJob) -> CrossValidation:
@@ -249,12 +258,12 @@ class SearchRun:
 
 def _trimmed(fits: dict[int, Fit], settled: dict[int, Fit]) -> dict[int, Fit]:
     """Return a row's fits with predictions only at the size that it settled on."""
-    sizes = {one.size for fit in settled.values() for one in fit.measurements}
+    sizes = {one.rounds for fit in settled.values() for one in fit.measurements}
     return {
         fold: replace(
             fit,
             measurements=[
-                one if one.size in sizes else replace(one, predictions=None)
+                one if one.rounds in sizes else replace(one, predictions=None)
                 for one in fit.measurements
             ],
         )

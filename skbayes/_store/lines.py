@@ -21,10 +21,10 @@ def record_of(fit: Fit, is_plain: bool = False) -> Record:
         data["reused"] = list(fit.reused)
     if fit.refused:
         data["refused"] = fit.refused
-    if fit.final.size and not is_plain:
-        data["curve"] = [{"rounds": m.size, **_data_of(m)} for m in fit.measurements]
+    if fit.final.rounds and not is_plain:
+        data["curve"] = [{"rounds": m.rounds, **_data_of(m)} for m in fit.measurements]
         arrays = {
-            f"{measurement.size}/{name}": array
+            f"{measurement.rounds}/{name}": array
             for measurement in fit.measurements
             for name, array in (measurement.predictions or {}).items()
         } or None
@@ -44,6 +44,8 @@ def _data_of(measurement: Measurement) -> Record:
         if scores:
             is_named = measurement.is_multimetric
             data[side] = dict(scores) if is_named else scores.get(ONLY_METRIC)
+    if measurement.costs:
+        data["costs"] = dict(measurement.costs)
     if not math.isnan(measurement.log_loss):
         data["loss"] = measurement.log_loss
     return data
@@ -78,7 +80,8 @@ def _measurement(data: Record, predictions: Arrays | None) -> Measurement:
         fit_time=data["fit_time"],
         score_time=data["score_time"],
         predictions=predictions,
-        size=data.get("rounds"),
+        costs=data.get("costs", {}),
+        rounds=data.get("rounds"),
         log_loss=data.get("loss", math.nan),
     )
 

@@ -39,6 +39,10 @@ class Entry:
     is_stored: bool  # whether an earlier run had it, even if no fit of it can serve
     notes: Record  # what each of its records says of its code and its choices
 
+    def max_cost(self, trade_off: str | None) -> float:
+        """Return the bound on this cost under which the candidate was proposed."""
+        return self.notes.get("max_cost", {}).get(trade_off, math.inf)
+
     def question(self, params: Params) -> Question | None:
         """Return what to ask a fit's worker about its code, if that is recorded."""
         code = self.notes.get("code")
@@ -85,12 +89,14 @@ class Replay:
         self._fits: dict[tuple[int, str], dict[int, Fit]] = {}
         self._spellings: dict[str, Params] = {}
         self._origins: dict[tuple[int, str], str | None] = {}  # the space it came from
+        self._max_costs: dict[tuple[int, str], Record] = {}
         for record in records:
             spelling = self._completed(record["params"])
             key = _key(spelling)
             self._spellings[key] = spelling
             fits = self._fits.setdefault((record["candidate"], key), {})
             self._origins[record["candidate"], key] = record.get("space")
+            self._max_costs[record["candidate"], key] = record.get("max_cost", {})
             fit = replace(fit_in(record), code=record.get("code"))
             may_succeed = fit.error and (fit.status == "died" or is_accident(fit.error))
             if fit.status == "timeout":
@@ -205,7 +211,7 @@ class Replay:
         ]
         return digest(ends)[:8]
 
-    def entry_for(self, point: Point, watch: Any) -> Entry:
+    def entry_for(self, point: Point, watch: Any, max_cost: Record) -> Entry:
         """Return the entry of a new candidate, which takes over any stored fits."""
         spelling = self._spelled(point.params)
         key = _key(spelling)
@@ -218,6 +224,8 @@ class Replay:
         notes = self._notes(point) | notes_of(watch)
         if origin := self._origins.get((entry, key), self._outline):
             notes["space"] = origin
+        if watch and (max_cost := self._max_costs.get((entry, key), max_cost)):
+            notes["max_cost"] = max_cost
         return Entry(entry, spelling, fits, is_carried, is_stored, notes)
 
     def _notes(self, point: Point) -> Record:

@@ -119,7 +119,7 @@ def last_fit_for(space: Space, folds: Folds, stored: Record) -> Record:
 
 def search_state(state: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes of a pickled search, with those that were added since."""
-    state = {"reuse": True, "return_predictions": False} | state
+    state = {"reuse": True, "return_predictions": False, "trade_off": None} | state
     if "trials_" not in state:
         return state
     notes = state.get("_notes", {})
@@ -133,6 +133,8 @@ def search_state(state: dict[str, Any]) -> dict[str, Any]:
         "read_off": {},
         "range_ends": [],
         "unraced": None,
+        "trade_off": None,
+        "broken_by_refit": {},
         **notes,
         "untuned_rows": [row for row in dict.fromkeys(untuned) if row is not None],
     }

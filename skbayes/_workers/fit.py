@@ -28,7 +28,8 @@ class Measurement:
     fit_time: float = 0.0
     score_time: float = 0.0
     predictions: Arrays | None = None
-    size: int | None = None  # the rounds of a booster that is scored as it grows
+    costs: Mapping[str, float] = field(default_factory=dict)  # "size" and "latency"
+    rounds: int | None = None  # of a booster that is scored as it grows
     log_loss: float = math.nan  # of such a booster's test rows, where that is followed
     constraints: Mapping[str, float] | None = None  # only a function has them
 

@@ -1,4 +1,4 @@
-"""Which metric is searched, and which columns of `cv_results_` are bounded."""
+"""Which metric is searched, against which cost, and which columns are bounded."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._compat import check_refit_for_metrics
+from skbayes._fitting.costs import COSTS, size_of
 from skbayes._scorers import named_scorers
 from skbayes._search.config import SearchConfig
 from skbayes._typing import Array
@@ -18,7 +19,34 @@ from skbayes._validation import suggestion
 from skbayes._workers.fit import ONLY_METRIC, Measurement
 
 TIMES = ("fit_time", "score_time")
-COLUMN = re.compile(r"(mean|std)_(?:(test|train)_(.+)|(fit_time|score_time))")
+COLUMN = re.compile(
+    r"(mean|std)_((test|train)_.+|fit_time|score_time)|mean_(size|latency)"
+)
+BUILT_IN_COSTS = (*COSTS, "fit_time")
+MIN_COST = 1e-9  # a coarse clock can report zero
+CLEAR_EXCESS = 1.5  # times a limit on a cost, which no further fold will mend
+
+
+def column_value(column: str, fits: Sequence[Measurement]) -> float:
+    """Return a row's entry in a column of `cv_results_`, from its fits."""
+    statistic, _, name = column.partition("_")
+    if name in TIMES:
+        values = [getattr(fit, name) for fit in fits]
+    elif name in COSTS:
+        values = [fit.costs.get(name, math.nan) for fit in fits]
+    else:
+        side, _, metric = name.partition("_")
+        values = [fit.score(metric, side) for fit in fits]
+    if not values:
+        return math.nan
+    with np.errstate(invalid="ignore"):
+        return float(np.mean(values) if statistic == "mean" else np.std(values))
+
+
+def as_cost(column: str, values: Any) -> Any:
+    """Return a column's values on the scale of a front, where lower is better."""
+    is_metric = column.startswith("mean_test_")
+    return -values if is_metric else np.log(np.maximum(values, MIN_COST))
 
 
 @dataclass(frozen=True)
@@ -30,20 +58,11 @@ class Bound:
     high: float
 
     @property
-    def is_on_time(self) -> bool:
-        return self.column.partition("_")[2] in TIMES
+    def measure(self) -> str:
+        return self.column.partition("_")[2]
 
     def value(self, fits: Sequence[Measurement]) -> float:
-        statistic, _, name = self.column.partition("_")
-        if self.is_on_time:
-            values = [getattr(fit, name) for fit in fits]
-        else:
-            side, _, metric = name.partition("_")
-            values = [fit.score(metric, side) for fit in fits]
-        if not values:
-            return math.nan
-        with np.errstate(invalid="ignore"):
-            return float(np.mean(values) if statistic == "mean" else np.std(values))
+        return column_value(self.column, fits)
 
     def excess(self, fits: Sequence[Measurement]) -> float:
         """Return how far the column lies outside the limits. At most 0 is inside."""
@@ -55,10 +74,30 @@ class Bound:
 
 @dataclass
 class Goal:
-    """The metric to maximise, and the `bounds` that a winner must meet."""
+    """The metric to maximise, and the `bounds` that a winner must meet.
+
+    `trade_off` is the column of a second thing to optimise, if there is one.
+    """
 
     objective: str
     bounds: list[Bound]
+    trade_off: str | None = None
+
+    @property
+    def cost_limits(self) -> list[Bound]:
+        """The bounds on size and latency, which hold for the refitted model too."""
+        return [bound for bound in self.bounds if bound.measure in COSTS]
+
+    def cost(self, fits: Sequence[Measurement]) -> float:
+        """Return what a row gives up for its score, as `as_cost` has it, or NaN."""
+        if self.trade_off is None:
+            return math.nan
+        return float(as_cost(self.trade_off, column_value(self.trade_off, fits)))
+
+    def rules_out(self, fits: Sequence[Measurement]) -> bool:
+        """Whether a row is too large or too slow, whatever its other folds show."""
+        limits = self.cost_limits
+        return any(limit.value(fits) > CLEAR_EXCESS * limit.high for limit in limits)
 
     def objective_scores(self, fits: Sequence[Measurement]) -> Array:
         """Return each fit's test score in the objective, or NaN."""
@@ -86,12 +125,33 @@ class Metrics(Goal):
         written = config.metric_constraints or {}
         super().__init__(ONLY_METRIC, [self._read_bound(*i) for i in written.items()])
         self.names: list[str] | None = None
+        if config.trade_off in BUILT_IN_COSTS:  # unless a metric has that name
+            self.trade_off = f"mean_{config.trade_off}"
         if not callable(config.scoring):
             self._learn_names(list(named_scorers(config.scorer) or [ONLY_METRIC]))
+        columns = [self.trade_off, *(bound.column for bound in self.bounds)]
+        self.costs = tuple(name for name in COSTS if f"mean_{name}" in columns)
+        # Whether the time of a fit, or of its scoring, decides anything.
+        self.limits_times = any(
+            str(name).partition("_")[2] in TIMES for name in columns
+        )
+        self._check_measurable(config.estimator)
 
-    @property
-    def limits_times(self) -> bool:
-        return any(bound.is_on_time for bound in self.bounds)
+    def _check_measurable(self, estimator: Any) -> None:
+        try:
+            size_of(estimator if "size" in self.costs else None)
+        except Exception as error:  # pickling raises what it likes
+            raise ValueError(
+                f"The size is that of a pickle, but pickling the estimator raised "
+                f"{error!r}. Make it picklable, or use 'latency' or 'fit_time'."
+            ) from error
+        # A pipeline may get its last step from the space.
+        may_predict = hasattr(estimator, "predict") or hasattr(estimator, "steps")
+        if "latency" in self.costs and not may_predict:
+            raise ValueError(
+                f"The latency is the time of predict, which {type(estimator).__name__} "
+                "does not have. Use 'size' or 'fit_time' in its place."
+            )
 
     @property
     def has_one_goal(self) -> bool:
@@ -133,7 +193,8 @@ class Metrics(Goal):
     def _columns(self, names: Sequence[str]) -> list[str]:
         sides = ["test", "train"] if self._has_train else ["test"]
         measures = [f"{side}_{name}" for side in sides for name in names]
-        return [f"{s}_{m}" for s in ("mean", "std") for m in [*measures, *TIMES]]
+        columns = [f"{s}_{m}" for s in ("mean", "std") for m in [*measures, *TIMES]]
+        return columns + [f"mean_{name}" for name in COSTS]
 
     def _unknown(self, column: Any, names: Sequence[str]) -> ValueError:
         columns = self._columns(names)
@@ -165,3 +226,13 @@ class Metrics(Goal):
         refit = self._config.refit_metric
         self.objective = self._wanted or (refit if refit in names else None) or names[0]
         self.names = names
+        wanted, others = self._config.trade_off, set(names) - {self.objective}
+        if wanted in others:
+            self.trade_off = f"mean_test_{wanted}"
+        elif wanted in names or (wanted is not None and wanted not in BUILT_IN_COSTS):
+            choices = sorted({*others, *BUILT_IN_COSTS} - {self.objective})
+            fault = "is the objective itself" if wanted in names else "is not known"
+            raise ValueError(
+                f"trade_off={wanted!r} {fault}.{suggestion(str(wanted), choices)} "
+                f"Choose from {choices}, or add a second metric to scoring and name it."
+            )

@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import Bunch
 
+from skbayes._fitting.costs import COSTS
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._run.stages import Stages
@@ -36,7 +37,7 @@ JOURNAL_NAME = re.compile(r"[0-9a-f]{32}\.jsonl")
 FIELDS = (
     *("searched", "metric", "direction", "n_candidates", "n_splits_"),
     *("cv_results_", "best_index_", "best_params_", "best_score_", "error"),
-    *("has_ended", "stop_reason_"),
+    *("has_ended", "stop_reason_", "trade_off", "front_"),
 )
 
 
@@ -58,7 +59,8 @@ def read_checkpoint(folder: str | os.PathLike[str]) -> list[Bunch]:
         was `modified`, what was `searched`, the `metric` and its `direction`, the
         budget `n_candidates`, `n_splits_`, `cv_results_`, `best_index_`,
         `best_params_` and `best_score_`. If the run `has_ended`, `stop_reason_` says
-        why; if not, it is running or was killed. What a journal does not tell is None.
+        why; if not, it is running or was killed. A search for a front has the column of
+        its `trade_off`, and `front_`. What a journal does not tell is None.
 
     Warns
     -----
@@ -118,7 +120,8 @@ class _StoredProblem(Problem):
     def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
         if (read_off := candidate.traits.watch) is None:
             return super().settled(candidate, fits)
-        curve = MeanCurve(read_off, fits, self._goal, allows=bool)
+        max_cost = candidate.entry.max_cost(self._goal.trade_off)
+        curve = MeanCurve(read_off, fits, self._goal, bool, max_cost)
         return curve.settled(candidate.point.params, needs_predictions=False)
 
 
@@ -133,7 +136,7 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     objective = "score" if names is None else run.get("objective") or names[0]
     direction = "maximize" if folds else run.get("direction")
     bounds = [Bound(column, *ends) for column, ends in run.get("bounds", {}).items()]
-    goal, n_folds = Goal(objective, bounds), len(folds or [None])
+    goal, n_folds = Goal(objective, bounds, run.get("trade_off")), len(folds or [None])
     standings = _standings(records, goal, direction, n_folds)
     results = _results(standings, names, objective)
     if direction == "minimize":
@@ -157,7 +160,11 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     if not direction:
         del results["rank_test_score"]
     rows = standings.rows()
-    result = SearchResult(results, [row.trial for row in rows], objective, n_folds)
+    trade_off = goal.trade_off if goal.trade_off in results else None
+    trials = [row.trial for row in rows]
+    result = SearchResult(results, trials, objective, n_folds, trade_off=trade_off)
+    if trade_off:
+        found["trade_off"], found["front_"] = trade_off, result.front(objective)
     if is_known and rows and (row := _best_row(result, rows, progress)) is not None:
         found["best_index_"], found["best_params_"] = row, results["params"][row]
         found["best_score_"] = results[f"mean_test_{objective}"][row]
@@ -208,7 +215,8 @@ def _candidate(records: list[Record], goal: Goal) -> Candidate:
         # The range has moved, so the earlier folds' curves are of no use.
         latest = (one["fold"] for one in records if one["read_off"] == last["read_off"])
         fits = {fold: fits[fold] for fold in latest}
-    entry = Entry(last["candidate"], last["params"], fits, False, True, {})
+    notes = {"max_cost": last.get("max_cost", {})}
+    entry = Entry(last["candidate"], last["params"], fits, False, True, notes)
     return Candidate(Point(params), traits, False, entry)
 
 
@@ -238,7 +246,12 @@ def _results(
     has_train = any(fit.final.train for row in rows for fit in row.fits.values())
     search = GridSearchCV(None, {}, return_train_score=has_train)
     search.n_splits_ = standings.table.n_folds
-    table = ResultsTable(search, names, objective, rows)
+    costs = {
+        name for row in rows for fit in row.fits.values() for name in fit.final.costs
+    }
+    table = ResultsTable(
+        search, names, objective, rows, [n for n in COSTS if n in costs]
+    )
     trials = [row.trial for row in rows]
     statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]
     return table.results | {

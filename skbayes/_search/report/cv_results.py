@@ -15,7 +15,7 @@ from skbayes._optimizer.records import PARTIAL
 from skbayes._run.means import broken_folds, held_under, reported_means
 from skbayes._run.places import places_of
 from skbayes._run.standings import Row
-from skbayes._search.checks.metrics import TIMES
+from skbayes._search.checks.metrics import TIMES, Goal, column_value
 from skbayes._search.running.fold_scores import fold_scores
 from skbayes._thread_warnings import noted_warnings
 from skbayes._tracebacks import cause_of
@@ -28,7 +28,7 @@ class ResultsTable:
     """The `results` of some candidates, in the form of `cv_results_`.
 
     `names` are the metrics, or None for a single one. The candidates' trials hold their
-    values in the `objective`.
+    values in the `objective`. Each of the `costs` adds a mean and a deviation.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class ResultsTable:
         names: list[str] | None,
         objective: str,
         candidates: Sequence[Row],
+        costs: Sequence[str] = (),
     ) -> None:
         self.names, self._objective, self._candidates = names, objective, candidates
         self._n_folds = n_folds = search.n_splits_
@@ -67,6 +68,11 @@ class ResultsTable:
                 fits_run = candidates[row].fits.values()
                 times = [getattr(fit.final, name) for fit in fits_run]
                 self._set(name, row, np.mean(times), np.std(times))
+        goal = Goal(objective, [])
+        for column in (f"{kind}_{name}" for name in costs for kind in ("mean", "std")):
+            measured = ([fit.final for fit in row.fits.values()] for row in candidates)
+            values = [column_value(column, goal.scored(fits)) for fits in measured]
+            self.results[column] = np.array(values)
 
     def _mend(self, metric: str) -> None:
         """Give means to the rows that lack folds, leave out broken folds, and rank."""

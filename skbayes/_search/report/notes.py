@@ -25,6 +25,8 @@ def notes_on(run: SearchRun) -> Notes:
     n_train, n_test = np.sum([list(map(fold_size, fold)) for fold in run.folds], axis=0)
     return {
         "objective": run.metrics.objective,
+        "trade_off": run.metrics.trade_off,
+        "broken_by_refit": {},  # by row, the column and the refitted model's value
         "test_ratio": float(n_test / max(n_train, 1)),
         "untuned_rows": [
             row for row, one in enumerate(traits) if one.role == "untuned"
@@ -59,6 +61,7 @@ def _unraced(run: SearchRun, candidates: Sequence[Row]) -> Notes | None:
     # Only the user's own silence invites advice, and only one score can be raced.
     may_prune = run.config.prune == "auto" and not callable(run.config.refit)
     may_prune &= run.metrics.has_one_goal and not run.metrics.bounds
+    may_prune &= not run.metrics.trade_off
     is_long = run.settings.elapsed >= LONG_SECONDS and len(run.folds) > 1
     if run.plan.races or not (is_whole and may_prune and is_long):
         return None

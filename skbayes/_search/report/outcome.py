@@ -25,6 +25,7 @@ class Outcome(SearchResult):
             metric=metric,
             n_splits=search.n_splits_,
             broken_folds=self.notes["broken_folds"],
+            trade_off=self.notes["trade_off"],
         )
         self.space = search.optimizer_._view().space
         self.counts = Counter(trial.status for trial in self.trials)

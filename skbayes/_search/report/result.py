@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from skbayes._optimizer.records import PARTIAL, Trial, meets_limits
+from skbayes._run.front import front_of
 from skbayes._run.means import best_row
+from skbayes._search.checks.metrics import as_cost
 from skbayes._typing import Array
 
 
@@ -25,6 +27,7 @@ class SearchResult:
     metric: str
     n_splits: int
     broken_folds: Collection[int] = ()
+    trade_off: str | None = None  # the column of a cost
 
     @cached_property
     def folds(self) -> list[int]:
@@ -56,9 +59,24 @@ class SearchResult:
         return [row for row, trial in enumerate(self.trials) if trial.status in PARTIAL]
 
     def best_of(self, rows: Collection[int]) -> int | None:
-        """Return the one of `rows` that ranks first."""
+        """Return the one of `rows` that ranks first, and is the cheapest of a tie."""
         ranks = self.results[f"rank_test_{self.metric}"]
-        return best_row(-ranks, np.isin(np.arange(len(ranks)), list(rows)))
+        may_win = np.isin(np.arange(len(ranks)), list(rows))
+        if self.trade_off and may_win.any():
+            return best_row(-self.costs, may_win & (ranks == ranks[may_win].min()))
+        return best_row(-ranks, may_win)
+
+    @cached_property
+    def costs(self) -> Array:
+        """Each row's cost under the `trade_off`, where lower is better."""
+        assert self.trade_off is not None
+        return as_cost(self.trade_off, self.results[self.trade_off])
+
+    def front(self, objective: str) -> Array:
+        """Return the complete, feasible rows that no other beats in score and cost."""
+        counts = [trial.feasible for trial in self.trials]
+        means = np.where(counts, self.results[f"mean_test_{objective}"], np.nan)
+        return front_of(means, self.costs)
 
     @property
     def best_so_far(self) -> int | None:

@@ -13,12 +13,13 @@ from skbayes._run.fold_model import fill_in
 from skbayes._run.means import best_row, looks_better
 from skbayes._run.places import places_of
 from skbayes._run.problem import Ranked
-from skbayes._search.checks.metrics import Goal
+from skbayes._search.checks.metrics import Bound, Goal
 from skbayes._search.ensemble.votes import best_partners, could_help
 from skbayes._search.running.fold_scores import fold_scores
 from skbayes._search.running.predictions import Kept, by_fold
 
 N_PARTNERS = 3
+SPARE = 1.05  # a model may grow a little faster than its rows
 
 
 class Companions:
@@ -29,6 +30,9 @@ class Companions:
     Where predictions are `kept`, it adds those that could help an ensemble: the best of
     each other kind, and the best row's partners. Partners change too often for a search
     that `has_deadline`, in which companions do not wait for the end.
+
+    A refit has `growth` times the rows of a fold, and may then break a limit on its
+    size or latency. So it adds a row that has room to grow.
     """
 
     def __init__(
@@ -38,13 +42,14 @@ class Companions:
         goal: Goal,
         kept: Kept | None,
         has_deadline: bool,
+        growth: float | None,
     ) -> None:
         self._wants_partners, self._kept = has_kinds and not has_deadline, kept
         self._untuned = {one.point.key for one in openings if one.role == "untuned"}
         self.initial = next(
             (one.point.key for one in openings if one.role == "initial"), None
         )
-        self._goal = goal
+        self._goal, self._growth = goal, growth
 
     def __call__(self, ranked: Ranked) -> list[int]:
         """Return their positions among rows that are `ranked` from the best on."""
@@ -56,6 +61,8 @@ class Companions:
         metrics = {name for fit in ranked[0][1].values() for name in fit.final.test}
         for metric in sorted(metrics - {self._goal.objective}):
             found += _leader_in(metric, ranked)
+        for limit in self._goal.cost_limits if self._growth else ():
+            found += _with_room(limit, ranked, self._growth or 1.0)
         if not (kept := self._kept):
             return found
         predicted = [by_fold(fits) for _, fits in ranked]
@@ -65,6 +72,13 @@ class Companions:
         waiting = (n for n in places if len(ranked[n][1]) < len(ranked[0][1]))
         useful = (n for n in waiting if could_help(kept, predicted[0], predicted[n]))
         return list(dict.fromkeys([*found, *useful]))
+
+
+def _with_room(limit: Bound, ranked: Ranked, growth: float) -> list[int]:
+    """Return the first row that would meet `limit` if it grew, or else the cheapest."""
+    costs = [limit.value([fit.final for fit in fits.values()]) for _, fits in ranked]
+    grown = np.nan_to_num(costs, nan=np.inf) * growth * SPARE
+    return [int(np.maximum(grown, limit.high).argmin())]
 
 
 def _leader_in(metric: str, ranked: Ranked) -> list[int]:

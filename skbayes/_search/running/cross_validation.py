@@ -52,6 +52,8 @@ class CrossValidation(Problem):
         named = config.refit_metric
         self.followed = config.objective or named
         self.goal = config.objective, named, config.metric_constraints, config.prune
+        if config.trade_off:
+            self.goal += (config.trade_off,)
         self._allowance = None
         if job.scoring.keeps_predictions:
             self.goal += ("an ensemble",)
@@ -64,6 +66,16 @@ class CrossValidation(Problem):
     @property
     def prunes(self) -> bool:
         return prunes(self._config, self._budget, self._metrics, len(self._folds))
+
+    @property
+    def trade_off(self) -> str | None:
+        return self._metrics.trade_off
+
+    def cost(self, fit: Fit) -> float:
+        return self._metrics.cost([fit.final])
+
+    def rules_out(self, fits: Sequence[Fit]) -> bool:
+        return self._metrics.rules_out([fit.final for fit in fits])
 
     def traits(self, point: Point) -> Traits:
         return self._traits(point)
@@ -108,7 +120,11 @@ class CrossValidation(Problem):
     def _mean_curve(self, candidate: Candidate, fits: dict[int, Fit]) -> MeanCurve:
         params, watch = candidate.point.params, candidate.traits.watch
         return MeanCurve(
-            watch, fits, self._metrics, lambda n: self._allows(params | {watch.name: n})
+            watch,
+            fits,
+            self._metrics,
+            allows=lambda rounds: self._allows(params | {watch.name: rounds}),
+            max_cost=candidate.entry.max_cost(self.trade_off),
         )
 
     def report(self, number: int, settled: Settled) -> None:
@@ -137,7 +153,7 @@ class CrossValidation(Problem):
         return self.planner.order(grid, is_sequential)
 
 
-def accepts(config: SearchConfig, fit: Fit) -> bool:
+def accepts(config: SearchConfig, costs: Sequence[str], fit: Fit) -> bool:
     """Whether a stored fit can stand in for a new one."""
     if config.error_score == "raise" and fit.lacks_a_score:
         return False
@@ -145,7 +161,8 @@ def accepts(config: SearchConfig, fit: Fit) -> bool:
     lacks_predictions = config.return_predictions and all(
         one.predictions is None for one in fit.measurements
     )
-    return fit.status != "ok" or not (lacks_train or lacks_predictions)
+    lacks_costs = not all(name in fit.final.costs for name in costs)
+    return fit.status != "ok" or not (lacks_train or lacks_predictions or lacks_costs)
 
 
 def prunes(

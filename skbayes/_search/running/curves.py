@@ -6,6 +6,7 @@ flatter the candidate.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -31,13 +32,14 @@ MAX_GAP = 1.3  # between a checkpoint and one of an earlier search that stands i
 class MeanCurve:
     """The curve that a candidate's `fits` have in common, at the sizes it `allows`.
 
-    A fit without a finite score has no say.
+    A fit without a finite score has no say. The rounds stay within `max_cost`.
     """
 
     read_off: ReadOff
     fits: dict[int, Fit]
     metrics: Goal
     allows: Callable[[int], bool]
+    max_cost: float = math.inf
 
     def settled(self, params: Params, needs_predictions: bool) -> Settled:
         """Return the row of a candidate, and any folds that must go further."""
@@ -47,7 +49,7 @@ class MeanCurve:
         if needs_predictions and not short:  # a pickle has them at one size only
             short = [fold for fold in self._curves if not fits[fold].final.predictions]
         params = params | self.read_off.settings | {self.read_off.name: size}
-        return Settled(params, fits, short)
+        return Settled(params, fits, short, self._options(size))
 
     def watch(
         self, fold: int, metric: str | None, follows_loss: bool, may_be_last: bool
@@ -63,6 +65,8 @@ class MeanCurve:
             at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
         known = (size for curve in self._curves.values() for size in curve)
         sizes = sorted({*self._checkpoints, *filter(self._is_allowed, known)})
+        if self._n_affordable:  # so more rounds could not be chosen
+            sizes = sizes[: bisect_left(sizes, at_least) + 1]
         margin = STEP if may_be_last or at_least else MARGIN
         return Watch(
             sizes, self.read_off.patience, margin, metric, follows_loss, at_least
@@ -71,7 +75,7 @@ class MeanCurve:
     @cached_property
     def _curves(self) -> dict[int, dict[int, Measurement]]:
         return {
-            fold: {one.size: one for one in fit.measurements if one.size}
+            fold: {one.rounds: one for one in fit.measurements if one.rounds}
             for fold, fit in sorted(self.fits.items())
             if np.isfinite(self.metrics.objective_scores(fit.measurements)).any()
         }
@@ -110,7 +114,35 @@ class MeanCurve:
         score, gain, *excesses = self._means
         feasible = np.where(np.any(excesses, axis=0), -np.inf, score)
         gains = np.array([score, gain, feasible, *np.negative(excesses)])
-        return n_needed(self.sizes, gains, self.read_off.patience)
+        patient = n_needed(self.sizes, gains, self.read_off.patience)
+        return min(filter(None, [patient, self._n_affordable]), default=None)
+
+    @cached_property
+    def _costs(self) -> np.ndarray:
+        curves = self._curves.values()
+        return np.array([self.metrics.cost([c[n] for c in curves]) for n in self.sizes])
+
+    @cached_property
+    def _n_affordable(self) -> int | None:
+        """How many checkpoints it takes to pass `max_cost`, where rounds add to it."""
+        if self.max_cost == math.inf or "_test_" in str(self.metrics.trade_off):
+            return None
+        return next(
+            (int(n) + 1 for n in np.flatnonzero(self._costs > self.max_cost)), None
+        )
+
+    def _options(self, size: int) -> list[tuple[float, float]]:
+        """Return the cost of each checkpoint of the longest curve, and its gain."""
+        if not (self.metrics.trade_off and self.sizes):
+            return []
+        goal, curve = self.metrics, max(self._curves.values(), key=len)
+        gains = goal.objective_scores([*curve.values()])
+        gains -= curve[size].score(goal.objective)
+        return [
+            (goal.cost([curve[rounds]]), gain)
+            for rounds, gain in zip(curve, gains, strict=True)
+            if self._is_allowed(rounds) and np.isfinite(gain)
+        ]
 
     def _best_size(self) -> int:
         """Return the best rounds that meet the bounds, and of equal ones the fewest."""
@@ -118,7 +150,11 @@ class MeanCurve:
             return self._checkpoints[-1]
         means = self._means[:, : self._n_needed]
         excess = np.nan_to_num(means[2:].sum(axis=0), nan=np.inf)
-        scores = np.where(excess == excess.min(), means[0], np.nan)
+        may_win = excess == excess.min()
+        if self.max_cost < math.inf:
+            costs = np.nan_to_num(self._costs[: len(excess)], nan=np.inf)
+            may_win &= costs <= max(self.max_cost, costs[may_win].min())
+        scores = np.where(may_win, means[0], np.nan)
         is_best = np.isclose(scores, np.nanmax(scores), rtol=1e-13, atol=0)
         return self.sizes[is_best.argmax()]
 
@@ -137,15 +173,15 @@ class MeanCurve:
 
 def _at(fit: Fit, size: int) -> Fit:
     """Return the plain fit of so many rounds, which has no score past the curve."""
-    if not fit.final.size:
+    if not fit.final.rounds:
         return fit
     unscored = replace(
         fit.final,
         test=dict.fromkeys(fit.final.test),
         train=dict.fromkeys(fit.final.train),
         predictions=None,
-        size=None,
+        rounds=None,
     )
-    measured = next((m for m in fit.measurements if m.size == size), unscored)
+    measured = next((m for m in fit.measurements if m.rounds == size), unscored)
     plain = replace(fit, measurements=[measured])
     return plain if plain.lacks_a_score else replace(plain, error=None)

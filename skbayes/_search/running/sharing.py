@@ -55,6 +55,7 @@ def search_facts(
         reads_only_labels=all(map(asks_for_labels, scorers))
         and not job.scoring.keeps_predictions,
         limits_times=metrics.limits_times,
+        measures_costs=bool(job.scoring.costs),
         has_timeout=settings.fit_timeout is not None,
         shows_order=has_own_metric or settings.verbose > 1,
         routed_names=names if get_config()["enable_metadata_routing"] else frozenset(),

@@ -5,7 +5,14 @@ from dataclasses import replace
 from sklearn.model_selection import GridSearchCV
 
 from skbayes._search.report.outcome import Outcome
-from skbayes._search.report.summary import advice, failures, kinds, ranking, running
+from skbayes._search.report.summary import (
+    advice,
+    failures,
+    front,
+    kinds,
+    ranking,
+    running,
+)
 from skbayes._search.report.summary.page import (
     Section,
     Summary,
@@ -23,6 +30,8 @@ def summarise(search: GridSearchCV) -> Summary:
     sections = [
         Section("Rounds", ranking.rounds(outcome), max_lines=2),
         Section("Score", ranking.score(outcome), max_lines=7),
+        Section("Refit", front.broken_by_refit(outcome), max_lines=2),
+        TableSection("Front", front.points(outcome), max_lines=1 + front.MAX_POINTS),
         TableSection("Kinds", kinds.by_kind(outcome), max_lines=11),
         Section("Untuned", ranking.gain_over_untuned(outcome), max_lines=2),
         Section("Left", running.steps_left(outcome), max_lines=2),

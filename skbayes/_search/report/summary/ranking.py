@@ -8,7 +8,6 @@ from itertools import compress
 import numpy as np
 
 from skbayes._optimizer.records import PARTIAL
-from skbayes._search.checks.metrics import TIMES
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.report.summary.significance import compare, is_clear_of
 from skbayes._text import counted, settings_text, shortened
@@ -101,7 +100,8 @@ def _doubtful_bounds(outcome: Outcome) -> list[str]:
     doubtful = []
     for column, limits in outcome.search.metric_constraints.items():
         statistic, _, measure = column.partition("_")
-        if statistic != "mean" or measure in TIMES or outcome.scores.shape[1] < 2:
+        is_score = measure.startswith(("test_", "train_"))
+        if statistic != "mean" or not is_score or outcome.scores.shape[1] < 2:
             continue
         scores = outcome.by_fold(measure)[outcome.winner]
         doubtful += [
@@ -176,7 +176,8 @@ def within_noise(outcome: Outcome) -> list[str]:
         said += (
             f", and {_some_are(apart)} clearly {'worse' if is_best else 'different'}"
         )
-    return [said + ".", _quickest(outcome, close)] if close else [said + "."]
+    names_quickest = close and not outcome.trade_off  # a front says more
+    return [said + ".", _quickest(outcome, close)] if names_quickest else [said + "."]
 
 
 def _some_are(rows: list[int]) -> str:

@@ -1,0 +1,113 @@
+"""A front of score against cost: which rows are on it, and how a search steers for it.
+
+scores  (n_rows,)  higher is better; NaN for a row that does not count
+costs   (n_rows,)  lower is better, on the scale along which the front is spread
+
+The engine has one objective. So each proposal seeks the best score under a bound on the
+cost, and the bound moves from one proposal to the next.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from skbayes._optimizer.history import Observation
+from skbayes._run.contenders import gain_that_matters
+from skbayes._run.standings import Standings
+from skbayes._space.space import Point
+from skbayes._typing import Array
+
+GOLDEN_STEP = (5**0.5 - 1) / 2  # of which the multiples cover [0, 1] evenly
+# The bounds reach past both ends of the front, by these shares of its width. Past the
+# dear end, a proposal has no bound.
+BELOW, ABOVE = 0.05, 0.15
+N_LATEST, FEWEST_ROWS = 15, 40  # by which a front counts as settled
+N_LEVELS = 64  # of cost, at which two fronts are compared
+
+
+def front_of(scores: Array, costs: Array) -> Array:
+    """Return the rows that no other matches in both and beats in one, cheapest first.
+
+    Of equal rows, the first counts.
+    """
+    rows = np.flatnonzero(np.isfinite(scores) & np.isfinite(costs))
+    rows = rows[np.lexsort((-scores[rows], costs[rows]))]
+    best_before = np.maximum.accumulate(np.r_[-np.inf, scores[rows]])[:-1]
+    return rows[scores[rows] > best_before]
+
+
+def best_within(levels: Array, scores: Array, costs: Array) -> Array:
+    """Return the best score that costs at most each level, or -inf if none does."""
+    rows = front_of(scores, costs)
+    return np.r_[-np.inf, scores[rows]][np.searchsorted(costs[rows], levels, "right")]
+
+
+class Steering:
+    """Moves the bound on the cost, and shows the engine the results under a bound."""
+
+    def __init__(self, standings: Standings) -> None:
+        self._standings, self._table = standings, standings.table
+
+    def bound_for(self, row: int) -> float:
+        """Return the most that a new candidate should cost."""
+        scores, costs = self._estimates()
+        ends = costs[front_of(scores, costs)]
+        if not len(ends):
+            return math.inf
+        low, high = ends[0], ends[-1]
+        # While the best row is also the cheapest, the front has no width of its own.
+        width = high - low or np.nanmax(costs) - low
+        share = row * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
+        return float(low + share * width) if share < 1 and width else math.inf
+
+    def observations(self, bound: float) -> list[tuple[Point, Observation]]:
+        """Return the results, with `bound` as one more constraint.
+
+        A booster counts with its best rounds within the bound.
+        """
+        standings, (_, costs), told = self._standings, self._estimates(), []
+        for row in sorted(standings.judged):
+            found = standings.row(row).observation
+            if math.isfinite(found.value):
+                options = standings.options(row) or [(costs[row], 0.0)]
+                lowest = min(cost for cost, _ in options)
+                gains = (gain for cost, gain in options if cost <= max(bound, lowest))
+                excesses = dict(found.trial.constraints)
+                if bound < math.inf:
+                    excesses["trade_off"] = lowest - bound
+                trial = replace(found.trial, constraints=excesses)
+                value = found.value + max(gains, default=0.0)
+                found = replace(found, trial=trial, value=value)
+            told.append((standings.candidates[row].point, found))
+        return told
+
+    def has_settled(self, tol: float) -> bool:
+        """Whether the latest candidates have hardly raised or lengthened the front."""
+        scores, costs = self._estimates()
+        rows = sorted(self._standings.judged)
+        before = front_of(scores[rows[:-N_LATEST]], costs[rows[:-N_LATEST]])
+        if len(rows) < FEWEST_ROWS or self._table.best is None or not len(before):
+            return False
+        earlier, ends = np.array(rows)[before], costs[front_of(scores, costs)]
+        levels = np.linspace(
+            costs[earlier[0]], max(ends[-1], costs[earlier[0]]), N_LEVELS
+        )
+        rise = best_within(levels, scores, costs)
+        rise -= best_within(levels, scores[earlier], costs[earlier])
+        has_grown = levels[0] - ends[0] > 2 * BELOW * (ends[-1] - ends[0])
+        # A single split has no standard error, so the front's own height stands in.
+        height = np.ptp(scores[earlier])
+        gain = gain_that_matters(self._table, tol) or height / N_LEVELS
+        return not has_grown and bool(rise.mean() <= gain)
+
+    def is_on_front(self, row: int) -> bool:
+        return row in front_of(*self._estimates())
+
+    def _estimates(self) -> tuple[Array, Array]:
+        """Return the `scores` and `costs` of the rows, by the folds that each has."""
+        table = self._table
+        is_known = np.isfinite(table.costs) & np.isfinite(table.scores)
+        with np.errstate(invalid="ignore"):
+            costs = table.costs.sum(axis=1, where=is_known) / is_known.sum(axis=1)
+        return np.where(table.is_feasible, table.estimates.means, np.nan), costs

@@ -1,0 +1,42 @@
+"""A few points of the front, and the rows whose refit broke a limit."""
+
+import numpy as np
+
+from skbayes._search.report.outcome import Outcome
+from skbayes._search.report.summary.ranking import score_text
+from skbayes._text import cost_text, counted, shortened
+
+MAX_POINTS = 5
+
+
+def points(outcome: Outcome) -> list[list[str]]:
+    """Return a table of rows that are spread along the front, with both of its ends."""
+    column, front = outcome.trade_off, getattr(outcome.search, "front_", ())
+    if not (column and len(front)):
+        return []
+    costs, results = outcome.costs[front], outcome.results
+    levels = np.linspace(costs[0], costs[-1], MAX_POINTS)
+    nearest = np.unique(np.abs(costs - levels[:, None]).argmin(axis=1))
+    rows = front if len(front) <= MAX_POINTS else front[nearest]
+    objective = outcome.notes["objective"]
+    name = column.removeprefix("mean_").removeprefix("test_")
+    header = f"{len(rows)} of {len(front)} in front_", name, objective
+    return [[shortened(text, 24) for text in header]] + [
+        [
+            f"row {row}",
+            cost_text(column, results[column][row]),
+            score_text(results[f"mean_test_{objective}"][row], outcome),
+        ]
+        for row in rows
+    ]
+
+
+def broken_by_refit(outcome: Outcome) -> list[str]:
+    if not (broken := outcome.notes["broken_by_refit"]):
+        return []
+    row, (column, value) = next(iter(broken.items()))
+    said = f"Refitted on all rows, row {row} broke the limit on {column}, with "
+    said += cost_text(column, value)
+    if len(broken) > 1:
+        said += f", and {counted(len(broken) - 1, 'other')} broke a limit too"
+    return [f"{said}." + " The next best was refitted." * (outcome.winner is not None)]
