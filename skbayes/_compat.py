@@ -38,6 +38,8 @@ __all__ = [
     "warn_or_raise_about_fit_failures",
 ]
 
+# Earlier releases take SciPy's logarithm, which may round otherwise. Delete with 1.8.
+LOG_LOSS_USES_NUMPY = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
 SEARCH_CONSTRAINTS = GridSearchCV._parameter_constraints
 
 

@@ -43,15 +43,14 @@ def calls_score_method(scorer: Any) -> bool:
     return type(scorer) is _OF_A_SCORE_METHOD
 
 
-def signed_metric_of_labels(scorer: Any) -> tuple[Any, int]:
-    """Return the function that `scorer` calls on `y` and `predict` alone, or None.
+def signed_metric(scorer: Any) -> tuple[Any, Any, int]:
+    """Return the function that `scorer` calls without arguments of its own, or None.
 
-    With it comes the sign that `scorer` puts on its result.
+    With it come the method whose answer it gets, and the sign that is put on it.
     """
     (metric, arguments), sign = metric_of(scorer), getattr(scorer, "_sign", 0)
-    method = getattr(scorer, "_response_method", None)
-    is_plain = type(scorer) is _OF_A_METRIC and method == "predict" and not arguments
-    return metric if is_plain and sign else None, sign
+    is_plain = type(scorer) is _OF_A_METRIC and sign and not arguments
+    return metric if is_plain else None, getattr(scorer, "_response_method", None), sign
 
 
 def modules_of_metrics(scorer: Any) -> list[str]:

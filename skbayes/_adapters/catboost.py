@@ -1,5 +1,6 @@
 """CatBoost. It cannot predict during a fit, so its curve is read afterwards."""
 
+import json
 import math
 import time
 from functools import partial
@@ -153,6 +154,11 @@ class CatBoost(Booster):
         part = self.model.copy()
         part.shrink(min(size, part.tree_count_))
         part._init_params[self.size_name] = size
+        # Its pickle would also hold the later rounds' losses, and the test rows'.
+        record = json.loads(part.get_metadata()["training"])
+        learned = record["metrics"]["learn_metrics_history"][:size]
+        record["metrics"].update(learn_metrics_history=learned, test_metrics_history=[])
+        part.get_metadata()["training"] = json.dumps(record, separators=(",", ":"))
         return part
 
     def finished(self, snapshot: Any) -> Any:

@@ -8,13 +8,14 @@ import copy
 import time
 from dataclasses import dataclass, field
 from functools import update_wrapper
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.utils import check_random_state
 
-from skbayes._adapters.base import Submodel, Training, is_out_of_reach, without
+from skbayes._adapters.base import Submodel, Training, is_out_of_reach
 from skbayes._adapters.ensembles import Ensemble
 from skbayes._adapters.tree_builder import MAX_INT, TreeBuilder, summed_predictions
 from skbayes._adapters.trees import Tree
@@ -75,13 +76,14 @@ class Forest(Ensemble, Tree):
 
     @property
     def free_names(self) -> set[str]:
-        return {"n_estimators", "max_depth"} if self._is_simple else {"n_estimators"}
+        is_depth_first = self._is_simple and self.model.max_leaf_nodes is None
+        return {"n_estimators", "max_depth"} if is_depth_first else {"n_estimators"}
 
     @property
     def _is_simple(self) -> bool:
-        """Whether its trees grow depth first, in one thread, and stay as they grew."""
+        """Whether its trees grow freely, in one thread, and stay as they grew."""
         model = self.model
-        is_free = model.max_leaf_nodes is None and model.monotonic_cst is None
+        is_free = model.monotonic_cst is None
         return is_free and not model.ccp_alpha and model.n_jobs in (None, 1)
 
     def _depth(self, fitted: Any) -> int:
@@ -139,8 +141,12 @@ class Forest(Ensemble, Tree):
 
     def _check_key(self, training: Training) -> str:
         """Return what decides how the builder grows trees, and what it saves."""
-        limits = "min_samples_split", "min_samples_leaf", *self.free_names
-        settings = without(self.model.get_params(), "random_state", *limits)
+        # Of a setting that is a number, only its kind and whether it is 0 count.
+        settings = {
+            name: (type(value), not value) if isinstance(value, Real) else value
+            for name, value in self.model.get_params().items()
+            if name not in ("random_state", "max_depth")
+        }
         scale = len(training.y).bit_length()
         return repr((type(self.model), settings, scale, sorted(training.params)))
 

@@ -102,6 +102,7 @@ class HistGradientBoosting(Booster):
         model, stops = self.model, self.stops_by_itself(len(y))  # as after a sampler
         own = {**model.get_params(deep=False), "do_early_stopping_": stops}
         if not stops:
+            own |= {"train_score_": np.empty(0), "validation_score_": np.empty(0)}
             model.set_params(
                 early_stopping=True, validation_fraction=None, scoring="loss"
             )

@@ -46,7 +46,13 @@ class TreeBuilder:
         )
         self._criterion = criteria[tree.criterion]
         self._splitter = private("sklearn.tree._classes:DENSE_SPLITTERS")[tree.splitter]
-        self._builder = private("sklearn.tree._tree:DepthFirstTreeBuilder")
+        # With a limit on the leaves, a tree grows best first.
+        self._leaves = [forest.max_leaf_nodes] if forest.max_leaf_nodes else []
+        self._builder = private(
+            "sklearn.tree._tree:BestFirstTreeBuilder"
+            if self._leaves
+            else "sklearn.tree._tree:DepthFirstTreeBuilder"
+        )
         self._tree = private("sklearn.tree._tree:Tree")
 
     @staticmethod
@@ -81,6 +87,7 @@ class TreeBuilder:
             self._leaf,
             least_weight,
             max_depth,
+            *self._leaves,
             forest.min_impurity_decrease,
         )
         tree = self._tree(self._X.shape[1], self._n_classes, 1)

@@ -120,16 +120,16 @@ def put_innermost(estimator: Any, step: Any) -> Any:
 
 def with_innermost(fitted: Any, step: Any) -> Any:
     """Return a copy of a `fitted` estimator with `step` in its `innermost_place`."""
-    if full_name(fitted) not in (*_PIPELINES, _TARGET_WRAPPER):
-        return step
-    whole = copy.copy(fitted)
     if full_name(fitted) == _TARGET_WRAPPER:
-        whole.regressor_ = with_innermost(fitted.regressor_, step)
-        whole.regressor = clone(whole.regressor_)
-    else:
-        *first, (name, last) = fitted.steps
-        whole.steps = [*first, (name, with_innermost(last, step))]
-    return whole
+        wrapper = copy.copy(fitted)
+        wrapper.regressor_ = with_innermost(fitted.regressor_, step)
+        wrapper.regressor = clone(wrapper.regressor_)
+        return wrapper
+    if full_name(fitted) not in _PIPELINES:
+        return step
+    *first, (name, last) = fitted.steps
+    steps = [*first, (name, with_innermost(last, step))]
+    return type(fitted)(**fitted.get_params(deep=False) | {"steps": steps})
 
 
 def params_for(places: list[Place], params: Params) -> Params:

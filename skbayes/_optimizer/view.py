@@ -4,6 +4,7 @@ units  (n, 1 + n_names)  points, as in `Space`
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.history import History
 from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.records import Prediction
+from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 UNEXPLORED_SHARE = 0.5  # of the prior's variance, that the trials have left
@@ -95,10 +97,17 @@ class ModelView:
 
     def within(self, grids: list[Params]) -> "ModelView":
         """Return the view of new models, which know only the trials in some dicts."""
-        space, whole = self.space.part(grids), self._engine
+        return self._anew(self.space.part(grids), range(len(self.trials)))
+
+    def of_rows(self, rows: Iterable[int]) -> "ModelView":
+        """Return the view of new models, which know only some of the trials."""
+        return self._anew(self.space, rows)
+
+    def _anew(self, space: Space, rows: Iterable[int]) -> "ModelView":
+        whole = self._engine
         method = replace(whole.method, random_state=whole.seed, initial_params=None)
         engine = PlainEngine(space, method, 1)
-        for observation in whole.history.observations:
+        for observation in (whole.history.observations[row] for row in rows):
             if point := space.find_exactly(observation.trial.params):
                 engine.tell(point, observation)
         return ModelView(engine)

@@ -16,7 +16,7 @@ def gain_that_matters(table: ScoreTable, tol: float) -> float:
 
 
 def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
-    """Return the waiting rows, first those likeliest to gain `gain` on a rival.
+    """Return the waiting rows, the likeliest to beat a rival by `gain` first.
 
     With them comes how far each falls short of that, in its own standard errors.
     """
@@ -34,7 +34,7 @@ def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
 
 
 def contenders(table: ScoreTable, gain: float) -> Array:
-    """Return the waiting rows that may yet win or join the front, the likeliest first."""
+    """Return the waiting rows that may yet beat a rival, the likeliest first."""
     rows, shortfalls = by_chance(table, gain)
     if table.best is None:
         return rows

@@ -29,14 +29,14 @@ def plot_convergence(
     """Plot the best value so far, for one search or several.
 
     Each dot is a candidate, and a solid one is a new best. An arrow is a value too far
-    off to fit. Candidates that could not win are marked in a strip along the foot:
-    failed, timed out, pruned, stopped, or breaking a constraint.
+    off to fit. A triangle is the estimate of a pruned or stopped candidate. Those that
+    failed, timed out or break a constraint are marked in a strip along the foot.
 
     Parameters
     ----------
-    search : BayesSearchCV, Optimizer or OptimizeResult, or a list or dict of them
-        A fitted search, an optimiser or a result of `minimize`. The keys of a dict
-        name the lines.
+    search : BayesSearchCV, Optimizer, OptimizeResult, Bunch, list or dict
+        A fitted search, an optimiser, a result of `minimize` or a run from
+        `read_checkpoint`, or several of them. The keys of a dict name the lines.
     against : {"candidates", "seconds"}, default="candidates"
         The horizontal axis. Seconds are the sum of the trials' own, which is more
         than the time on the clock where workers ran in parallel.
@@ -61,6 +61,8 @@ def plot_convergence(
     _draw_others(panel, xs, list(sources.values()))
     _draw_strip(panel, xs, list(sources.values()))
     _set_x(panel, max(x[-1] for x in xs), against)
+    if any(source.is_estimate.any() for source in sources.values()):
+        canvas.caption(marks.ESTIMATES_NOTE)
     canvas.legend(entries)
     return canvas.figure
 
@@ -116,18 +118,30 @@ def _draw_line(ax: Axes, x: Array, source: Source, number: int) -> Line2D:
 
 def _draw_others(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
     """Mark the values that were no new best, and those that are off the scale."""
-    ys = [np.where(np.isfinite(one.losses), one.values, np.nan) for one in sources]
+    ys = [np.where(_has_height(source), source.values, np.nan) for source in sources]
     colours = np.repeat([_colour(n) for n in range(len(xs))], [len(x) for x in xs])
     is_new_best = np.concatenate([_lowest_so_far(source)[1] for source in sources])
     x, y = np.concatenate(xs), np.concatenate(ys)
     rows = np.isfinite(y) & ~is_new_best & ~extent.mark_off_scale(ax, x, y, colours)
-    hollow = {"s": 18, "facecolor": "none", "edgecolor": colours[rows]}
-    marks.mark(ax, x[rows], y[rows], "No improvement", **hollow)
+    statuses = np.concatenate([marks.statuses_of(source.trials) for source in sources])
+    for status, style in marks.STYLES.items():
+        own = rows & (statuses == status)
+        look = {"marker": style["marker"], "s": 18, "facecolor": "none"}
+        label = "No improvement" if status == marks.OK else status
+        marks.mark(ax, x[own], y[own], label, edgecolor=colours[own], **look)
+
+
+def _has_height(source: Source) -> Array:
+    """Return which trials are drawn at their values, and not in the strip."""
+    return np.isfinite(source.losses) | source.is_estimate
 
 
 def _draw_strip(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
-    """Mark what could not win, in a row for each search."""
-    statuses = [marks.statuses_of(source.trials) for source in sources]
+    """Mark what has no value that counts, in a row for each search."""
+    statuses = [
+        np.where(_has_height(source), marks.OK, marks.statuses_of(source.trials))
+        for source in sources
+    ]
     numbers = [n for n in range(len(sources)) if (statuses[n] != marks.OK).any()]
     for number, height in zip(numbers, add_strip(ax, len(numbers)), strict=True):
         lost = statuses[number] != marks.OK
@@ -152,8 +166,10 @@ def _set_y(ax: Axes, sources: list[Source]) -> None:
 def _values_to_fit(source: Source) -> Array:
     usual = source.models.values_near_best(extent.MAX_GAPS)
     losses, values = source.losses, source.values
-    fits = extent.is_within(values, usual) | (losses == losses.min())
-    return values[fits & np.isfinite(losses)]
+    fits = extent.is_within(values, usual) | (
+        np.isfinite(losses) & (losses == losses.min())
+    )
+    return values[fits & _has_height(source)]
 
 
 def _set_x(ax: Axes, end: float, against: str) -> None:

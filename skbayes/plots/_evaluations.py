@@ -103,16 +103,18 @@ def plot_evaluations(
 ) -> Figure:
     """Plot where the search looked, and in what order.
 
-    Two parameters give a map, coloured by order. Any other number gives a panel for
-    each, with its values in order, coloured by the objective.
+    Two parameters give a map, coloured by order, or a whole grid by the objective. Any
+    other number gives a panel for each, with its values in order, coloured by the
+    objective.
 
     With several kinds of model, a parameter has a panel for each kind. In a list of
     Axes, which has one for each parameter, each shows its best kind.
 
     Parameters
     ----------
-    search : BayesSearchCV, Optimizer or OptimizeResult
-        A fitted search, an optimiser or a result of `minimize`.
+    search : BayesSearchCV, Optimizer, OptimizeResult or Bunch
+        A fitted search, an optimiser, a result of `minimize` or a run from
+        `read_checkpoint`.
     params : str or list of str, default=None
         The parameters to show. None is those that vary, or the 12 that matter most.
     ax : matplotlib.axes.Axes or list of them, default=None
@@ -142,6 +144,7 @@ def plot_evaluations(
         by_name = (panels_of(source, kinds, name) for name in names)
         panels = [one for some in by_name for one in (some if is_free else some[:1])]
         canvas = _draw_histories(ax, source, panels, [])
+    notes += [marks.ESTIMATES_NOTE] * bool(source.is_estimate.any() and not kinds)
     canvas.caption(*notes, source.winner_note)
     canvas.legend()
     return canvas.figure
@@ -157,14 +160,17 @@ def _left_out(source: Source, pair: list[Panel]) -> str:
 def _draw_map(ax: Target, source: Source, pair: list[Panel]) -> Canvas:
     canvas, order = canvas_for(ax), np.arange(1.0, len(source.trials) + 1)
     (panel,) = canvas.panels
-    # Not the objective's colours, or a late trial would pass for a good one.
-    colours = ScalarMappable(Normalize(0.5, len(order) + 0.5), "Blues")
     x, y = (side.places for side in pair)
     ticks.set_x(panel, pair[0].scale)
     ticks.set_y(panel, pair[1].scale)
     _set_title(panel, pair[0])
-    _draw_trials(panel, x, y, source, colours.to_rgba(order))
-    canvas.colour_bar(colours, "Candidate", ticks=ticks.whole_numbers())
+    if len(order) >= source.models.space.size:  # a whole grid's order says nothing
+        faces = _colour_by_objective(canvas, source)
+    else:  # not the objective's colours, or a late trial would pass for a good one
+        colours = ScalarMappable(Normalize(0.5, len(order) + 0.5), "Blues")
+        canvas.colour_bar(colours, "Candidate", ticks=ticks.whole_numbers())
+        faces = colours.to_rgba(order)
+    _draw_trials(panel, x, y, source, faces)
     return canvas
 
 
@@ -182,22 +188,28 @@ def _draw_histories(
     canvas, _ = grid_for(ax, bool(kinds) + len(panels), height)
     if kinds:
         draw_kinds(canvas.panels[0], source, kinds)
-    order, models = np.arange(1.0, len(source.trials) + 1), source.models
-    faces = np.full((len(order), 4), np.nan)
-    # A trial that breaks a constraint gets no colour, however good its value.
-    if (can_win := np.isfinite(source.losses)).any():
-        values = source.values[can_win]
-        levels = levels_of(values, models.values_near_best(HUGE_GAPS))
-        colours = bands_at(levels, objective_colour_map(models.sign))
-        faces[can_win] = colours.to_rgba(values)
-        ends = open_ends(levels, values)
-        canvas.colour_bar(colours, source.objective_title, extend=ends)
+    order = np.arange(1.0, len(source.trials) + 1)
+    faces = _colour_by_objective(canvas, source)
     for axes, panel in zip(canvas.panels[bool(kinds) :], panels, strict=True):
         ticks.set_y(axes, panel.scale, margin=0.07)
         ticks.count_along_x(axes, len(order))
         _set_title(axes, panel)
         _draw_trials(axes, order, panel.places, source, faces)
     return canvas
+
+
+def _colour_by_objective(canvas: Canvas, source: Source) -> Array:
+    """Add a colour bar, and return each trial's colour, or NaN."""
+    faces, models = np.full((len(source.trials), 4), np.nan), source.models
+    # A trial that breaks a constraint gets no colour, however good its value.
+    if (is_coloured := np.isfinite(source.losses) | source.is_estimate).any():
+        values = source.values[is_coloured]
+        levels = levels_of(values, models.values_near_best(HUGE_GAPS))
+        colours = bands_at(levels, objective_colour_map(models.sign))
+        faces[is_coloured] = colours.to_rgba(values)
+        ends = open_ends(levels, values)
+        canvas.colour_bar(colours, source.objective_title, extend=ends)
+    return faces
 
 
 def _draw_trials(ax: Axes, x: Array, y: Array, source: Source, faces: Array) -> None:

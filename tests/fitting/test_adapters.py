@@ -38,7 +38,7 @@ TREE_EXTRAS = [
     {"min_samples_split": [2, 4, 0.1], "min_samples_leaf": [2]},
     {"max_features": ["sqrt", "log2", 1, 1.0]},
     {"ccp_alpha": [0.01]},
-    {"max_leaf_nodes": [9]},
+    {"max_leaf_nodes": [9, 40]},
     {"min_weight_fraction_leaf": [0.05], "min_impurity_decrease": [0.001]},
 ]
 FOREST_EXTRAS = [
@@ -324,3 +324,11 @@ def test_a_model_that_knows_no_routing_shares_work_under_it(compare):
     model = ensemble.AdaBoostRegressor(random_state=0)
     with config_context(enable_metadata_routing=True):
         assert compare(model, SIZES, X, TARGET) == {"ensemble": 4}
+
+
+@pytest.mark.parametrize(
+    "kind", [ensemble.RandomForestRegressor, ensemble.ExtraTreesRegressor]
+)
+def test_trees_that_grow_best_first_are_the_forests_own(kind, compare):
+    grid = SIZES | {"max_leaf_nodes": [2, 9, 200], "max_depth": [2, 3, 4, 8, None]}
+    assert compare(kind(max_features=2, random_state=0), grid, X, TARGET)["ensemble"]

@@ -9,6 +9,7 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import check_scoring, get_scorer, make_scorer, r2_score
 from sklearn.tree import DecisionTreeClassifier
 
+from skbayes._compat import LOG_LOSS_USES_NUMPY
 from skbayes._fitting.quick_metrics import quick_scorer
 
 NAMES = ["r2", "neg_mean_absolute_error", "neg_mean_squared_error"]
@@ -69,3 +70,23 @@ def test_only_a_plain_metric_of_a_known_model_has_a_formula():
     assert quick_scorer(check_scoring(Own()), Own()) is None
     assert quick_scorer(make_scorer(r2_score, force_finite=False), Ridge()) is None
     assert quick_scorer(get_scorer("f1"), tree) is None
+
+
+@pytest.mark.skipif(not LOG_LOSS_USES_NUMPY, reason="it keeps its checks")
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("fault", [0, 1e-3, -0.5, np.nan])
+def test_log_loss_is_scikit_learns(n_classes, fault):
+    rng, scorer = np.random.default_rng(0), get_scorer("neg_log_loss")
+    for form in FORMS.values():
+        for n_rows in (3, 30, 900):
+            chances = rng.dirichlet([0.02, 1, 3][:n_classes], n_rows)
+            chances[0] += fault
+            model = DecisionTreeClassifier()
+            model.classes_ = np.arange(n_classes)
+            model.predict_proba = method = lambda X, answer=chances: answer
+            method.__name__ = "predict_proba"
+            y, quick = (
+                form(rng.integers(n_classes, size=n_rows)),
+                quick_scorer(scorer, model),
+            )
+            assert outcome(quick, model, y) == outcome(scorer, model, y)

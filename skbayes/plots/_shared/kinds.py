@@ -52,8 +52,7 @@ def kinds_in(source: Source) -> list[Kind]:
 def kinds_note(source: Source, shown: list[Kind]) -> str:
     """Return the caption for `draw_kinds`."""
     n_left_out = len(source.trials) - sum(len(kind.rows) for kind in shown)
-    is_pruned = any(trial.status == "pruned" for trial in source.trials)
-    said = ["A pruned trial is at its estimated value."] * is_pruned
+    said = [marks.ESTIMATES_NOTE] * bool(source.is_estimate.any())
     return " ".join(
         said + [f"{n_left_out} trials are of other kinds."] * bool(n_left_out)
     )

@@ -31,6 +31,7 @@ STYLES: dict[str, dict[str, Any]] = {
 BEST = {"marker": "*", "s": 220, "facecolor": YELLOW, "edgecolor": "black"}
 RING = {"s": 190, "facecolor": "none", "edgecolor": "k", "linewidths": 1.4, "zorder": 4}
 NEXT = {"marker": "D", "s": 48, "facecolor": PINK, "edgecolor": "black"}
+ESTIMATES_NOTE = "A pruned or stopped trial is at its estimated value."
 ROW = 0.05  # of a panel's height
 MAX_HEIGHT = 0.3
 

@@ -6,7 +6,7 @@ list, they take slots 0, 1, 2, ... instead, with the labels after them.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,10 @@ class Scale:
     numbers: list[Any]
     labels: list[Any]
     n_labels_left_out: int
+    is_cells: bool = False  # whether every value has a slot of its own
+
+    def in_slots(self) -> "Scale":
+        return replace(self, is_cells=True)
 
     @property
     def values(self) -> list[Any]:
@@ -43,7 +47,7 @@ class Scale:
         if not self.has_slots:
             return self._floats
         count = len(self.numbers)
-        n_slots = count if count <= MAX_SLOTS else N_SHARED_SLOTS
+        n_slots = count if count <= MAX_SLOTS or self.is_cells else N_SHARED_SLOTS
         numbers = np.linspace(0, n_slots - 1, count)
         return np.concatenate([numbers, n_slots + np.arange(len(self.labels))])
 
@@ -57,7 +61,7 @@ class Scale:
 
     @cached_property
     def has_slots(self) -> bool:
-        if self.labels or len(self.numbers) < 2:
+        if self.labels or self.is_cells or len(self.numbers) < 2:
             return True
         is_short_list = self.is_list and len(self.numbers) <= MAX_SLOTS
         return is_short_list and max(self._evenness) < MIN_EVENNESS
@@ -73,6 +77,9 @@ class Scale:
     def is_log(self) -> bool:
         if self.has_slots or self.numbers[0] <= 0:
             return False
+        if self.is_list and len(self.numbers) > MAX_SLOTS:  # perhaps drawn at random
+            low, middle, high = np.quantile(self._floats, [0, 0.5, 1])
+            return bool(middle < ((low + high) / 2 + np.sqrt(low * high)) / 2)
         if self.is_list:
             return self._evenness[1] > self._evenness[0]
         return any(axis.log for axis in self.axes)

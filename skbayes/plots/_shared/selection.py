@@ -21,7 +21,7 @@ def select(
     """Return the names in `params`, or else those that vary, and caption notes."""
     space, notes = models.space, [_constants(models.space)]
     if params is not None:
-        return _read_names(params, space.names), notes
+        return read_names(params, space.names), notes
     names = list(space.columns)
     if not names:
         return space.names[:MAX_PANELS], []
@@ -46,7 +46,7 @@ def alternatives_with(space: Space, names: Sequence[str]) -> list[int]:
     return [n for n, axes in enumerate(space.alternatives) if axes.keys() >= set(names)]
 
 
-def _read_names(params: Any, known: Sequence[str]) -> list[str]:
+def read_names(params: Any, known: Sequence[str]) -> list[str]:
     """Return the names that `params` gives, each once."""
     names = [params] if isinstance(params, str) else params
     if not (isinstance(names, Sequence) and all(isinstance(n, str) for n in names)):

@@ -17,6 +17,7 @@ from skbayes.plots._shared.extent import HUGE_GAPS, UNBOUNDED, Interval, is_with
 
 N_PREDICTIONS = 2**17  # in all, unless that leaves under MIN_SAMPLES
 MIN_SAMPLES, MAX_SAMPLES = 2**7, 2**12
+N_SUBSAMPLES = 12
 MIN_SPREAD = 1e-12  # of the values' size, under which the spread is only rounding
 
 # A factor is a parameter's name, or None for the choice among the alternatives.
@@ -39,12 +40,12 @@ def cap_of(models: ModelView) -> Interval:
     return UNBOUNDED if len(usual) == len(known) else (usual.min(), usual.max())
 
 
-def sobol_indices(models: ModelView) -> Indices:
+def sobol_indices(models: ModelView, most_samples: int = MAX_SAMPLES) -> Indices:
     """Return the indices, the largest total first. A flat model has none."""
     space, fixed = models.space, set_by_alternative(models.space)
     slots: dict[str | None, int] = {None: 0} if len(space.alternatives) > 1 else {}
     slots |= {name: space.slots[name] for name in space.columns if name not in fixed}
-    A, B = _two_samples(space, len(slots))
+    A, B = _two_samples(space, len(slots), most_samples)
     cap = cap_of(models)
     at_A, at_B = np.clip([models.value(A), models.value(B)], *cap)
     both = np.concatenate([at_A, at_B])
@@ -61,10 +62,30 @@ def sobol_indices(models: ModelView) -> Indices:
     return {factors[row]: (first[row], total[row]) for row in order}
 
 
-def _two_samples(space: Space, n_factors: int) -> list[Array]:
+def ranges_of_totals(models: ModelView, indices: Indices) -> dict[str | None, Interval]:
+    """Return how far each total index moves when the model sees only some trials.
+
+    The models are fitted anew, as most of the doubt lies in their length scales.
+    """
+    rng, n_trials = np.random.default_rng(0), len(models.trials)
+    totals = []
+    for _ in range(N_SUBSAMPLES):
+        part = models.of_rows(np.sort(rng.permutation(n_trials)[: 2 * n_trials // 3]))
+        found = (
+            sobol_indices(part, 2 * MIN_SAMPLES) if part.has_objective_model() else {}
+        )
+        totals.append([found.get(factor, (0.0, 0.0))[1] for factor in indices])
+    lows, highs = np.quantile(totals, [0.05, 0.95], axis=0)
+    return {
+        factor: (min(low, indices[factor][1]), max(high, indices[factor][1]))
+        for factor, low, high in zip(indices, lows, highs, strict=True)
+    }
+
+
+def _two_samples(space: Space, n_factors: int, most: int) -> list[Array]:
     rng = np.random.default_rng(0)
     affordable = 2 ** int(np.log2(N_PREDICTIONS / (n_factors + 2)))
-    n = min(max(affordable, MIN_SAMPLES), MAX_SAMPLES)
+    n = min(max(affordable, MIN_SAMPLES), most)
     samples = np.hsplit(sobol(2 * (1 + len(space.names)), rng).random(n), 2)
     alternatives = np.unique(space.sample(rng, MAX_SAMPLES)[:, 0])
     for units in samples:

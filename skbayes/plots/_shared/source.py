@@ -8,18 +8,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import OptimizeResult
-from sklearn.exceptions import NotFittedError
+from sklearn.utils import Bunch
 
+from skbayes._optimizer.history import Observation
 from skbayes._optimizer.optimizer import Optimizer
-from skbayes._optimizer.records import Trial
+from skbayes._optimizer.plain_engine import PlainEngine
+from skbayes._optimizer.records import PARTIAL, Trial
+from skbayes._optimizer.strategy import Method
 from skbayes._optimizer.view import ModelView
 from skbayes._search.estimator import BayesSearchCV
-from skbayes._search.report.outcome import Outcome
 from skbayes._space.space import key_of
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion
+from skbayes.plots._shared.table import Table, is_run, read_table
 
-Search: TypeAlias = BayesSearchCV | Optimizer | OptimizeResult
+Search: TypeAlias = BayesSearchCV | Optimizer | OptimizeResult | Bunch
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Source:
     @property
     def values(self) -> Array:
         return np.array([trial.value for trial in self.trials])
+
+    @property
+    def is_estimate(self) -> Array:
+        return np.array([trial.status in PARTIAL for trial in self.trials])
 
     @property
     def losses(self) -> Array:
@@ -74,18 +81,21 @@ class Source:
             )
 
 
-def read_source(search: Any) -> Source:
+def read_source(search: Any, needs_model: bool = False) -> Source:
     """Return the trials and models of `search`, or say why it has none."""
-    if isinstance(search, BayesSearchCV):
-        if not hasattr(search, "trials_"):
-            raise NotFittedError(
-                f"search is a {type(search).__name__} that is not fitted. "
-                "Call its fit before plotting it."
+    if is_run(search):
+        if needs_model:
+            raise TypeError(
+                "search is a run from read_checkpoint, which has no model to plot. "
+                "Pass the fitted search: the same call resumes from its checkpoint."
             )
+        return _source_of_run(read_table(search))
+    if isinstance(search, BayesSearchCV):
+        table = read_table(search)
         return Source(
             search.optimizer_._view(),
-            search.trials_,
-            f"Mean test {_metric_name(search)}",
+            table.trials,
+            table.title,
             getattr(search, "best_params_", None),
             search.estimator.get_params(deep=True),
         )
@@ -94,19 +104,21 @@ def read_source(search: Any) -> Source:
     if not isinstance(optimizer, Optimizer):
         raise TypeError(
             f"search={reprlib.repr(search)} ({type(search).__name__}) cannot be "
-            "plotted. Pass a fitted BayesSearchCV, an Optimizer, or the result of "
-            "skbayes.minimize or skbayes.maximize."
+            "plotted. Pass a fitted BayesSearchCV, an Optimizer, the result of "
+            "skbayes.minimize or skbayes.maximize, or one run from read_checkpoint."
         )
     if not optimizer.trials:
         raise ValueError(f"search={optimizer!r} has nothing to plot. Call tell first.")
     return Source(optimizer._view(), optimizer.trials)
 
 
-def _metric_name(search: Any) -> str:
-    """Return the name of the metric that was searched, which may not be refitted."""
-    if isinstance(search.scoring, str):
-        return search.scoring
-    return search.objective or Outcome(search).metric
+def _source_of_run(table: Table) -> Source:
+    engine = PlainEngine(table.space(), Method(table.direction, random_state=0), 1)
+    for trial in table.trials:
+        point = engine.space.require(trial.params, "The run")
+        engine.tell(point, Observation(trial, trial.value, trial.seconds))
+    winner = None if table.winner is None else table.trials[table.winner].params
+    return Source(ModelView(engine), table.trials, table.title, winner)
 
 
 def why_no_model(models: ModelView, needs_value: bool = True) -> str | None:

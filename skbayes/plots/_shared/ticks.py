@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from skbayes._text import value_text
 from skbayes.plots._shared.scale import MAX_SLOTS, N_SHARED_SLOTS, Scale, thinned
@@ -19,6 +19,7 @@ from skbayes.plots._shared.texts import (
 MARGIN = 0.03  # of a range, so that a marker at its end is drawn whole
 CHARACTERS_PER_INCH = 9
 MAX_TICKS = 30
+NARROW = 100  # times from one end of a log scale to the other
 
 
 def set_x(ax: Axes, scale: Scale, margin: float = MARGIN) -> None:
@@ -71,7 +72,8 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
     """Return the ticks' texts, if they are ours and not matplotlib's."""
     count = len(scale.numbers)
     if scale.has_slots or (scale.is_list and count <= MAX_SLOTS):
-        rows = thinned(range(count), count if count <= MAX_SLOTS else N_SHARED_SLOTS)
+        is_each = count <= MAX_SLOTS or scale.is_cells
+        rows = thinned(range(count), count if is_each else N_SHARED_SLOTS)
         numbers = [value_text(scale.numbers[row], digits=4) for row in rows]
         texts = distinct([*numbers, *map(label_text, scale.labels)])
         rows += range(count, len(scale.values))
@@ -79,6 +81,22 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
         axis.set_ticks(scale.positions[rows], [literal(text) for text in texts])
         axis.set_ticks([], minor=True)
         return texts
+    if scale.is_log and scale.numbers[-1] < NARROW * scale.numbers[0]:
+        # Matplotlib would label the minor ticks too, in powers of ten that collide.
+        places = _round_numbers(*scale.positions[[0, -1]])
+        texts = [f"{place:g}" for place in places]
+        axis.set_ticks(places, texts)
+        axis.set_ticks([], minor=True)
+        return texts
     if not scale.is_log and all(isinstance(one, Integral) for one in scale.numbers):
         axis.set_major_locator(whole_numbers())
     return []
+
+
+def _round_numbers(low: float, high: float) -> list[float]:
+    """Return three to five round numbers of a narrow log scale."""
+    for locator in (LogLocator(subs=[1, 2, 5]), MaxNLocator(4, steps=[1, 2, 5, 10])):
+        found = [n for n in locator.tick_values(low, high) if low <= n <= high]
+        if len(found) >= 3:
+            break
+    return found[:: 1 if len(found) <= 5 else 2]

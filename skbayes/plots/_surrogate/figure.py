@@ -54,7 +54,7 @@ def plot_surrogate(
         The figure that was drawn on.
     """
     check_option("show", show, list(QUANTITIES))
-    source = read_source(search)
+    source = read_source(search, needs_model=True)
     models, space = source.models, source.models.space
     source = replace(source, trials=models.trials)  # only what the models have seen
     names, notes = select(models, params, kinds_in(source))
