@@ -21,7 +21,8 @@ from skbayes._typing import Array
 GOLDEN_STEP = (5**0.5 - 1) / 2  # of which the multiples cover [0, 1] evenly
 # The bounds reach past both ends of the front, by these shares of its width. Past the
 # dear end, a proposal has no bound.
-BELOW, ABOVE = 0.05, 0.15
+BELOW, ABOVE = 0.05, 0.3
+PROBES = (0, 6)  # the model's turns on which it looks for the cheapest point of all
 N_LATEST, FEWEST_ROWS = 15, 40  # by which a front counts as settled
 N_LEVELS = 64  # of cost, at which two fronts are compared
 
@@ -49,16 +50,20 @@ class Steering:
     def __init__(self, standings: Standings) -> None:
         self._standings, self._table = standings, standings.table
 
-    def bound_for(self, row: int) -> float:
-        """Return the most that a new candidate should cost."""
-        scores, costs = self._estimates()
-        ends = costs[front_of(scores, costs)]
-        if not len(ends):
+    def next_bound(self) -> float:
+        """Return the most that the next candidate should cost."""
+        (scores, costs), standings = self._estimates(), self._standings
+        if not len(front := front_of(scores, costs)):
             return math.inf
-        low, high = ends[0], ends[-1]
+        options = (
+            cost for row in standings.judged for cost, _ in standings.options(row)
+        )
+        low, high = min([costs[front[0]], *options]), costs[front[-1]]
         # While the best row is also the cheapest, the front has no width of its own.
         width = high - low or np.nanmax(costs) - low
-        share = row * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
+        turn = sum(candidate.is_guided for candidate in standings.candidates)
+        share = turn * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
+        share = -0.5 if turn in PROBES else share
         return float(low + share * width) if share < 1 and width else math.inf
 
     def observations(self, bound: float) -> list[tuple[Point, Observation]]:

@@ -250,7 +250,7 @@ class Loop:
         max_cost = math.inf
         if self._problem.trade_off and row >= len(self._plan.listed):
             if n_successes >= self._engine.n_initial_points:
-                max_cost = self._steering.bound_for(row)
+                max_cost = self._steering.next_bound()
             self._engine.restate(self._steering.observations(max_cost))
         candidate = self._source.start(
             n_successes, self._deadline.time_left(), self._is_in_step, max_cost

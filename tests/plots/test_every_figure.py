@@ -29,8 +29,9 @@ PLOTS = [plot_convergence, plot_evaluations, plot_importance, plot_surrogate]
 
 
 def test_exports():
+    names = [plot.__name__ for plot in PLOTS]
     public = {name for name in vars(plots) if not name.startswith("_")}
-    assert public == set(plots.__all__) == {plot.__name__ for plot in PLOTS}
+    assert public == set(plots.__all__) == {"plot_front", "plot_scores", *names}
 
 
 def test_matplotlib_is_needed_for_plots_only():
@@ -54,7 +55,7 @@ def test_plotting_changes_neither_proposals_nor_settings(plot):
 
 @pytest.mark.parametrize("plot", PLOTS)
 def test_a_given_axes_is_drawn_on_and_its_neighbour_left_alone(plot):
-    result = minimize(lambda x: x * x, {"x": UNIT}, 5, random_state=0)
+    result = minimize(lambda x: x * x, {"x": UNIT}, 15, random_state=0)
     figure = pyplot.figure()
     ours, neighbour = figure.subfigures(1, 1).subplots(1, 2)
     assert plot(result, ax=ours) is figure
@@ -112,7 +113,7 @@ def test_errors_say_what_to_do_and_leave_no_figure(call, error, match):
 @pytest.mark.parametrize("plot", PLOTS[1:])
 def test_text_stays_text(plot):
     space = {"_$^$": ["a$^$b", "_c"], "x": UNIT, "fixed": ["$_$"]}
-    assert "_$^$" in texts(plot(sampled(space, lambda p: p["x"], 4)))
+    assert "_$^$" in texts(plot(sampled(space, lambda p: p["x"], 15)))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,8 @@ def test_text_stays_text(plot):
         ({"a": [1], "b": ["c"]}, 1, 1, "No parameter varies"),
         ([{}, {}], 1, 1, "No parameter varies"),
         ({"a": UNIT, "b": UNIT}, None, 3, "No trial has succeeded"),
-        ({"a": UNIT, "b": UNIT}, 1, 1, "The model is flat"),
+        ({"a": UNIT, "b": UNIT}, 1, 15, "The model is flat"),
+        ({"a": UNIT, "b": UNIT}, 1, 14, "too few"),
     ],
 )
 def test_with_little_to_show_every_plot_still_draws(space, value, n, reason):

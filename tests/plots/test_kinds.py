@@ -20,7 +20,7 @@ def loss(params):
 
 @pytest.fixture(scope="module")
 def optimizer():
-    return sampled(SPACE, loss, 30)
+    return sampled(SPACE, loss, 44)
 
 
 def test_importance_is_within_each_kind_and_the_best_comes_first(optimizer):
