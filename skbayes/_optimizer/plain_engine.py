@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -115,15 +116,19 @@ class PlainEngine:
         time_left: TimeLeft | None = None,
         is_frugal: bool = False,
         wanted: Iterable[Params] = (),
+        to_beat: float | None = None,
     ) -> Point:
         """Return the next point to try. It is not in flight until `start`.
 
         A frugal search favours quick points. The `wanted` come before its own choice.
+        An improvement counts from the value `to_beat`, or else from the models' best.
         """
         if listed := self.listed:
             return listed[0]
         is_seeded = self.method.random_state is not None
         strategy = Strategy.of(self.method.acquisition, time_left, is_frugal, is_seeded)
+        if to_beat is not None:
+            strategy = replace(strategy, loss_to_beat=self.history.sign * to_beat)
         for params in filter(self.is_new, wanted):
             if self._is_in_time(params, strategy):
                 return self.space.require(params, "A proposal")

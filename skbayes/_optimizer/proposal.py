@@ -124,6 +124,9 @@ class Proposer:
             noise=self.objective.noise,
             warp=warp,
         )
+        if (loss := self.strategy.loss_to_beat) is not None:
+            level = float(warp.forward(loss))
+            return replace(incumbent, lowest_mean=level, lowest_observed=level)
         lower = (sample.mean < incumbent.lowest_mean) & (
             sample.log_p_feasible > LOG_HALF
         )

@@ -72,6 +72,7 @@ class Strategy:
     centre_pull: float = 0.0
     deadline: TimeLeft | None = None
     is_frugal: bool = False
+    loss_to_beat: float | None = None  # in place of the incumbent
 
     @classmethod
     def of(

@@ -32,6 +32,7 @@ class CandidateSource:
         self._problem, self._is_frugal = problem, budget.stops_by_itself
         self._n_started = 0
         self.wanted: list[Params] = []  # before the search may stop
+        self.to_beat: float | None = None  # by the next proposal, if not the best value
 
     def has_stored_next(self) -> bool:
         """Whether the next candidate has stored fits, and there is budget for it."""
@@ -80,7 +81,9 @@ class CandidateSource:
         if time_left:  # the candidates may run out before the time does
             share = min(time_left.share, 1 - self._n_started / self._plan.total)
             time_left = replace(time_left, share=share)
-        return self._engine.propose(time_left, self._is_frugal, self.wanted)
+        return self._engine.propose(
+            time_left, self._is_frugal, self.wanted, self.to_beat
+        )
 
     def _next_stored(self) -> Point | None:
         engine = self._engine

@@ -22,6 +22,7 @@ GOLDEN_STEP = (5**0.5 - 1) / 2  # of which the multiples cover [0, 1] evenly
 # The bounds reach past both ends of the front, by these shares of its width. Past the
 # dear end, a proposal has no bound.
 BELOW, ABOVE = 0.05, 0.3
+MIN_WIDTH = 0.4  # of all the costs that have been seen
 PROBES = (0, 6)  # the model's turns on which it looks for the cheapest point of all
 N_LATEST, FEWEST_ROWS = 15, 40  # by which a front counts as settled
 N_LEVELS = 64  # of cost, at which two fronts are compared
@@ -59,12 +60,17 @@ class Steering:
             cost for row in standings.judged for cost, _ in standings.options(row)
         )
         low, high = min([costs[front[0]], *options]), costs[front[-1]]
-        # While the best row is also the cheapest, the front has no width of its own.
-        width = high - low or np.nanmax(costs) - low
+        # A cheap row that was lucky must not keep the search from the dearer ones.
+        width = max(high - low, MIN_WIDTH * (np.nanmax(costs) - low))
         turn = sum(candidate.is_guided for candidate in standings.candidates)
         share = turn * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
         share = -0.5 if turn in PROBES else share
         return float(low + share * width) if share < 1 and width else math.inf
+
+    def score_to_beat(self, bound: float) -> float | None:
+        """Return the front's score at `bound`, if it reaches there."""
+        score = best_within(np.array([bound]), *self._estimates())[0]
+        return float(score) if bound < math.inf and score > -math.inf else None
 
     def observations(self, bound: float) -> list[tuple[Point, Observation]]:
         """Return the results, with `bound` as one more constraint.

@@ -252,6 +252,7 @@ class Loop:
             if n_successes >= self._engine.n_initial_points:
                 max_cost = self._steering.next_bound()
             self._engine.restate(self._steering.observations(max_cost))
+            self._source.to_beat = self._steering.score_to_beat(max_cost)
         candidate = self._source.start(
             n_successes, self._deadline.time_left(), self._is_in_step, max_cost
         )
