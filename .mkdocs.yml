@@ -16,6 +16,7 @@ nav:
       - Boosters: guide/boosters.md
       - Reading and using the results: guide/results.md
       - Budgets and failures: guide/budgets.md
+      - Score against size or latency: guide/front.md
       - Parallel and long runs: guide/long-runs.md
       - Any function: guide/functions.md
       - Migration: guide/migration.md

@@ -11,8 +11,8 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
-from sklearn.datasets import load_breast_cancer, load_wine, make_friedman1
-from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine, make_friedman1
+from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -20,7 +20,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR, NuSVC
 from sklearn.tree import DecisionTreeRegressor
 
-from skbayes import BayesSearchCV, Optimizer, Real, plots
+from skbayes import BayesSearchCV, Integer, Optimizer, Real, plots
 
 DOCS = Path(__file__).resolve().parent
 IMAGES = DOCS / "images"
@@ -36,6 +36,21 @@ def fitted() -> BayesSearchCV:
     model = make_pipeline(StandardScaler(), SVC())
     search = BayesSearchCV(model, SPACE, n_iter=20, cv=3, prune=True, random_state=0)
     return search.fit(*load_wine(return_X_y=True))
+
+
+def raced_grid() -> BayesSearchCV:
+    powers = {"svc__C": range(-3, 5), "svc__gamma": range(-6, 1)}
+    grid = {name: [10.0**n for n in powers[name]] for name in powers}
+    search = BayesSearchCV(make_pipeline(StandardScaler(), SVC()), grid)
+    return search.fit(*load_breast_cancer(return_X_y=True))
+
+
+def for_a_front() -> BayesSearchCV:
+    names = "n_estimators", "max_leaf_nodes"
+    space = dict.fromkeys(names, Integer(2, 100, log=True))
+    forest = ExtraTreesClassifier(random_state=0)
+    search = BayesSearchCV(forest, space, trade_off="size", random_state=0)
+    return search.fit(*load_digits(return_X_y=True))
 
 
 def with_failures() -> BayesSearchCV:
@@ -102,6 +117,8 @@ def main() -> None:
     save(plots.plot_evaluations(search), "evaluations.png")
     save(plots.plot_surrogate(early_on()), "surrogate.png")
     save(plots.plot_importance(over_kinds()), "kinds.png")
+    save(plots.plot_scores(raced_grid()), "scores.png")
+    save(plots.plot_front(for_a_front()), "front.png")
     save_animation()
 
 

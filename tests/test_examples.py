@@ -86,3 +86,8 @@ def test_the_crashed_search_is_resumed(run):
 
 def test_some_of_the_failing_fits_fail(run):
     assert re.search(r"these failed: \[\d", run("failing_fits.py")[0])
+
+
+def test_the_model_that_is_shipped_fits_its_budget(run):
+    _, folder = run("smallest_model.py")
+    assert 2_000 < (folder / "model.pkl").stat().st_size <= 10_000

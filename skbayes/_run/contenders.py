@@ -8,11 +8,31 @@ from skbayes._typing import Array
 
 REACH = 1.75  # its own standard errors, by which a contender's estimate may fall short
 GAIN = 0.5  # the least that matters, in standard errors of the best row's mean
+SAME_COST = 0.003  # of the range of all costs: no row is kept for so small a saving
 
 
 def gain_that_matters(table: ScoreTable, tol: float) -> float:
     """Return the smallest gain on the best score that is worth another fit."""
     return tol or GAIN * table.error_of_best
+
+
+def rivals_of(table: ScoreTable, rows: Array) -> Array:
+    """Return the complete row that each of `rows` must beat, or -1 if there is none.
+
+    That is the best row, or under a trade-off the best that is probably no dearer.
+    """
+    costs, best = table.mean_costs(), -1 if table.best is None else table.best
+    is_complete = (table.states == State.COMPLETE) & np.isfinite(costs)
+    if not len(rivals := np.flatnonzero(is_complete & table.is_feasible)):
+        return np.full(len(rows), best)
+    scatter = np.nanmedian(np.abs(table.costs - costs[:, None])[is_complete])
+    n_folds = np.maximum(table.has_run[rows].sum(axis=1), 1)
+    # The least that each row may turn out to cost. One without a cost faces the best.
+    least = np.nan_to_num(costs[rows], nan=np.inf) - scatter / np.sqrt(n_folds)
+    same = SAME_COST * (np.nanmax(costs) - np.nanmin(costs))
+    is_no_dearer = costs[rivals] <= least[:, None] + same
+    strongest = np.where(is_no_dearer, table.means[rivals], -np.inf).argmax(axis=1)
+    return np.where(is_no_dearer.any(axis=1), rivals[strongest], -1)
 
 
 def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
@@ -22,7 +42,7 @@ def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
     """
     rows = np.flatnonzero((table.states == State.WAITING) & ~table.is_ruled_out)
     means, errors = table.estimates.means[rows], table.estimates.errors[rows]
-    rivals = table.rivals()[rows]
+    rivals = rivals_of(table, rows)
     bars = np.where(rivals < 0, np.nan, table.means[rivals]) + gain
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         shortfalls = np.nan_to_num((bars - means) / errors, nan=np.inf)
@@ -38,7 +58,7 @@ def contenders(table: ScoreTable, gain: float) -> Array:
     rows, shortfalls = by_chance(table, gain)
     if table.best is None:
         return rows
-    rivals = table.rivals()[rows]
+    rivals = rivals_of(table, rows)
     scores, best = (
         table.scores[rows],
         table.scores[np.where(rivals < 0, table.best, rivals)],

@@ -118,7 +118,5 @@ class Steering:
     def _estimates(self) -> tuple[Array, Array]:
         """Return the `scores` and `costs` of the rows, by the folds that each has."""
         table = self._table
-        is_known = np.isfinite(table.costs) & np.isfinite(table.scores)
-        with np.errstate(invalid="ignore"):
-            costs = table.costs.sum(axis=1, where=is_known) / is_known.sum(axis=1)
-        return np.where(table.is_feasible, table.estimates.means, np.nan), costs
+        scores = np.where(table.is_feasible, table.estimates.means, np.nan)
+        return scores, table.mean_costs()

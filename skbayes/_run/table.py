@@ -6,7 +6,7 @@ costs      (n_rows, n_folds)  of a trade-off, if there is one; lower is better
 estimates                     the same table, filled in by the model of the folds
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,10 +79,6 @@ class ScoreTable:
         # stage, and its estimates do not depend on when they are first looked at.
         self._judged_scores = np.empty((0, self.n_folds))
         self._estimates: Estimates | None = None
-        self._cost_estimates: tuple[Estimates | None, Any] = (
-            None,
-            None,
-        )  # and as of when
         self._params: list[Params] = []
         self._places: tuple[bytes, Array] = b"", np.empty((0, 0))
 
@@ -194,30 +190,11 @@ class ScoreTable:
         has_failed = self.has_run[row] & np.isnan(self.scores[row])
         return np.flatnonzero(has_failed & ~self.is_broken)
 
-    def rivals(self) -> Array:
-        """Return for each row the complete row that it must beat, or -1 if none.
-
-        That is the best row, or under a trade-off the best that is probably no dearer.
-        """
-        rivals = np.full(len(self), -1 if self.best is None else self.best)
-        costs = np.where(np.isfinite(self._judged_scores), self.costs, np.nan)
-        costs = np.where(np.isfinite(costs), costs, np.nan)[:, ~self.is_broken]
-        rows = self.has_estimate & np.isfinite(costs).any(axis=1)
-        if self.best is None or not rows.any():
-            return rivals
-        if self._cost_estimates[0] is not self.estimates:
-            with one_blas_thread():
-                filled = fill_in(-costs[rows], self.places(rows))
-            self._cost_estimates = self.estimates, filled
-        filled = self._cost_estimates[1]
-        is_rival = ((self.states == State.COMPLETE) & self.is_feasible)[rows]
-        # By row and rival. The filled table has the costs negated.
-        is_no_dearer = filled.means[is_rival] >= (filled.means + filled.errors)[:, None]
-        if is_rival.any():
-            means = np.where(is_no_dearer, self.means[rows][is_rival], -np.inf)
-            best = np.flatnonzero(rows)[is_rival][means.argmax(axis=1)]
-            rivals[rows] = np.where(is_no_dearer.any(axis=1), best, -1)
-        return rivals
+    def mean_costs(self) -> Array:
+        """Return each row's cost over the folds on which it has one, or NaN."""
+        is_known = np.isfinite(self.costs) & np.isfinite(self.scores)
+        with np.errstate(invalid="ignore"):
+            return self.costs.sum(axis=1, where=is_known) / is_known.sum(axis=1)
 
     def untried_broken_folds(self) -> Array:
         """Return which cells are those of a waiting row on a broken fold, and empty."""

@@ -1,7 +1,6 @@
 """`BayesSearchCV`: its arguments, and the attributes that a fit leaves on it."""
 
 import os
-import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from numbers import Integral
@@ -19,15 +18,12 @@ from skbayes._compat import (
     check_method_params,
     fit_context,
     routed_fit_params,
-    row_chosen_by_refit,
 )
-from skbayes._fitting.pipelines import configured
 from skbayes._optimizer.optimizer import Optimizer
 from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.storage import FORMAT, check_format
 from skbayes._optimizer.strategy import METHOD_CONSTRAINTS, Acquisition
 from skbayes._run.settings import SETTINGS_CONSTRAINTS
-from skbayes._run.standings import Row
 from skbayes._scorers import named_scorers
 from skbayes._search.checks.arguments import (
     check_fit_params,
@@ -39,16 +35,10 @@ from skbayes._search.ensemble.selection import ensemble_of
 from skbayes._search.report.cv_results import ResultsTable, report_failures
 from skbayes._search.report.notes import notes_on
 from skbayes._search.report.outcome import Outcome
-from skbayes._search.report.refit_limits import (
-    as_infeasible,
-    broken_limit,
-    no_refit_fits,
-)
-from skbayes._search.report.result import SearchResult
+from skbayes._search.report.selection import Selection
 from skbayes._search.report.summary import summarise
 from skbayes._search.report.summary.page import Summary
 from skbayes._search.report.winner import (
-    eligible_rows,
     ranges_to_extend,
     warn_of_bounds,
 )
@@ -57,17 +47,6 @@ from skbayes._search.running.predictions import Kept, by_fold, out_of_fold
 from skbayes._search.search_run import SearchRun
 from skbayes._store import upgrades
 from skbayes._typing import Params, Rule
-
-# What a fit may or may not set, and so must not be left over from an earlier one.
-_WINNER_ATTRIBUTES = (
-    "front_",
-    "best_index_",
-    "best_params_",
-    "best_score_",
-    "best_estimator_",
-    "refit_time_",
-    "feature_names_in_",
-)
 
 
 class BayesSearchCV(GridSearchCV):
@@ -350,18 +329,15 @@ class BayesSearchCV(GridSearchCV):
             except BaseException:
                 if run.loop.standings.judged:
                     with suppress(Exception):  # the first error is the one to see
-                        self._choose_best_so_far(run, self._keep_results(run))
+                        self._keep_results(run).choose_best_so_far()
                 raise
-            table = self._keep_results(run)  # first, as a warning may be set to raise
-            candidates = run.loop.standings.rows()
+            selection = self._keep_results(run)  # first, as a warning may raise
+            candidates = selection.rows
             report_failures(candidates, self.error_score, run.plan.is_whole_grid)
-            table.warn_about_scores()
-            self._choose_winner(run, table, candidates)
-            while self.refit:
-                self._refit(X, y, routed.estimator.fit, hooks)
-                if not self._drop_winner_if_too_costly(run, X, candidates):
-                    break
-                self._choose_winner(run, table, candidates)
+            selection.table.warn_about_scores()
+            selection.choose()
+            if self.refit:
+                selection.refit(X, y, routed.estimator.fit, hooks)
             if hasattr(self, "best_index_") and (self.trade_off or run.metrics.costs):
                 run.note_winner(candidates[self.best_index_])
         if hasattr(self, "best_index_"):
@@ -455,11 +431,9 @@ class BayesSearchCV(GridSearchCV):
             )
         return kept
 
-    def _keep_results(self, run: SearchRun) -> ResultsTable:
+    def _keep_results(self, run: SearchRun) -> Selection:
         candidates = run.loop.standings.rows()
         scorers = named_scorers(run.config.scorer)
-        for name in _WINNER_ATTRIBUTES:
-            self.__dict__.pop(name, None)
         self.n_splits_ = len(run.folds)
         self.scorer_ = scorers or run.config.scorer
         self.multimetric_ = scorers is not None or any(
@@ -476,90 +450,11 @@ class BayesSearchCV(GridSearchCV):
         self.optimizer_ = Optimizer._around(run.engine)
         self.stop_reason_ = run.loop.stop_reason
         self._notes = notes_on(run)
-        self._keep_front(run)
         self._last_fit = run.last_fit()
         self._kept = run.kept and run.kept | {
             "by_row": [by_fold(c.fits) for c in candidates]
         }
-        return table
-
-    def _keep_front(self, run: SearchRun) -> None:
-        if run.metrics.trade_off:
-            self.front_ = self._result(run).front(run.metrics.objective)
-
-    def _drop_winner_if_too_costly(
-        self, run: SearchRun, X: Any, candidates: list[Row]
-    ) -> bool:
-        """Whether the refit breaks a limit. If so, its row counts as infeasible."""
-        row, broken = self.best_index_, self._notes["broken_by_refit"]
-        if not (found := broken_limit(self.best_estimator_, X, run.metrics)):
-            return False
-        limit, value = found
-        broken[row] = limit.column, value
-        candidates[row] = as_infeasible(candidates[row], limit, value)
-        self.trials_[row] = candidates[row].trial
-        for name in _WINNER_ATTRIBUTES:
-            self.__dict__.pop(name, None)
-        self._keep_front(run)
-        if not any(trial.feasible for trial in self.trials_):
-            raise no_refit_fits(limit, value, self.cv_results_[limit.column][row])
-        return True
-
-    def _choose_best_so_far(self, run: SearchRun, table: ResultsTable) -> None:
-        """Choose the winner of a run that was cut off: a partial row, if need be."""
-        is_any_complete = any(trial.status == "ok" for trial in self.trials_)
-        result = self._result(run)
-        if is_any_complete or result.best_so_far is None:
-            return self._choose_winner(run, table, run.loop.standings.rows())
-        self._crown(result, result.best_so_far)
-
-    def _choose_winner(
-        self, run: SearchRun, table: ResultsTable, candidates: list[Row]
-    ) -> None:
-        # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
-        is_raced = run.plan.races and run.settings.budget.is_large_grid
-        failed_may_win = (run.plan.is_whole_grid and not is_raced) or callable(
-            self.refit
-        )
-        rows = eligible_rows(candidates, run.metrics, failed_may_win)
-        if not callable(self.refit):
-            result = self._result(run)
-            return self._crown(result, result.best_of(rows))
-        if len(rows) < len(candidates):
-            eligible = [candidates[row] for row in rows]
-            table = ResultsTable(
-                self, table.names, run.metrics.objective, eligible, run.metrics.costs
-            )
-        self.best_index_ = rows[row_chosen_by_refit(self, table.results)]
-        self.best_params_ = self.cv_results_["params"][self.best_index_]
-
-    def _result(self, run: SearchRun) -> SearchResult:
-        """Return the result, ranked by the metric that chooses the winner."""
-        is_named = self.multimetric_ and isinstance(self.refit, str)
-        metric: Any = self.refit if is_named else run.metrics.objective
-        return SearchResult(
-            self.cv_results_,
-            self.trials_,
-            metric,
-            self.n_splits_,
-            trade_off=run.metrics.trade_off,
-        )
-
-    def _crown(self, result: SearchResult, row: Any) -> None:
-        """Make `row` the winner, unless there are several metrics and no refit."""
-        if self.refit or not self.multimetric_:
-            self.best_index_, self.best_params_ = row, result.results["params"][row]
-            self.best_score_ = result.results[f"mean_test_{result.metric}"][row]
-
-    def _refit(self, X: Any, y: Any, fit_params: Params, hooks: Hooks) -> None:
-        winner = configured(self.estimator, self.best_params_)
-        with hooks.refitting(winner):
-            started = time.perf_counter()
-            winner.fit(*((X,) if y is None else (X, y)), **fit_params)
-            self.refit_time_ = time.perf_counter() - started
-            self.best_estimator_ = winner
-            if hasattr(winner, "feature_names_in_"):
-                self.feature_names_in_ = winner.feature_names_in_
+        return Selection(self, run, table)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_skbayes_format": FORMAT}
