@@ -71,12 +71,16 @@ class Loop:
         )
         self.stop_reason = "interrupted"
         self.interrupted: set[int] = set()  # rows that an error left without a verdict
+        self._policy: Policy | None = None
         self._n_untold = 0  # verdicts that the engine has not heard
         self._is_engine_behind = False  # whether any estimate has changed since
         self._is_in_step = False  # whether stored fits count only when asked for
 
     def run(self) -> None:
-        """Take workers, search, and give them back."""
+        """Take workers, search, and give them back.
+
+        Called again, it completes the rows that a change in `standings` lets win.
+        """
         problem, settings, plan = self._problem, self._settings, self._plan
         starting = started_workers(
             problem.job,
@@ -105,7 +109,7 @@ class Loop:
             store=self._replay.store,
         )
         try:
-            policy = self._policy(workers)
+            policy = self._policy = self._policy or self._new_policy(workers)
             self._search(policy, dispatcher, workers)
             self._end(policy, dispatcher)
         except BaseException:
@@ -218,7 +222,7 @@ class Loop:
             [RACE_VERSION, self._breadth.window, plan.n_scouts, *course]
         )
 
-    def _policy(self, workers: Workers) -> Policy:
+    def _new_policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem
         standings, settings = self.standings, self._settings
         rules, deadline, breadth = self._rules, self._deadline, self._breadth

@@ -88,6 +88,12 @@ class Standings:
             self.judged[row] = None
         return row in self.judged
 
+    def reconsider(self, row: int) -> None:
+        """Settle and judge a complete row again, since more is known of it."""
+        self._reported = None
+        fold = int(np.isfinite(self.table.scores[row]).argmax())
+        self.count(Cell(row, fold), self._fits[row][fold])
+
     def stop(self, row: int) -> None:
         """Judge a row by the fits that it has, if any, as there is no time for more."""
         if row in self._fits and self.table.states[row] <= State.WAITING:

@@ -324,20 +324,14 @@ class BayesSearchCV(GridSearchCV):
         config = SearchConfig.of(self)
         with ExitStack() as files:
             run = SearchRun(config, X, y, routed, hooks, files)
-            try:
-                run.run()
-            except BaseException:
-                if run.loop.standings.judged:
-                    with suppress(Exception):  # the first error is the one to see
-                        self._keep_results(run).choose_best_so_far()
-                raise
-            selection = self._keep_results(run)  # first, as a warning may raise
-            candidates = selection.rows
-            report_failures(candidates, self.error_score, run.plan.is_whole_grid)
+            selection = self._search(run)
+            report_failures(selection.rows, self.error_score, run.plan.is_whole_grid)
             selection.table.warn_about_scores()
             selection.choose()
-            if self.refit:
-                selection.refit(X, y, routed.estimator.fit, hooks)
+            while self.refit and not selection.refit(X, y, routed.estimator.fit, hooks):
+                selection = self._search(run)  # in which other rows may now win
+                selection.choose()
+            candidates = selection.rows
             if hasattr(self, "best_index_") and (self.trade_off or run.metrics.costs):
                 run.note_winner(candidates[self.best_index_])
         if hasattr(self, "best_index_"):
@@ -348,6 +342,17 @@ class BayesSearchCV(GridSearchCV):
             warn_of_bounds(ends)
         hooks.finish()
         return self
+
+    def _search(self, run: SearchRun) -> Selection:
+        """Run the search, and keep its results however it ends."""
+        try:
+            run.run()
+        except BaseException:
+            if run.loop.standings.judged:
+                with suppress(Exception):  # the first error is the one to see
+                    self._keep_results(run).choose_best_so_far()
+            raise
+        return self._keep_results(run)
 
     def summary(self) -> Summary:
         """Say in plain words what the search found, and whether to believe it.

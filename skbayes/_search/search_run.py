@@ -3,6 +3,7 @@
 The folders beside this file follow the same way: checks, setup, running, report.
 """
 
+import math
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -23,11 +24,11 @@ from skbayes._optimizer.engine import Engine
 from skbayes._rows import count_rows
 from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
-from skbayes._run.problem import Traits
+from skbayes._run.problem import Candidate, Traits
 from skbayes._run.progress import announcement
 from skbayes._run.standings import Row
 from skbayes._search.checks.arguments import split
-from skbayes._search.checks.metrics import Metrics
+from skbayes._search.checks.metrics import MIN_COST, Bound, Metrics
 from skbayes._search.checks.space import check_space
 from skbayes._search.config import SearchConfig
 from skbayes._search.running.companions import Companions
@@ -95,9 +96,12 @@ class SearchRun:
             goal=self.metrics,
             kept=self.kept,
             has_deadline=bool(self.settings.max_time),
-            growth=count_rows(X) / self._n_rows if config.refit else None,
+            growth=count_rows(X) / self._n_rows
+            if config.refit and self.settings.max_time
+            else None,
         )
         self._problem = self._cross_validation(job)
+        self.broken_refits: list[tuple[Candidate, str, float]] = []  # and column, value
         self._past.describe(self._description())
         self.loop = Loop(
             self._problem, self.engine, self._replay, self.settings, self.plan
@@ -106,7 +110,7 @@ class SearchRun:
     def run(self) -> None:
         job, planner = self._problem.job, self._problem.planner
         caches = new_caches(job.token)  # held, so that no other search drops them
-        if self.settings.verbose:
+        if self.settings.verbose and not self.broken_refits:
             print(
                 announcement(self.plan, self.settings), *self.rounds.remarks, sep="\n"
             )
@@ -122,8 +126,19 @@ class SearchRun:
             ]
             print(reuse_report(fits, refusals))
 
+    def note_broken_limit(self, row: Row, limit: Bound, value: float) -> None:
+        """Judge a row by the `value` that its refit has, and not by its folds'."""
+        on_folds = limit.value(
+            self.metrics.scored([f.final for f in row.fits.values()])
+        )
+        factor = math.inf if math.isnan(value) else value / max(on_folds, MIN_COST)
+        self._replay.note_growth(row.candidate.entry, limit.measure, factor)
+        self.broken_refits.append((row.candidate, limit.column, value))
+        standings = self.loop.standings
+        standings.reconsider(standings.candidates.index(row.candidate))
+
     def note_winner(self, row: Row) -> None:
-        """Have the journal name a winner that a tie or a refit has decided."""
+        """Have the journal name a winner that a tie has decided."""
         self._replay.note_progress(row.candidate.entry, self.loop.stop_reason)
 
     def last_fit(self) -> LastFit:
@@ -144,7 +159,7 @@ class SearchRun:
         return self.plan.description(", ".join(steps), "maximize") | {
             "scoring": scoring if is_named else getattr(scoring, "__name__", None),
             "objective": self._problem.followed,
-            "trade_off": self.metrics.trade_off,
+            "trade_off": self.config.trade_off,
             "bounds": {one.column: [one.low, one.high] for one in self.metrics.bounds},
         }
 

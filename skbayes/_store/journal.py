@@ -149,7 +149,11 @@ class Journal:
         is_new_best = best != self._progress["best"]
         self._progress.update(best=best, stop_reason=stop_reason)
         if is_new_best and self._has_new_fits and not stop_reason:
-            self._append({"links": [], "progress": self._progress})
+            self._append(line_of({"links": [], "progress": self._progress}, set()))
+
+    def note_growth(self, candidate: int, growth: dict[str, float]) -> None:
+        """Tell readers, on closing, that a candidate's refit has broken a limit."""
+        self._progress.setdefault("growth", {})[str(candidate)] = growth
 
     def append(self, record: Record) -> None:
         """Write the line of a fit."""

@@ -53,7 +53,7 @@ def parse(content: bytes, path: Path) -> Parsed:
     for line in lines:
         if "run" in line:
             run, progress = decoded(line["run"]), {}
-        progress = line.get("progress", progress)
+        progress = decoded(line.get("progress", progress))
     header = upgrades.header(lines[0]) if lines else None
     return Parsed(header, records, links, run, progress, len(torn), not is_torn)
 

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -38,6 +38,7 @@ class Entry:
     is_carried: bool  # whether it was a row before a warm start
     is_stored: bool  # whether an earlier run had it, even if no fit of it can serve
     notes: Record  # what each of its records says of its code and its choices
+    growth: dict[str, float] = field(default_factory=dict)  # as in a `Measurement`
 
     def max_cost(self, trade_off: str | None) -> float:
         """Return the bound on this cost under which the candidate was proposed."""
@@ -137,6 +138,12 @@ class Replay:
         """Have the journal say which candidate is best, and why the run has ended."""
         if self._journal:
             self._journal.note_progress(best.number if best else None, stop_reason)
+
+    def note_growth(self, entry: Entry, cost: str, factor: float) -> None:
+        """Record how much more a candidate's refit costs than its folds' models."""
+        entry.growth[cost] = factor
+        if self._journal:
+            self._journal.note_growth(entry.number, entry.growth)
 
     def record_of(self, entry: Entry, fold: int) -> Record | None:
         """Return a fit's record, or None if nothing could recognise its candidate."""

@@ -134,7 +134,7 @@ def search_state(state: dict[str, Any]) -> dict[str, Any]:
         "range_ends": [],
         "unraced": None,
         "trade_off": None,
-        "broken_by_refit": {},
+        "broken_by_refit": [],
         **notes,
         "untuned_rows": [row for row in dict.fromkeys(untuned) if row is not None],
     }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skbayes._typing import Array
@@ -29,6 +29,8 @@ class Measurement:
     score_time: float = 0.0
     predictions: Arrays | None = None
     costs: Mapping[str, float] = field(default_factory=dict)  # "size" and "latency"
+    # By cost, how many times as much a refit on all rows has been found to have.
+    growth: Mapping[str, float] = field(default_factory=dict)
     rounds: int | None = None  # of a booster that is scored as it grows
     log_loss: float = math.nan  # of such a booster's test rows, where that is followed
     constraints: Mapping[str, float] | None = None  # only a function has them
@@ -61,6 +63,12 @@ class Fit:
         if not self.measurements:
             return Measurement(fit_time=self.seconds)
         return self.measurements[-1]
+
+    def with_growth(self, growth: Mapping[str, float]) -> "Fit":
+        if not growth:
+            return self
+        grown = [replace(measured, growth=growth) for measured in self.measurements]
+        return replace(self, measurements=grown)
 
     @property
     def has_lost_its_worker(self) -> bool:

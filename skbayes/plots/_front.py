@@ -52,7 +52,7 @@ def plot_front(search: BayesSearchCV | Bunch, *, ax: Axes | None = None) -> Figu
     _set_x(panel, table.trade_off, x[np.isfinite(y)])
     # Poor candidates say nothing of the front, and would flatten it.
     floor = y[front[0]] - DEPTH * np.ptp(y[front]) if len(front) > 1 else -np.inf
-    extent.set_limits(panel, y[y >= floor])
+    extent.set_limits(panel, y[y >= min(floor, np.nanmedian(y))])
     panel.plot(
         x[front],
         y[front],

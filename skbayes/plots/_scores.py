@@ -1,6 +1,8 @@
 """`plot_scores`: the table of scores itself, as a validation curve or a heat map."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +57,7 @@ def plot_scores(
         raise ValueError(f"params={params!r} names {len(names)}. Pass one or two.")
     scales = [scale_of(space, name, rows, len(rows)) for name in names]
     if len(scales) > 2:
-        scales = sorted(scales, key=lambda scale: -_influence(table, scale))[:2]
+        scales = sorted(scales, key=partial(_influence, table), reverse=True)[:2]
     shown = _best_rows(table, scales) if scales else np.empty(0)
     if not len(shown):
         return message(ax, "No score varies with these parameters.")
@@ -64,6 +66,8 @@ def plot_scores(
     notes = draw(canvas, table, scales, shown)
     if space.columns.keys() - {scale.name for scale in scales}:
         notes.insert(0, "The best over the other parameters.")
+    if n_left_out := np.isnan(_places(table, scales)).any(axis=1).sum():
+        notes.append(f"{n_left_out} rows lack one of these, and are left out.")
     if any(trial.status == "ok" and not trial.feasible for trial in table.trials):
         notes.append("Rows that break a constraint count too.")
     canvas.caption(" ".join(notes))
@@ -86,8 +90,8 @@ def _best_rows(table: Table, scales: list[Scale]) -> Array:
     return rows[np.unique(places[rows], axis=0, return_index=True)[1]]
 
 
-def _influence(table: Table, scale: Scale) -> float:
-    """Return how much the scores' ranks differ among a few parts of a scale."""
+def _influence(table: Table, scale: Scale) -> tuple[float, float]:
+    """Return how many rows have a parameter, and how much their ranks vary with it."""
     places, ranks = (
         _places(table, [scale])[:, 0],
         table.results[f"rank_test_{table.metric}"],
@@ -96,7 +100,8 @@ def _influence(table: Table, scale: Scale) -> float:
         np.nanquantile(places, [0.25, 0.5, 0.75]) if np.isfinite(places).any() else []
     )
     parts = np.searchsorted(edges, places)
-    return float(np.var([ranks[parts == part].mean() for part in parts]))
+    variance = np.var([ranks[parts == part].mean() for part in parts])
+    return float(np.isfinite(places).mean().round(1)), float(variance)
 
 
 def _draw_curve(
@@ -148,7 +153,9 @@ def _draw_map(
     ends = extent.open_ends(np.array([low, high]), values)
     canvas.colour_bar(colours, table.title, extend=ends)
     shape = [len(scale.values) for scale in scales]
-    is_grid = max(shape) <= MAX_CELLS and len(rows) >= MIN_FILLED * np.prod(shape)
+    # In a grid some value comes twice, which none does that is drawn from a range.
+    is_filled = len(rows) >= max(MIN_FILLED * math.prod(shape), max(shape) + 1)
+    is_grid = is_filled and max(shape) <= MAX_CELLS
     if is_grid:  # its cells are of one size, however the values are spaced
         scales = [scale.in_slots() for scale in scales]
     (x, y), faces = _places(table, scales)[rows].T, colours.to_rgba(values)

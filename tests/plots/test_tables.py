@@ -108,3 +108,9 @@ def test_the_ticks_of_a_narrow_log_scale_do_not_overlap(ends):
     ax = next(ax for ax in figure.axes if ax.get_xlabel() == "max_bin")
     boxes = [text.get_window_extent() for text in ax.get_xticklabels(which="both")]
     assert len(boxes) >= 3 and all(a.x1 < b.x0 for a, b in pairwise(boxes))
+
+
+def test_one_column_and_all_columns_are_two_places():
+    search = BayesSearchCV(TREE, {"max_features": [1, 2, 1.0]}, cv=2).fit(X, Y)
+    drawn = points(plots.plot_scores(search).axes[0], "Test")[:, 1]
+    assert sorted(drawn) == sorted(search.cv_results_["mean_test_score"])

@@ -41,7 +41,9 @@ class Table(RegressorMixin, BaseEstimator):
 
 def searched(model=None, space=SPACE, **options):
     options = {"trade_off": "size", "random_state": 0, "cv": 3, **options}
-    return BayesSearchCV(Table() if model is None else model, space, **options).fit(X, Y)
+    return BayesSearchCV(Table() if model is None else model, space, **options).fit(
+        X, Y
+    )
 
 
 def on_front(search, column):
@@ -107,14 +109,16 @@ def test_a_refit_that_is_too_large_gives_way_to_the_next_best(tmp_path):
     assert len(pickle.dumps(search.best_estimator_)) <= 10_000
     assert [trial.feasible for trial in search.trials_] == [True] * 2 + [False] * 3
     assert "row 3 broke the limit on mean_size, with 13.6 kB" in str(search.summary())
-    assert read_checkpoint(tmp_path)[0].best_params_ == {"width": 60}
+    (run,) = read_checkpoint(tmp_path)
+    assert run.best_params_ == search.optimizer_.best.params == {"width": 60}
+    assert run.front_.tolist() == [0, 1]
     with pytest.raises(ValueError, match="once it is refitted on all rows"):
         search.set_params(param_grid={"width": [70, 90]}).fit(X, Y)
     assert not hasattr(search, "best_estimator_") and len(search.trials_) == 2
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_race_under_a_limit_completes_a_row_that_has_room_to_grow(seed):
+def test_a_race_under_a_limit_spends_no_folds_on_rows_far_over_it(seed):
     limit = {"mean_size": (None, 10_000)}
     search = searched(trade_off=None, metric_constraints=limit, random_state=seed)
     assert 2_000 < len(pickle.dumps(search.best_estimator_)) <= 10_000
@@ -202,3 +206,60 @@ def test_the_summary_shows_both_ends_of_the_front():
 def test_a_cost_that_cannot_be_had_is_refused_before_any_fit(options, match):
     with pytest.raises(ValueError, match=match):
         searched(**{"scoring": "r2", **options})
+
+
+@pytest.mark.parametrize("options", [{}, {"prune": True, "n_iter": 60}])
+def test_a_race_goes_on_after_a_refit_that_is_too_large(options):
+    grid, bests = {"width": range(3, 120, 2)}, []
+    options |= {"trade_off": None, "metric_constraints": {"mean_size": (None, 10_000)}}
+    options["scoring"] = lambda model, X, y: model.width + X[0, 0] / 9
+    search = searched(space=grid, callback=lambda p: bests.append(p.best), **options)
+    assert search.best_params_ == bests[-1].params == {"width": 65}  # 150 rows of it
+
+
+def test_a_booster_that_is_too_large_once_refitted_gets_fewer_rounds():
+    model = GradientBoostingRegressor(
+        max_depth=None, min_samples_leaf=4, random_state=0
+    )
+    space = {"n_estimators": Integer(1, 60), "learning_rate": [0.05, 0.1]}
+    limit = {"mean_size": (None, 60_000)}
+    search = searched(model, space, trade_off=None, metric_constraints=limit, cv=2)
+    assert "Refitted on all rows" in str(search.summary())
+    assert 40_000 < len(pickle.dumps(search.best_estimator_)) <= 60_000
+    expected = cross_val_score(search.best_estimator_, X, Y, cv=2).mean()
+    assert search.best_score_ == pytest.approx(expected)
+
+
+def test_under_a_deadline_a_row_with_room_to_grow_is_complete(clock):
+    limit = {"mean_size": (None, 10_000)}
+    search = searched(Sleeping(), trade_off=None, metric_constraints=limit, max_time=60)
+    assert len(pickle.dumps(search.best_estimator_)) <= 10_000
+
+
+def test_an_ensemble_under_a_limit_on_size_is_the_winner_alone():
+    model, grid = DecisionTreeRegressor(random_state=0), {"max_depth": [2, 3, 4, 5]}
+    limit = {"mean_size": (None, 10**6)}
+    search = searched(model, grid, metric_constraints=limit, return_predictions=True)
+    with pytest.warns(UserWarning, match="mean_size"):
+        assert len(search.ensemble().estimators) == 1
+
+
+def test_scores_that_differ_by_rounding_are_a_tie():
+    search = searched(
+        space={"width": [2, 9]},
+        scoring=lambda m, *_: [0.3, 0.1 + 0.2][m.width > 2],
+        cv=2,
+    )
+    assert search.front_.tolist() == [0] == [search.best_index_]
+
+
+def test_the_reader_follows_the_latest_trade_off(tmp_path):
+    def scoring(model, X, y):
+        return {"fit": model.score(X, y), "narrow": -model.width}
+
+    options = {"space": {"width": [1, 9]}, "scoring": scoring, "refit": "fit"}
+    for trade_off in ("size", "latency", "size", "narrow"):
+        search = searched(trade_off=trade_off, checkpoint=tmp_path, **options)
+        (run,) = read_checkpoint(tmp_path)
+        assert run.trade_off.endswith(trade_off)
+        assert run.front_.tolist() == search.front_.tolist()

@@ -43,6 +43,13 @@ def column_value(column: str, fits: Sequence[Measurement]) -> float:
         return float(np.mean(values) if statistic == "mean" else np.std(values))
 
 
+def column_of_trade_off(name: str | None, metrics: Sequence[str]) -> str | None:
+    """Return the column that `trade_off` names, if any. A metric's name comes first."""
+    if name in metrics:
+        return f"mean_test_{name}"
+    return f"mean_{name}" if name in BUILT_IN_COSTS else None
+
+
 def as_cost(column: str, values: Any) -> Any:
     """Return a column's values on the scale of a front, where lower is better."""
     is_metric = column.startswith("mean_test_")
@@ -65,8 +72,11 @@ class Bound:
         return column_value(self.column, fits)
 
     def excess(self, fits: Sequence[Measurement]) -> float:
-        """Return how far the column lies outside the limits. At most 0 is inside."""
-        value = self.value(fits)
+        """Return how far the column lies outside the limits. At most 0 is inside.
+
+        Once a row's refit has been measured, that counts in place of its folds.
+        """
+        value = self.value(fits) * (fits[0].growth.get(self.measure, 1) if fits else 1)
         under = self.low - value if self.low > -math.inf else -math.inf
         over = value - self.high if self.high < math.inf else -math.inf
         return math.nan if math.isnan(value) else max(under, over)
@@ -82,6 +92,12 @@ class Goal:
     objective: str
     bounds: list[Bound]
     trade_off: str | None = None
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        """The names of what must be measured of each fitted model."""
+        columns = [self.trade_off, *(bound.column for bound in self.bounds)]
+        return tuple(name for name in COSTS if f"mean_{name}" in columns)
 
     @property
     def cost_limits(self) -> list[Bound]:
@@ -125,12 +141,10 @@ class Metrics(Goal):
         written = config.metric_constraints or {}
         super().__init__(ONLY_METRIC, [self._read_bound(*i) for i in written.items()])
         self.names: list[str] | None = None
-        if config.trade_off in BUILT_IN_COSTS:  # unless a metric has that name
-            self.trade_off = f"mean_{config.trade_off}"
+        self.trade_off = column_of_trade_off(config.trade_off, [])
         if not callable(config.scoring):
             self._learn_names(list(named_scorers(config.scorer) or [ONLY_METRIC]))
         columns = [self.trade_off, *(bound.column for bound in self.bounds)]
-        self.costs = tuple(name for name in COSTS if f"mean_{name}" in columns)
         # Whether the time of a fit, or of its scoring, decides anything.
         self.limits_times = any(
             str(name).partition("_")[2] in TIMES for name in columns
@@ -227,9 +241,8 @@ class Metrics(Goal):
         self.objective = self._wanted or (refit if refit in names else None) or names[0]
         self.names = names
         wanted, others = self._config.trade_off, set(names) - {self.objective}
-        if wanted in others:
-            self.trade_off = f"mean_test_{wanted}"
-        elif wanted in names or (wanted is not None and wanted not in BUILT_IN_COSTS):
+        self.trade_off = column_of_trade_off(wanted, names)
+        if wanted == self.objective or (wanted is not None and not self.trade_off):
             choices = sorted({*others, *BUILT_IN_COSTS} - {self.objective})
             fault = "is the objective itself" if wanted in names else "is not known"
             raise ValueError(

@@ -11,7 +11,6 @@ import numpy as np
 from sklearn import metrics
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from skbayes._fitting.costs import COSTS
 from skbayes._fitting.scoring import METHODS
 from skbayes._scorers import asks_for_labels, metric_of
 from skbayes._search.checks.metrics import TIMES
@@ -99,7 +98,7 @@ class Rescoring:
     def unknown(self) -> list[str]:
         """The metric and the `metric_constraints` that votes say nothing of."""
         known = [f"{s}_test_{name}" for s in ("mean", "std") for name in self._weights]
-        known += [f"mean_{name}" for name in (*TIMES, *COSTS)]
+        known += [f"mean_{name}" for name in TIMES]
         wanted = dict.fromkeys([f"mean_test_{self._outcome.metric}", *self._bounds])
         return [column for column in wanted if column not in known]
 

@@ -20,7 +20,7 @@ from skbayes._run.problem import Candidate, Problem, Settled, Traits
 from skbayes._run.stages import Stages
 from skbayes._run.standings import Row, Standings
 from skbayes._run.table import Cell, ScoreTable
-from skbayes._search.checks.metrics import Bound, Goal
+from skbayes._search.checks.metrics import Bound, Goal, column_of_trade_off
 from skbayes._search.report.cv_results import ResultsTable
 from skbayes._search.report.result import SearchResult
 from skbayes._search.running.curves import MeanCurve
@@ -118,6 +118,7 @@ class _StoredProblem(Problem):
         return dict(fits[0].final.constraints or known)
 
     def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
         if (read_off := candidate.traits.watch) is None:
             return super().settled(candidate, fits)
         max_cost = candidate.entry.max_cost(self._goal.trade_off)
@@ -136,8 +137,19 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     objective = "score" if names is None else run.get("objective") or names[0]
     direction = "maximize" if folds else run.get("direction")
     bounds = [Bound(column, *ends) for column, ends in run.get("bounds", {}).items()]
-    goal, n_folds = Goal(objective, bounds, run.get("trade_off")), len(folds or [None])
-    standings = _standings(records, goal, direction, n_folds)
+    trade_off = column_of_trade_off(run.get("trade_off"), names or [])
+    goal, n_folds = Goal(objective, bounds, trade_off), len(folds or [None])
+    # As in the run itself, a fit does not count if it lacks a cost that is needed.
+    records = [
+        record
+        for record in records
+        if record["status"] != "ok"
+        or {*goal.costs} <= {*record["data"].get("costs", ())}
+    ]
+    candidates = _candidates(records, goal)
+    for entry in (candidate.entry for candidate in candidates):
+        entry.growth.update(progress.get("growth", {}).get(str(entry.number), {}))
+    standings = _standings(candidates, goal, direction, n_folds)
     results = _results(standings, names, objective)
     if direction == "minimize":
         means = np.nan_to_num(results["mean_test_score"], nan=np.inf)
@@ -160,7 +172,7 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     if not direction:
         del results["rank_test_score"]
     rows = standings.rows()
-    trade_off = goal.trade_off if goal.trade_off in results else None
+    trade_off = trade_off if trade_off in results else None
     trials = [row.trial for row in rows]
     result = SearchResult(results, trials, objective, n_folds, trade_off=trade_off)
     if trade_off:
@@ -221,11 +233,11 @@ def _candidate(records: list[Record], goal: Goal) -> Candidate:
 
 
 def _standings(
-    records: list[Record], goal: Goal, direction: Any, n_folds: int
+    candidates: list[Candidate], goal: Goal, direction: Any, n_folds: int
 ) -> Standings:
     table = ScoreTable(Stages(np.arange(n_folds), size=1))
     standings = Standings(_StoredProblem(goal), direction, table)
-    for row, candidate in enumerate(_candidates(records, goal)):
+    for row, candidate in enumerate(candidates):
         standings.add(candidate)
         for fold, fit in sorted(candidate.fits.items()):
             standings.count(Cell(row, fold), fit)

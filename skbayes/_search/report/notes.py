@@ -26,7 +26,10 @@ def notes_on(run: SearchRun) -> Notes:
     return {
         "objective": run.metrics.objective,
         "trade_off": run.metrics.trade_off,
-        "broken_by_refit": {},  # by row, the column and the refitted model's value
+        "broken_by_refit": [  # the row, the column, and the refitted model's value
+            (rows[candidate.point.key], column, value)
+            for candidate, column, value in run.broken_refits
+        ],
         "test_ratio": float(n_test / max(n_train, 1)),
         "untuned_rows": [
             row for row, one in enumerate(traits) if one.role == "untuned"

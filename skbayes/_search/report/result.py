@@ -62,21 +62,24 @@ class SearchResult:
         """Return the one of `rows` that ranks first, and is the cheapest of a tie."""
         ranks = self.results[f"rank_test_{self.metric}"]
         may_win = np.isin(np.arange(len(ranks)), list(rows))
-        if self.trade_off and may_win.any():
-            return best_row(-self.costs, may_win & (ranks == ranks[may_win].min()))
-        return best_row(-ranks, may_win)
+        best = best_row(-ranks, may_win)
+        if self.trade_off is None or best is None:
+            return best
+        means = _rounded(self.results[f"mean_test_{self.metric}"])
+        may_win &= (ranks == ranks[best]) | (means == means[best])
+        return best_row(-self.costs, may_win)
 
     @cached_property
     def costs(self) -> Array:
         """Each row's cost under the `trade_off`, where lower is better."""
         assert self.trade_off is not None
-        return as_cost(self.trade_off, self.results[self.trade_off])
+        return _rounded(as_cost(self.trade_off, self.results[self.trade_off]))
 
     def front(self, objective: str) -> Array:
         """Return the complete, feasible rows that no other beats in score and cost."""
         counts = [trial.feasible for trial in self.trials]
         means = np.where(counts, self.results[f"mean_test_{objective}"], np.nan)
-        return front_of(means, self.costs)
+        return front_of(_rounded(means), self.costs)
 
     @property
     def best_so_far(self) -> int | None:
@@ -86,3 +89,8 @@ class SearchResult:
         return self.best_of(
             [row for row in rows if meets_limits(self.trials[row].constraints)]
         )
+
+
+def _rounded(means: Array) -> Array:
+    """Return means without their last digits, which depend on the order of a sum."""
+    return np.array([float(f"{mean:.12g}") for mean in means])

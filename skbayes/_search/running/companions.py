@@ -32,7 +32,8 @@ class Companions:
     that `has_deadline`, in which companions do not wait for the end.
 
     A refit has `growth` times the rows of a fold, and may then break a limit on its
-    size or latency. So it adds a row that has room to grow.
+    size or latency. A deadline leaves no time to go on then, so it adds a row that has
+    room to grow.
     """
 
     def __init__(

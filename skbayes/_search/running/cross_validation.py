@@ -110,6 +110,7 @@ class CrossValidation(Problem):
         return task
 
     def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+        fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
         if candidate.traits.watch is None:
             return super().settled(candidate, fits)
         is_whole = self.job.scoring.keeps_predictions and len(fits) == len(self._folds)

@@ -13,6 +13,7 @@ from typing import Any
 from sklearn.model_selection import GridSearchCV
 
 from skbayes._compat import private
+from skbayes._fitting.costs import COSTS
 from skbayes._fitting.pipelines import has_callbacks
 
 
@@ -32,9 +33,12 @@ class Hooks:
             new_context = private(
                 "sklearn.model_selection:GridSearchCV._init_callback_context"
             )
-            self._root = new_context(
-                search, max_subtasks=1 + (search.refit is not False)
-            )
+            # A refit that breaks one of these limits is followed by others.
+            limits = {f"mean_{name}" for name in COSTS} & {
+                *(search.metric_constraints or ())
+            }
+            n_tasks = None if limits else 1 + (search.refit is not False)
+            self._root = new_context(search, max_subtasks=n_tasks)
             self._root.call_on_fit_task_begin(**self._arguments)
 
     @contextmanager

@@ -129,11 +129,14 @@ def scale_of(
     within = [space.alternatives[k] for k in alternatives] or space.alternatives
     axes = list({id(a[name]): a[name] for a in within if name in a}.values())
     labels = {identity(label): label for axis in axes for label in axis.labels}
-    numbers = {}
+    numbers: dict[float, Any] = {}
     for value in (value for axis in axes for value in _spread(axis, n)):
         if not is_number(value) or identity(value) in labels:
             continue
-        if math.isfinite(value):
+        # Of two choices such as 1 and 1.0, the second needs a place of its own.
+        twin = numbers.get(float(value), value)
+        is_second = identity(twin) != identity(value) and len(axes) == 1
+        if math.isfinite(value) and not is_second:
             numbers[float(value)] = value
         else:
             labels[identity(value)] = value

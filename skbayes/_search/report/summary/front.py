@@ -34,9 +34,9 @@ def points(outcome: Outcome) -> list[list[str]]:
 def broken_by_refit(outcome: Outcome) -> list[str]:
     if not (broken := outcome.notes["broken_by_refit"]):
         return []
-    row, (column, value) = next(iter(broken.items()))
+    row, column, value = broken[0]
     said = f"Refitted on all rows, row {row} broke the limit on {column}, with "
     said += cost_text(column, value)
     if len(broken) > 1:
-        said += f", and {counted(len(broken) - 1, 'other')} broke a limit too"
+        said += f", and {counted(len(broken) - 1, 'other refit')} broke a limit too"
     return [f"{said}." + " The next best was refitted." * (outcome.winner is not None)]
