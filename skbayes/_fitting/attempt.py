@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -56,7 +56,7 @@ class Attempt:
             with self._callbacks(X, y, params):
                 self._fit(X, y, params, started)
             fit_time = time.perf_counter() - started
-            costs = {} if self._curve else self._costs()
+            costs = self._costs()
         except Exception as error:
             if self._scoring.error_score == "raise":
                 raise
@@ -122,7 +122,7 @@ class Attempt:
         before = time.perf_counter() - started + self._saved().get("fit_time", 0.0)
         if watch:
             sides, scoring = self._sides(), self._scoring
-            stand_in = Curve(self._model, watch, sides, scoring, started, self._costs)
+            stand_in = Curve(self._model, watch, sides, scoring, started, self._meter())
             self._curve = stand_in
         elif plan and plan.last_step and ledger:
             stand_in = self._shared = SharedFit(self.last_step, plan.last_step, ledger)
@@ -138,17 +138,23 @@ class Attempt:
             ledger.saved["fit_time"] += (plan.spared_factor - 1) * (alone - before)
         self._check_steps()
 
-    def _costs(self, booster: Any = None) -> dict[str, float]:
-        """Measure the whole model, with any `booster` that is growing inside it."""
-        model, names, row = self._estimator, self._scoring.costs, None
-        if not names:
+    def _costs(self) -> dict[str, float]:
+        """Measure the whole model. A curve has done so at each of its checkpoints."""
+        if self._curve or not self._scoring.costs:
             return {}
+        return self._meter()(self._shared.standalone() if self._shared else None)
+
+    def _meter(self) -> Callable[[Any], dict[str, float]]:
+        """Return what measures the model around a last step, with no hold on us."""
+        model, names, row = self._estimator, self._scoring.costs, None
         if "latency" in names:
             row = row_to_predict(model, self._job.X, self._train, self._test)
-        step = self._shared.standalone() if self._shared else booster
-        return costs_of(
-            model if step is None else with_innermost(model, step), row, names
-        )
+
+        def measure(step: Any) -> dict[str, float]:
+            whole = model if step is None or not names else with_innermost(model, step)
+            return costs_of(whole, row, names)
+
+        return measure
 
     def _check_steps(self) -> None:
         """Start over if the fit has written to the output of a shared step."""
