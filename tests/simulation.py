@@ -118,8 +118,8 @@ def run(problem, workers, values, **options):
     with ExitStack() as context:
         journal = None
         if folder := settings.checkpoint:
-            opening = opened_journal(folder, fingerprint_of({}, folder), space, 0)
-            journal = context.enter_context(opening)
+            initial = opened_journal(folder, fingerprint_of({}, folder), space, 0)
+            journal = context.enter_context(initial)
         replay = Replay(space, journal)
         plan = RunPlan.of(
             engine,
@@ -134,7 +134,7 @@ def run(problem, workers, values, **options):
         )
         with started, suppress(KeyboardInterrupt):
             loop.run()
-    return loop.standings.rows()
+    return loop.results.rows()
 
 
 def summary(rows):

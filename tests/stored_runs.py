@@ -64,7 +64,8 @@ def boosted(checkpoint, **options):
     options |= {"cv": 2, "prune": True, "refit": False, "checkpoint": checkpoint}
     rows = np.sin(np.arange(40.0))[:, None]
     with patch(
-        "skbayes._search.setup.past.fingerprint_of", lambda *_: Fingerprint("0" * 32)
+        "skbayes._search.setup.stored_fits.fingerprint_of",
+        lambda *_: Fingerprint("0" * 32),
     ):
         return BayesSearchCV(model, space, **options).fit(rows, rows[:, 0] ** 2)
 

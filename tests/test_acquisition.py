@@ -86,9 +86,9 @@ def test_per_second_divides_by_the_predicted_seconds():
 
 
 def test_auto_cools_with_the_budget_and_reads_no_clock_without_one():
-    unseeded = Strategy.of("auto", is_frugal=True, is_seeded=False)
+    unseeded = Strategy.of("auto", is_cost_aware=True, is_seeded=False)
     assert unseeded.cost_exponent == 0.5
-    assert not Strategy.of("auto", is_frugal=True).reads_clock
+    assert not Strategy.of("auto", is_cost_aware=True).reads_clock
     shares = [Strategy.of("auto", TimeLeft(s, 9.0)).cost_exponent for s in (1, 0.5, 0)]
     assert shares[0] == 1 > shares[1] > shares[2] == 0
     assert not Strategy.of("auto").reads_clock

@@ -12,7 +12,7 @@ from skbayes._typing import Params
 class Demand(NamedTuple):
     """How many candidates want the same work. That is a guess unless `is_counted`."""
 
-    n_users: float = 1
+    n_consumers: float = 1
     is_counted: bool = False
 
 

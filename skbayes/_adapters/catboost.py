@@ -171,7 +171,7 @@ class CatBoost(Booster):
         snapshot.get_best_score = lambda: {"learn": lowest}
         return snapshot
 
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         limit, kind = self.size, type(self.model)
         unwanted = (
             *_STOPPING,

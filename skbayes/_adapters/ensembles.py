@@ -138,7 +138,7 @@ class Booster(Ensemble):
         return False
 
     @abstractmethod
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         """Fit, and show each round to the `observer`, but keep no hold on it."""
 
     def finished(self, snapshot: Any) -> Any:

@@ -35,7 +35,7 @@ class GradientBoosting(Booster):
             part.oob_score_ = part.oob_scores_[-1]
         return part
 
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def monitor(index: int, *state: Any) -> None:
             observer.on_round(index + 1, partial(self.cut, index + 1))
 
@@ -96,7 +96,7 @@ class HistGradientBoosting(Booster):
         part._predictors, part.max_iter = model._predictors[:size], size
         return part
 
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         # Its one call in each round is the test for early stopping. On the training
         # loss, that changes no tree. A warm start would bin the data again and again.
         model, stops = self.model, self.stops_by_itself(len(y))  # as after a sampler

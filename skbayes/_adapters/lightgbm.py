@@ -95,7 +95,7 @@ class LightGBM(Booster):
             model._Booster = _reloaded(model._Booster, **cut.keywords)
         return model
 
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(state: Any) -> None:
             observer.on_round(state.iteration + 1, partial(self._snapshot, state))
             if is_linear:

@@ -15,7 +15,7 @@ from skbayes._adapters.base import Adapter, Submodel, Training
 from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 
-MIN_USERS = 3  # as the first has a plain fit besides
+MIN_CONSUMERS = 3  # as the first has a plain fit besides
 # Whether our solution was the plain fit's, by the order and the width of the rows.
 _is_exact: dict[tuple[bool, int], bool] = {}
 
@@ -65,7 +65,7 @@ class Ridge(Adapter):
             model = equations.solved(self.model.alpha)
             return Submodel(model, equations.seconds, equations, is_reused=True)
         found = self.plain(training)
-        if training.holder_demand.n_users < MIN_USERS:
+        if training.holder_demand.n_consumers < MIN_CONSUMERS:
             return found
         if (equations := self._equations(training, found.fit_seconds)) is None:
             training.account.give_up("gets data that it solves in another way")

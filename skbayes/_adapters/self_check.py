@@ -35,7 +35,7 @@ class _TinyCase:
     """Fits a few rounds of a booster's class in every way, and observes the fit."""
 
     def __init__(self, booster: Booster) -> None:
-        self._booster, self._watched = booster, booster
+        self._booster, self._monitored = booster, booster
         self._X = np.random.default_rng(0).random((64, 2))
         self._classifies = is_classifier(booster.model)
         self._y = self._X.sum(axis=1)
@@ -46,8 +46,8 @@ class _TinyCase:
 
     def is_exact(self) -> bool:
         X, y, longest = self._X, self._y, SIZES[-1] + 1
-        self._watched = self._adapter(longest)
-        self._watched.fit_watched(X, y, self)
+        self._monitored = self._adapter(longest)
+        self._monitored.fit_monitored(X, y, self)
         whole = self._adapter(longest)
         whole.fit(X, y)
         self._found += [(size, self._answers(whole.cut(size))) for size in SIZES]
@@ -71,7 +71,7 @@ class _TinyCase:
     def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
         if rounds in SIZES:
             part = snapshot()
-            quick, self._raw = self._watched.add_rounds(part, self._X, self._raw)
+            quick, self._raw = self._monitored.add_rounds(part, self._X, self._raw)
             self._found += [(rounds, self._answers(model)) for model in (part, quick)]
         return rounds in SIZES
 

@@ -33,7 +33,9 @@ from skbayes._typing import Array
 
 NO_GAIN = "is as quick without a matrix"
 MIN_ROWS, MIN_ROWS_OR_FEATURES = 200, 500  # below, a fit is mostly overhead
-MIN_FEATURES_TIMES_USERS = 24  # below, a value is computed about as fast as it is read
+MIN_FEATURES_TIMES_CONSUMERS = (
+    24  # below, a value is computed about as fast as it is read
+)
 # libsvm computes only the columns of its support vectors, but more slowly. A matrix
 # pays if all of its users together would compute this share of it.
 MIN_SHARE_COMPUTED = 0.3
@@ -41,7 +43,7 @@ SHARE_READ = 0.05  # that libsvm computes in the time that a user spends on the 
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
 # A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
 # outside a whole grid, a kernel is kept only for this many expected candidates.
-MIN_EXPECTED_USERS = 8
+MIN_EXPECTED_CONSUMERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
 
 
@@ -82,9 +84,9 @@ class MatrixSolver:
         if sparse.issparse(X):
             return "gets sparse data"
         n_rows, n_features = np.shape(X)
-        n_users = kernels.n_users if kernels.is_counted else 1
+        n_consumers = kernels.n_consumers if kernels.is_counted else 1
         if (
-            n_features * n_users < MIN_FEATURES_TIMES_USERS
+            n_features * n_consumers < MIN_FEATURES_TIMES_CONSUMERS
             or max(n_rows, n_features) < MIN_ROWS_OR_FEATURES
         ):
             return NO_GAIN
@@ -103,7 +105,7 @@ class MatrixSolver:
         # libsvm drops such rows, and then numbers the matrix's columns wrongly.
         if weights.shape != (n_rows,) or not (weights > 0).all():
             return "gets a weight of zero"
-        if not self._pays(X, y, n_users):
+        if not self._pays(X, y, n_consumers):
             return NO_GAIN
         self._gamma = gamma_of(self._svm, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
@@ -115,13 +117,13 @@ class MatrixSolver:
         self._weights = None if sample_weight is None else weights[order]
         return None
 
-    def _pays(self, X: Array, y: Array, n_users: float) -> bool:
+    def _pays(self, X: Array, y: Array, n_consumers: float) -> bool:
         # With many features the cost lies in the products, which serve other kernels.
-        n_users *= max(X.shape[1] / MIN_FEATURES_KEPT, 1)
+        n_consumers *= max(X.shape[1] / MIN_FEATURES_KEPT, 1)
         if (products := self._training.prepared_demand).is_counted:
-            n_users = min(n_users, products.n_users)
+            n_consumers = min(n_consumers, products.n_consumers)
         share = self._share_computed(X, y)
-        return n_users * (share - SHARE_READ) >= MIN_SHARE_COMPUTED
+        return n_consumers * (share - SHARE_READ) >= MIN_SHARE_COMPUTED
 
     def _share_computed(self, X: Array, y: Array) -> float:
         """Guess the share of the matrix that libsvm would compute, from two small fits.
@@ -154,9 +156,9 @@ class MatrixSolver:
         if keeps_products:
             build = partial(products.of, build=build)
         if svm.kernel != "linear":
-            settled = clone(svm).set_params(gamma=self._gamma)
+            with_gamma = clone(svm).set_params(gamma=self._gamma)
             build = partial(
-                kernel_of, X, settled, build, is_in_place=not keeps_products
+                kernel_of, X, with_gamma, build, is_in_place=not keeps_products
             )
         kernel, started = kernels.of(X, build), time.perf_counter()
         solver = clone(svm).set_params(kernel="precomputed")
@@ -181,7 +183,9 @@ class MatrixSolver:
 
         model, demand = copy.copy(svm), training.holder_demand
         model.predict = predict
-        keeps_kernels = demand.is_counted or demand.n_users >= MIN_EXPECTED_USERS
+        keeps_kernels = (
+            demand.is_counted or demand.n_consumers >= MIN_EXPECTED_CONSUMERS
+        )
         return Submodel(
             model,
             seconds,
@@ -193,7 +197,9 @@ class MatrixSolver:
     def _make_room(self) -> bool:
         """Free memory for the kernel. Return whether the products are kept as well."""
         training, needed = self._training, self._nbytes + self._scratch_bytes
-        serves_more = training.prepared_demand.n_users > training.holder_demand.n_users
+        serves_more = (
+            training.prepared_demand.n_consumers > training.holder_demand.n_consumers
+        )
         is_wanted = serves_more and self._X.shape[1] >= MIN_FEATURES_KEPT
         if is_wanted and self._account.make_room(needed + self._nbytes):
             return True

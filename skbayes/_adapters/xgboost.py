@@ -97,7 +97,7 @@ class XGBoost(Booster):
         model._Booster = model._Booster[: self.size]
         return model
 
-    def fit_watched(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
+    def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
         def after_round(booster: Any, n_rounds: int) -> None:
             observer.on_round(n_rounds, partial(self._snapshot, booster, n_rounds))
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from skbayes._compat import check_method_params
-from skbayes._fitting.cache import Ledger
+from skbayes._fitting.cache import CacheUse
 from skbayes._fitting.costs import costs_of, row_to_predict
 from skbayes._fitting.curve import Curve
 from skbayes._fitting.pipelines import (
@@ -26,13 +26,13 @@ from skbayes._workers.fit import Fit, Measurement
 
 
 class Attempt:
-    """One try at a `job`'s `task`. With a `ledger`, it shares work as planned."""
+    """One try at a `job`'s `task`. With a `cache_use`, it shares work as planned."""
 
-    def __init__(self, job: Any, task: FoldTask, ledger: Ledger | None) -> None:
-        self._job, self._task, self._ledger = job, task, ledger
+    def __init__(self, job: Any, task: FoldTask, cache_use: CacheUse | None) -> None:
+        self._job, self._task, self._cache_use = job, task, cache_use
         self._scoring: Scoring = job.scoring
         self._model = self._estimator = configured_copy(job.estimator, task.params)
-        if ledger and task.plan:
+        if cache_use and task.plan:
             vars(last_place(self._model).step).update(task.plan.settings(task.fold))
         self._train, self._test = (indices_for(job.X, rows) for rows in task.rows)
         self._steps: FirstSteps | None = None
@@ -49,7 +49,7 @@ class Attempt:
         job, started = self._job, time.perf_counter()
         params = check_method_params(job.X, job.fit_params, self._train)
         # A fit that shares its first steps may need no rows.
-        tables: list[Any] = [None] if self._ledger else self._split()
+        tables: list[Any] = [None] if self._cache_use else self._split()
         X, self._tables = tables[0], tables[1:]
         y = rows_of(job.y, self._train)
         try:
@@ -109,23 +109,31 @@ class Attempt:
             context.call_on_fit_task_end(**arguments)
 
     def _fit(self, X: Any, y: Any, params: Any, started: float) -> None:
-        ledger, watch, to_fit = self._ledger, self._task.watch, self._estimator
-        plan = self._task.plan if ledger else None
-        if plan and ledger:
-            steps = self._steps = FirstSteps(self._estimator, plan, ledger)
+        cache_use, monitor, to_fit = (
+            self._cache_use,
+            self._task.monitor,
+            self._estimator,
+        )
+        plan = self._task.plan if cache_use else None
+        if plan and cache_use:
+            steps = self._steps = FirstSteps(self._estimator, plan, cache_use)
             steps.fit(self._split, y, params)
             X, y, params = steps.X, steps.y, steps.unclaimed(params)
             to_fit, self._model = map(steps.rest, (steps.n_fitted, steps.n_applied))
             has_steps = self.last_step is not self._model
-            ledger.rows_may_change = has_steps and self._scoring.scores_training_rows
+            cache_use.rows_may_change = has_steps and self._scoring.scores_training_rows
         stand_in: Any = None
         before = time.perf_counter() - started + self._saved().get("fit_time", 0.0)
-        if watch:
+        if monitor:
             sides, scoring = self._sides(), self._scoring
-            stand_in = Curve(self._model, watch, sides, scoring, started, self._meter())
+            stand_in = Curve(
+                self._model, monitor, sides, scoring, started, self._meter()
+            )
             self._curve = stand_in
-        elif plan and plan.last_step and ledger:
-            stand_in = self._shared = SharedFit(self.last_step, plan.last_step, ledger)
+        elif plan and plan.last_step and cache_use:
+            stand_in = self._shared = SharedFit(
+                self.last_step, plan.last_step, cache_use
+            )
         if stand_in:
             to_fit = put_innermost(to_fit, stand_in)
         to_fit.fit(*((X,) if y is None and not plan else (X, y)), **params)
@@ -133,9 +141,9 @@ class Attempt:
             # Both, or the stand-in and the fold's rows would be left in a cycle.
             put_innermost(to_fit, stand_in.step)
             self._model = put_innermost(self._model, stand_in.step)
-        if plan and ledger:
-            alone = time.perf_counter() - started + ledger.saved["fit_time"]
-            ledger.saved["fit_time"] += (plan.spared_factor - 1) * (alone - before)
+        if plan and cache_use:
+            alone = time.perf_counter() - started + cache_use.saved["fit_time"]
+            cache_use.saved["fit_time"] += (plan.spared_factor - 1) * (alone - before)
         self._check_steps()
 
     def _costs(self) -> dict[str, float]:
@@ -158,8 +166,8 @@ class Attempt:
 
     def _check_steps(self) -> None:
         """Start over if the fit has written to the output of a shared step."""
-        if self._steps and self._ledger:
-            with self._ledger.off_the_clock():
+        if self._steps and self._cache_use:
+            with self._cache_use.off_the_clock():
                 self._steps.check(is_scored=False)
 
     def _scored(self, fit_time: float, costs: dict[str, float]) -> Fit:
@@ -204,7 +212,7 @@ class Attempt:
         return Fit("ok", seconds, "".join(dict.fromkeys(errors)) or None, alone)
 
     def _saved(self) -> dict[str, float]:
-        return dict(self._ledger.saved) if self._ledger else {}
+        return dict(self._cache_use.saved) if self._cache_use else {}
 
 
 def _as_if_alone(measured: Measurement, saved: dict[str, float]) -> Measurement:

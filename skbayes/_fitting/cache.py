@@ -18,20 +18,20 @@ ENTRY_BYTES = 1_000  # for the Python objects around a value
 
 
 @dataclass(frozen=True)
-class Work:
+class SharedWork:
     """Something that several candidates would each compute on a fold.
 
-    `n_users` is how many. That is a guess unless it `is_counted`.
+    `n_consumers` is how many. That is a guess unless it `is_counted`.
     """
 
     key: int
-    n_users: float
+    n_consumers: float
     is_counted: bool = False
 
     @property
     def is_kept(self) -> bool:
         """Whether a second user is at least as likely as not."""
-        return self.n_users >= 1.5
+        return self.n_consumers >= 1.5
 
 
 class Cache:
@@ -48,11 +48,11 @@ class Cache:
     def nbytes(self) -> int:
         return sum(nbytes for _, nbytes in self.entries.values())
 
-    def take(self, work: Work) -> Any:
+    def take(self, work: SharedWork) -> Any:
         """Remove `work` and return it, or None. A fit puts back what is whole."""
         return self.entries.pop((self.fold, work.key), (None,))[0]
 
-    def put(self, work: Work, value: Any, nbytes: int) -> bool:
+    def put(self, work: SharedWork, value: Any, nbytes: int) -> bool:
         """Keep `work`, if it fits. Return whether it does."""
         if fits := self.make_room(nbytes + ENTRY_BYTES):
             self.entries[self.fold, work.key] = value, nbytes + ENTRY_BYTES
@@ -82,7 +82,7 @@ class Caches:
         self._n_uses: Counter[tuple[int, int]] = Counter()
 
     @contextmanager
-    def lent(self, fold: int, works: list[Work], limit: int) -> Iterator[Cache]:
+    def lent(self, fold: int, works: list[SharedWork], limit: int) -> Iterator[Cache]:
         """Lend a fit the cache that has the latest of its `works`."""
 
         def holdings(cache: Cache) -> list[bool]:
@@ -100,10 +100,10 @@ class Caches:
                 for work in works:
                     self._count_use(fold, work)
 
-    def _count_use(self, fold: int, work: Work) -> None:
+    def _count_use(self, fold: int, work: SharedWork) -> None:
         if work.is_counted and work.is_kept:
             self._n_uses[fold, work.key] += 1
-            if self._n_uses[fold, work.key] >= work.n_users:
+            if self._n_uses[fold, work.key] >= work.n_consumers:
                 for cache in self.idle:
                     cache.entries.pop((fold, work.key), None)
 
@@ -163,7 +163,7 @@ class StartOver(BaseException):
 
 
 @dataclass
-class Ledger:
+class CacheUse:
     """One fit's cache, and its account of what it has shared.
 
     `saved` holds how much longer "fit_time" and "score_time" would be without sharing.

@@ -24,7 +24,7 @@ from skbayes._fitting.pipelines import (
 )
 from skbayes._fitting.scoring import Scoring, Side, measurement_of
 from skbayes._fitting.steps import reaching_last_step
-from skbayes._fitting.task import Watch
+from skbayes._fitting.task import Monitor
 from skbayes._scorers import may_rank, only_predicts
 from skbayes._thread_warnings import noted_warnings
 from skbayes._workers.fit import Measurement
@@ -44,13 +44,17 @@ class Curve(StandIn):
     def __init__(
         self,
         model: Any,
-        watch: Watch,
+        monitor: Monitor,
         sides: list[Side],
         scoring: Scoring,
         started: float,
         costs_with: Callable[[Any], dict[str, float]],
     ) -> None:
-        self.step, self._watch, self._model = innermost_place(model).step, watch, model
+        self.step, self._monitor, self._model = (
+            innermost_place(model).step,
+            monitor,
+            model,
+        )
         booster = booster_for(self.step)
         assert booster is not None
         self._booster = booster
@@ -65,9 +69,9 @@ class Curve(StandIn):
         self._started = started  # moved on by the time that scoring takes
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
-        self.step.set_params(**{self._booster.size_name: self._watch.sizes[-1]})
+        self.step.set_params(**{self._booster.size_name: self._monitor.sizes[-1]})
         with suppress(_Enough):
-            self._booster.fit_watched(X, y, self, **params)
+            self._booster.fit_monitored(X, y, self, **params)
 
     def on_round(self, rounds: int, snapshot: Callable[[], Any]) -> None:
         paused = time.perf_counter()
@@ -77,7 +81,7 @@ class Curve(StandIn):
                 raise _Enough
 
     def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
-        if rounds < self._watch.sizes[len(self.measurements)]:
+        if rounds < self._monitor.sizes[len(self.measurements)]:
             return False
         self.step, test = snapshot(), self.readers[0]
         costs = self._costs_with(self.step)
@@ -87,7 +91,7 @@ class Curve(StandIn):
             timed = [reader.score(self.step, self._scoring) for reader in self.readers]
             has_failed = any(one.has_failed for one in self.readers)
             self._troubles.append(2 if has_failed else int(bool(warnings)))
-            loss = test.log_loss() if self._watch.follows_loss else math.nan
+            loss = test.log_loss() if self._monitor.follows_loss else math.nan
         measured = measurement_of(
             [scores for scores, _ in timed],
             fit_time=ended - self._started,
@@ -98,7 +102,7 @@ class Curve(StandIn):
             log_loss=loss,
         )
         self.measurements.append(measured)
-        metric = self._watch.metric
+        metric = self._monitor.metric
         if metric is None or metric not in measured.test:
             metric = next(iter(measured.test), "")
         self._gains.append((measured.score(metric), -loss))
@@ -111,19 +115,21 @@ class Curve(StandIn):
         return not 0 < self._troubles[-1] <= self._troubles[best]
 
     def _has_enough(self) -> bool:
-        watch, gains = self._watch, np.transpose(self._gains)
-        sizes = watch.sizes[: len(self.measurements)]
-        if sizes[-1] < watch.at_least or sizes == watch.sizes:
-            return sizes == watch.sizes
-        if watch.at_least and len(np.unique(gains[0])) == 1:  # the others have moved
+        monitor, gains = self._monitor, np.transpose(self._gains)
+        sizes = monitor.sizes[: len(self.measurements)]
+        if sizes[-1] < monitor.at_least or sizes == monitor.sizes:
+            return sizes == monitor.sizes
+        if monitor.at_least and len(np.unique(gains[0])) == 1:  # the others have moved
             return True
-        return n_needed(sizes, gains, watch.patience, watch.margin) is not None
+        return n_needed(sizes, gains, monitor.patience, monitor.margin) is not None
 
     def length_for(self, best: int) -> int:
-        watch = self._watch
-        best = next((size for size in watch.sizes if size >= best), watch.sizes[-1])
-        wanted = max(best + watch.patience, watch.margin * best, watch.at_least)
-        return next((size for size in watch.sizes if size >= wanted), watch.sizes[-1])
+        monitor = self._monitor
+        best = next((size for size in monitor.sizes if size >= best), monitor.sizes[-1])
+        wanted = max(best + monitor.patience, monitor.margin * best, monitor.at_least)
+        return next(
+            (size for size in monitor.sizes if size >= wanted), monitor.sizes[-1]
+        )
 
     def validation(self) -> tuple[Any, Any] | None:
         with suppress(Exception):

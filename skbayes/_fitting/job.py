@@ -10,7 +10,7 @@ import numpy as np
 from skbayes._adapters import adapter_for
 from skbayes._fitting import cache
 from skbayes._fitting.attempt import Attempt
-from skbayes._fitting.cache import Ledger, StartOver, Work
+from skbayes._fitting.cache import CacheUse, SharedWork, StartOver
 from skbayes._fitting.limit import MemoryLimit
 from skbayes._fitting.randomness import global_state, set_global_state
 from skbayes._fitting.same_model import Finished
@@ -58,7 +58,7 @@ class FoldJob:
             print(line.ljust(LINE_WIDTH, "."))
         plan = task.plan
         fit = self._sharing(task, plan) if plan else Attempt(self, task, None).run()
-        if not task.watch:  # or else its scores are known only with the other folds'
+        if not task.monitor:  # or else its scores are known only with the other folds'
             self.print_end(task, fit)
         return replace(fit, code=code)
 
@@ -70,13 +70,17 @@ class FoldJob:
         limit = self.limit.for_each(self.n_workers)
         for_a_matrix, fit = self.limit.for_a_matrix, None
         with caches.lent(task.fold, plan.all_works, limit) as lent:
-            ledger = Ledger(lent, caches.refusals, plan.facts, n_scored, for_a_matrix)
+            cache_use = CacheUse(
+                lent, caches.refusals, plan.facts, n_scored, for_a_matrix
+            )
             with noted_warnings([], later=True) as warnings:
                 try:
                     if plan.same_model:
-                        fit = self._once_for_each_model(task, plan.same_model, ledger)
+                        fit = self._once_for_each_model(
+                            task, plan.same_model, cache_use
+                        )
                     else:
-                        fit = Attempt(self, task, ledger).run()
+                        fit = Attempt(self, task, cache_use).run()
                 except StartOver:  # the plain fit gives its own warnings
                     warnings.clear()
                     forget_shown_warnings()
@@ -86,33 +90,35 @@ class FoldJob:
                     lent.take(work)
         if fit is None:
             set_global_state(generators)
-            ledger.taken.clear()
+            cache_use.taken.clear()
             fit = Attempt(self, task, None).run()
         return replace(
             fit,
             seconds=time.perf_counter() - started,
-            reused=sorted(ledger.taken),
-            refused=ledger.refusal,
+            reused=sorted(cache_use.taken),
+            refused=cache_use.refusal,
         )
 
-    def _once_for_each_model(self, task: FoldTask, work: Work, ledger: Ledger) -> Fit:
+    def _once_for_each_model(
+        self, task: FoldTask, work: SharedWork, cache_use: CacheUse
+    ) -> Fit:
         """Return the fit of an earlier candidate with the same model, or else fit."""
-        attempt = Attempt(self, task, ledger)
+        attempt = Attempt(self, task, cache_use)
         adapter: Any = adapter_for(attempt.last_step)
         limits = {name: getattr(adapter.model, name) for name in adapter.limit_names}
-        known: list[Finished] = ledger.cache.take(work) or []
+        known: list[Finished] = cache_use.cache.take(work) or []
         if same := next((other for other in known if other.serves(limits)), None):
             adapter.skip_fit()
             show_warnings(same.warnings)
-            ledger.taken.add("model")
+            cache_use.taken.add("model")
             fit = same.fit
         else:
             with noted_warnings([]) as warnings:
                 fit = attempt.run()
-            if not fit.error and ledger.rows_repeat:
+            if not fit.error and cache_use.rows_repeat:
                 reached = adapter.reached(attempt.last_step)
                 known.append(Finished(fit, warnings, limits, reached))
-        ledger.cache.put(work, known, sum(other.nbytes for other in known))
+        cache_use.cache.put(work, known, sum(other.nbytes for other in known))
         return fit
 
     def release(self) -> None:

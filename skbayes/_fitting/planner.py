@@ -17,7 +17,7 @@ from sklearn.pipeline import Pipeline
 from skbayes._adapters import adapter_for
 from skbayes._adapters.base import without
 from skbayes._digest import digest
-from skbayes._fitting.cache import SearchFacts, Work
+from skbayes._fitting.cache import SearchFacts, SharedWork
 from skbayes._fitting.pipelines import (
     Place,
     configured,
@@ -39,7 +39,7 @@ from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
 N_EXPECTED = 20  # candidates that reach a fold, where a model chooses them
-MAX_ALTERNATIVES_READ = 64  # to see whether a work can come up again
+MAX_SUBSPACES_READ = 64  # to see whether a work can come up again
 
 
 @dataclass
@@ -72,9 +72,9 @@ class Planner:
         estimator: Any,
         space: Space,
         facts: SearchFacts,
-        is_watched: Callable[[Point], Any],
+        is_monitored: Callable[[Point], Any],
     ) -> None:
-        self._is_watched = is_watched
+        self._is_monitored = is_monitored
         self._estimator, self._space, self._facts = estimator, space, facts
         self.refusals: Counter[str] = Counter()
         self._by_point: dict[Hashable, _SharedKeys] = {}
@@ -105,12 +105,12 @@ class Planner:
         # An output is of no use if all of its users also share a later one.
         cuts = {
             cut: work
-            for (cut, work), (_, later) in pairwise([*offered, (0, Work(-1, 0))])
-            if work.is_kept and work.n_users > later.n_users
+            for (cut, work), (_, later) in pairwise([*offered, (0, SharedWork(-1, 0))])
+            if work.is_kept and work.n_consumers > later.n_consumers
         }
         first = self._kept_work(shared.first_holder)
         # Likewise a first step's holder, if all of its users share that step's output.
-        if first and first.n_users <= (offered[0][1].n_users if offered else 0):
+        if first and first.n_consumers <= (offered[0][1].n_consumers if offered else 0):
             first = None
         last, same = self._sharing_of_last(point), self._kept_work(shared.same_model)
         spared, factor = shared.spared
@@ -141,7 +141,7 @@ class Planner:
         size = self._largest[holder.key] if builds_ahead and is_out_of_order else 0
         return Sharing(holder, prepared, size)
 
-    def _kept_work(self, key: int | None) -> Work | None:
+    def _kept_work(self, key: int | None) -> SharedWork | None:
         work = None if key is None else self._work(key)
         return work if work and work.is_kept else None
 
@@ -186,17 +186,17 @@ class Planner:
         shows |= shared.lacks_seed and not self._gets_seed(shared)
         return self._is_sequential and shows
 
-    def _work(self, key: int) -> Work:
+    def _work(self, key: int) -> SharedWork:
         if self._is_counted:
-            return Work(key, self._n_seen[key], is_counted=True)
+            return SharedWork(key, self._n_seen[key], is_counted=True)
         if key not in self._n_expected:
             self._n_expected[key] = self._expected_users(self._deciding[key])
-        return Work(key, max(self._n_expected[key], self._n_seen[key]))
+        return SharedWork(key, max(self._n_expected[key], self._n_seen[key]))
 
     def _expected_users(self, params: Params) -> float:
         """Guess how many of the candidates that a model chooses will have `params`."""
         n_points, n_settings = 0.0, math.inf
-        for axes in self._space.alternatives[:MAX_ALTERNATIVES_READ]:
+        for axes in self._space.subspaces[:MAX_SUBSPACES_READ]:
             if all(
                 n in axes and axes[n].find(v) is not None for n, v in params.items()
             ):
@@ -271,7 +271,7 @@ class Planner:
         step, facts = place.step, self._facts
         adapter = adapter_for(step, facts.n_features if is_first else None)
         # One fit of a watched booster serves every size already.
-        if self._is_watched(shared.point) or (adapter and adapter.transforms):
+        if self._is_monitored(shared.point) or (adapter and adapter.transforms):
             adapter = None
         if adapter is None or self._is_refused(refusal_of_adapter(adapter, facts)):
             shared.depends_on_order = shared.depends_on_order or depends_on_order(step)

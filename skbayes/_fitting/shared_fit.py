@@ -7,7 +7,7 @@ import numpy as np
 
 from skbayes._adapters import Adapter, adapter_for
 from skbayes._adapters.base import Demand, Submodel, Training
-from skbayes._fitting.cache import Ledger, StartOver, Work
+from skbayes._fitting.cache import CacheUse, SharedWork, StartOver
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import StandIn
 from skbayes._fitting.randomness import global_state
@@ -18,8 +18,8 @@ from skbayes._thread_warnings import noted_warnings
 class SharedFit(StandIn):
     """Has a step's adapter take it from what earlier candidates have left."""
 
-    def __init__(self, step: Any, sharing: Sharing, ledger: Ledger) -> None:
-        self.step, self._sharing, self._ledger = step, sharing, ledger
+    def __init__(self, step: Any, sharing: Sharing, cache_use: CacheUse) -> None:
+        self.step, self._sharing, self._cache_use = step, sharing, cache_use
         adapter = adapter_for(step)
         assert adapter is not None
         self._adapter = adapter
@@ -40,17 +40,19 @@ class SharedFit(StandIn):
             del self.step.fit_transform
             generators, found = global_state(), self._submodel(X, y, params)
             if global_state() != generators:  # a tokeniser of the user's has drawn
-                self._ledger.cache.take(self._sharing.holder)
+                self._cache_use.cache.take(self._sharing.holder)
             return found.output if found else self.step.fit_transform(X, y, **params)
 
         self.step.fit_transform = fit_transform
 
     def _submodel(self, X: Any, y: Any, params: Any) -> Submodel | None:
         """Return the step as its adapter fits it, or None if it needs a plain fit."""
-        ledger, sharing, adapter = self._ledger, self._sharing, self._adapter
+        cache_use, sharing, adapter = self._cache_use, self._sharing, self._adapter
         if reason := self._refusal_of_data(adapter, y, params):
-            ledger.refuse(self.step, reason)
-        is_shared = ledger.rows_repeat and not ledger.is_refused(sharing.holder.key)
+            cache_use.refuse(self.step, reason)
+        is_shared = cache_use.rows_repeat and not cache_use.is_refused(
+            sharing.holder.key
+        )
         if reason or not (is_shared or adapter.pays_alone):
             return None
         started = time.perf_counter()
@@ -59,7 +61,7 @@ class SharedFit(StandIn):
             X,
             y,
             params,
-            account=_Account(self.step, sharing.holder, ledger),
+            account=_Account(self.step, sharing.holder, cache_use),
             holder=holder[0],
             prepared=prepared[0],
             size=sharing.largest_size * is_shared,
@@ -72,62 +74,66 @@ class SharedFit(StandIn):
         except Exception:
             raise StartOver from None  # the plain fit may not fail, or not in this way
         if warnings:  # which may be about any of the holder's submodels
-            ledger.refuse(self.step, "gives a warning", sharing.holder.key)
+            cache_use.refuse(self.step, "gives a warning", sharing.holder.key)
             if training.size > adapter.size:
                 raise StartOver
         elif is_shared:
             self._keep(sharing.prepared, found.prepared, prepared)
             self._keep(sharing.holder, found.holder, holder)
         if found.remark:
-            ledger.refuse(self.step, found.remark)
+            cache_use.refuse(self.step, found.remark)
         if found.is_reused:
-            ledger.taken.add(str(adapter.holds))
+            cache_use.taken.add(str(adapter.holds))
         elif training.prepared is not None and not found.remark:
-            ledger.taken.add("prepared")
-        ledger.saved["fit_time"] += found.fit_seconds - (time.perf_counter() - started)
+            cache_use.taken.add("prepared")
+        cache_use.saved["fit_time"] += found.fit_seconds - (
+            time.perf_counter() - started
+        )
         return found
 
-    def _take(self, work: Work | None, is_shared: bool) -> tuple[Any, int]:
+    def _take(self, work: SharedWork | None, is_shared: bool) -> tuple[Any, int]:
         """Return what is kept of a work, or None, with its bytes."""
-        return (work and is_shared and self._ledger.cache.take(work)) or (None, 0)
+        return (work and is_shared and self._cache_use.cache.take(work)) or (None, 0)
 
-    def _keep(self, work: Work | None, value: Any, before: tuple[Any, int]) -> None:
+    def _keep(
+        self, work: SharedWork | None, value: Any, before: tuple[Any, int]
+    ) -> None:
         if not (work and work.is_kept) or value is None:
             return
         if hasattr(value, "nbytes"):
             nbytes = value.nbytes
         else:
             nbytes = before[1] if value is before[0] else Contents(value).nbytes
-        if not self._ledger.cache.put(work, (value, nbytes), nbytes):
+        if not self._cache_use.cache.put(work, (value, nbytes), nbytes):
             reason = "is larger than the memory limit allows"
-            self._ledger.refuse(self.step, reason, work.key)
+            self._cache_use.refuse(self.step, reason, work.key)
 
     def _refusal_of_data(self, adapter: Adapter, y: Any, params: Any) -> str | None:
         if others := params.keys() - {"sample_weight"}:
             return f"gets the fit parameter {min(others)}"
         if not (hasattr(y, "__array__") or isinstance(y, list)) or np.ma.isMA(y):
             return "gets no plain array for y"
-        if adapter.keeps_rows and self._ledger.rows_may_change:
+        if adapter.keeps_rows and self._cache_use.rows_may_change:
             return "keeps rows that an earlier step may overwrite"
         is_random = self._sharing.holder.is_kept and adapter.lacks_seed(len(y))
         return "has no seed" if is_random else None  # as only after a sampler
 
 
 class _Account:
-    """The `Account` of a step's adapter, which is kept in a fit's `ledger`."""
+    """The `Account` of a step's adapter, which is kept in a fit's `cache_use`."""
 
-    def __init__(self, step: Any, holder: Work, ledger: Ledger) -> None:
-        self._step, self._holder, self._ledger = step, holder, ledger
-        self.n_scored_rows = ledger.n_scored_rows
-        self.max_matrix_bytes = ledger.max_matrix_bytes
-        self.make_room = ledger.cache.make_room
+    def __init__(self, step: Any, holder: SharedWork, cache_use: CacheUse) -> None:
+        self._step, self._holder, self._cache_use = step, holder, cache_use
+        self.n_scored_rows = cache_use.n_scored_rows
+        self.max_matrix_bytes = cache_use.max_matrix_bytes
+        self.make_room = cache_use.cache.make_room
 
     def credit_scoring(self, seconds: float) -> None:
-        self._ledger.saved["score_time"] += seconds
+        self._cache_use.saved["score_time"] += seconds
 
     def give_up(self, reason: str) -> None:
-        self._ledger.refuse(self._step, reason, self._holder.key)
+        self._cache_use.refuse(self._step, reason, self._holder.key)
 
 
-def _demand_for(work: Work | None) -> Demand:
-    return Demand(work.n_users, work.is_counted) if work else Demand()
+def _demand_for(work: SharedWork | None) -> Demand:
+    return Demand(work.n_consumers, work.is_counted) if work else Demand()

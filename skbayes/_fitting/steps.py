@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from skbayes._fitting.cache import Ledger, StartOver
+from skbayes._fitting.cache import CacheUse, StartOver
 from skbayes._fitting.contents import Contents
 from skbayes._fitting.pipelines import (
     Place,
@@ -99,9 +99,13 @@ class FirstSteps:
     `X` and `y` have passed `n_fitted` steps, and the rows in `scored` `n_applied`.
     """
 
-    def __init__(self, estimator: Any, plan: Plan, ledger: Ledger) -> None:
+    def __init__(self, estimator: Any, plan: Plan, cache_use: CacheUse) -> None:
         self._estimator, self._places = estimator, places_in(estimator)
-        self._cuts, self._first_step, self._ledger = plan.cuts, plan.first_step, ledger
+        self._cuts, self._first_step, self._cache_use = (
+            plan.cuts,
+            plan.first_step,
+            cache_use,
+        )
         self.n_fitted = self.n_applied = 0
         self._warnings: list[Any] = []
         # Each output as it is used, and as it is kept.
@@ -113,7 +117,7 @@ class FirstSteps:
         self.y = self._given_y = y
         self.X, *self.scored = self._take_kept() or split()
         if self._first_step and not self.n_fitted:
-            shared = SharedFit(self._places[0].step, self._first_step, self._ledger)
+            shared = SharedFit(self._places[0].step, self._first_step, self._cache_use)
             shared.take_over_fit_transform()
         for cut in self._cuts:
             if cut > self.n_fitted:
@@ -138,13 +142,13 @@ class FirstSteps:
 
     def keep(self) -> None:
         for cut, (_, kept) in self._in_use.items():
-            self._ledger.cache.put(self._cuts[cut], kept, kept.nbytes)
+            self._cache_use.cache.put(self._cuts[cut], kept, kept.nbytes)
 
     def _take_kept(self) -> list[Any] | None:
-        ledger = self._ledger
+        cache_use = self._cache_use
         for cut in reversed(self._cuts):
-            if (kept := ledger.cache.take(self._cuts[cut])) is not None:
-                with ledger.off_the_clock():
+            if (kept := cache_use.cache.take(self._cuts[cut])) is not None:
+                with cache_use.off_the_clock():
                     used = kept.with_own_sparse_tables()
                 self._in_use[cut] = (used, kept)
                 self.n_fitted = cut
@@ -152,17 +156,17 @@ class FirstSteps:
                 self.y = self.y if kept.y is None else kept.y
                 self._warnings += kept.warnings
                 show_warnings(kept.warnings)
-                ledger.taken.add("steps")
+                cache_use.taken.add("steps")
                 if kept.steps:
                     self._places = places_in(self._estimator.set_params(**kept.steps))
                 for column, seconds in kept.seconds.items():
-                    ledger.saved[column] += seconds
+                    cache_use.saved[column] += seconds
                 return used.tables
         return None
 
     def _advance(self, cut: int, params: Params) -> None:
         """Fit the steps up to `cut`, and apply them too if their output can be kept."""
-        ledger, step = self._ledger, self._places[cut - 1].step
+        cache_use, step = self._cache_use, self._places[cut - 1].step
         places, tap = self._places[self.n_fitted : cut], Tap()
         y, params = self.y, params_for(places, params)
         generators, checksum = global_state(), _checksum((y, params))
@@ -170,22 +174,22 @@ class FirstSteps:
             self._ending_in(tap, places).fit(self.X, y, **params)
         (self.X, self.y), self.n_fitted = tap.data_, cut
         if global_state() != generators:
-            ledger.rows_repeat = False
-            ledger.refuse(step, f"follows from random numbers{how_to_seed(places)}")
+            cache_use.rows_repeat = False
+            cache_use.refuse(step, f"follows from random numbers{how_to_seed(places)}")
         elif checksum is None or checksum != _checksum((y, params)):
-            ledger.rows_repeat = False
-            ledger.refuse(step, "changes y or a fit parameter")
+            cache_use.rows_repeat = False
+            cache_use.refuse(step, "changes y or a fit parameter")
         keys = self._cuts[cut].key, self._slot(cut), self._on_this_fold(cut)
-        if ledger.rows_repeat and not ledger.is_refused(*keys):
-            with ledger.off_the_clock():
+        if cache_use.rows_repeat and not cache_use.is_refused(*keys):
+            with cache_use.off_the_clock():
                 self._record(cut, tap)
 
     def _record(self, cut: int, tap: Tap) -> None:
-        ledger = self._ledger
+        cache_use = self._cache_use
         step = self._places[cut - 1].step
         now = time.perf_counter()
         y, key = None if self.y is self._given_y else self.y, self._cuts[cut].key
-        kept = self._places[: cut if ledger.facts.measures_costs else 0]
+        kept = self._places[: cut if cache_use.facts.measures_costs else 0]
         steps = {place.prefix.removesuffix("__"): place.step for place in kept}
         try:
             step_bytes = Contents(steps).nbytes if steps else 0
@@ -193,10 +197,12 @@ class FirstSteps:
                 (self.X, y), MAX_CHECKSUM_SHARE * (now - self._last_cut_at)
             )
         except Exception:
-            return ledger.refuse(step, "is quicker to run than to check", key)
-        n_tables = 1 + ledger.n_scored_rows / ledger.facts.n_rows
-        if fitted.nbytes * n_tables > ledger.cache.limit:
-            return ledger.refuse(step, "makes more than the memory limit allows", key)
+            return cache_use.refuse(step, "is quicker to run than to check", key)
+        n_tables = 1 + cache_use.n_scored_rows / cache_use.facts.n_rows
+        if fitted.nbytes * n_tables > cache_use.cache.limit:
+            return cache_use.refuse(
+                step, "makes more than the memory limit allows", key
+            )
         contents = [fitted, *self._apply(cut, tap)]
         used = StepOutput(
             [self.X, *self.scored],
@@ -204,8 +210,8 @@ class FirstSteps:
             [one.checksum for one in contents],
             step_bytes + sum(one.nbytes for one in contents),
             {
-                **ledger.saved,
-                "fit_time": ledger.saved["fit_time"] + now - self._started,
+                **cache_use.saved,
+                "fit_time": cache_use.saved["fit_time"] + now - self._started,
             },
             list(self._warnings),
             steps,
@@ -223,12 +229,12 @@ class FirstSteps:
         try:
             with noted_warnings(self._warnings):
                 self.scored = [pipeline.predict(given[0])]
-                self._ledger.saved["score_time"] += time.perf_counter() - started
+                self._cache_use.saved["score_time"] += time.perf_counter() - started
                 self.scored += map(pipeline.predict, given[1:])
             contents = [Contents((table, None)) for table in self.scored]
             # Several metrics may each ask for their own transform of the same rows.
             with noted_warnings([], shown=False):
-                repeats = not self._ledger.facts.has_several_metrics or (
+                repeats = not self._cache_use.facts.has_several_metrics or (
                     _checksum((pipeline.predict(given[0]), None))
                     == contents[0].checksum
                 )
@@ -249,10 +255,10 @@ class FirstSteps:
         return place.prefix, full_name(place.step)
 
     def _on_this_fold(self, cut: int) -> Hashable:
-        return self._cuts[cut].key, self._ledger.cache.fold
+        return self._cuts[cut].key, self._cache_use.cache.fold
 
     def _start_over(self, cut: int, reason: str, key: Hashable) -> NoReturn:
-        self._ledger.refuse(self._places[cut - 1].step, reason, key)
+        self._cache_use.refuse(self._places[cut - 1].step, reason, key)
         raise StartOver
 
 

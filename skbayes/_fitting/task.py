@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from skbayes._fitting.cache import SearchFacts, Work
+from skbayes._fitting.cache import SearchFacts, SharedWork
 from skbayes._store.worker_code import Question
 from skbayes._typing import Params
 
@@ -12,12 +12,12 @@ from skbayes._typing import Params
 class Sharing:
     """The works of a step that has an adapter: its holder, and any prepared input."""
 
-    holder: Work
-    prepared: Work | None = None
+    holder: SharedWork
+    prepared: SharedWork | None = None
     largest_size: int = 0  # of the holder, if a smaller one may be asked for first
 
     @property
-    def works(self) -> tuple[Work, Work | None]:
+    def works(self) -> tuple[SharedWork, SharedWork | None]:
         return self.holder, self.prepared
 
 
@@ -31,16 +31,16 @@ class Plan:
     """
 
     facts: SearchFacts
-    cuts: dict[int, Work]
+    cuts: dict[int, SharedWork]
     first_step: Sharing | None = None
     last_step: Sharing | None = None
-    same_model: Work | None = None
+    same_model: SharedWork | None = None
     seed: int | None = None  # of the search, for a last step that has none
     spared: Params = field(default_factory=dict)  # settings that skip unread work
     spared_factor: float = 1.0  # by which that work would lengthen the fit
 
     @property
-    def all_works(self) -> list[Work]:
+    def all_works(self) -> list[SharedWork]:
         """The works in the order in which a fit comes to them."""
         first = self.first_step.holder if self.first_step else None
         last = self.last_step.works[::-1] if self.last_step else ()
@@ -54,7 +54,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Watch:
+class Monitor:
     """How to watch one fit. `metric` is the one to follow, or else the first.
 
     It ends when its own patience has run out, with a `margin`, and has `at_least` the
@@ -80,5 +80,5 @@ class FoldTask:
     callback_context: Any = None
     warns: bool = True  # whether a scorer that raises gives a warning at once
     plan: Plan | None = None  # without one, it shares nothing
-    watch: Watch | None = None  # without one, it has a single measurement
+    monitor: Monitor | None = None  # without one, it has a single measurement
     question: Question | None = None  # without one, its code is not recorded

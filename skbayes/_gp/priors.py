@@ -33,11 +33,11 @@ class ArdPrior:
     """
 
     def __init__(
-        self, kernel: StationaryKernel, labelled: Array, stretch: float = 1.0
+        self, kernel: StationaryKernel, is_categorical: Array, stretch: float = 1.0
     ) -> None:
         self._template = copy.copy(kernel)
-        self._template.categorical = labelled if labelled.any() else None
-        hyperparameter, n_dims = kernel.hyperparameter_length_scale, len(labelled)
+        self._template.categorical = is_categorical if is_categorical.any() else None
+        hyperparameter, n_dims = kernel.hyperparameter_length_scale, len(is_categorical)
         self._fixed = hyperparameter.fixed
         self.bounds = np.empty((0, 2))
         if not self._fixed:
@@ -97,16 +97,18 @@ KernelPrior = ArdPrior | ForeignPrior
 
 
 def prior_of(
-    kernel: Kernel | None, labelled: Array, stretch: float = 1.0
+    kernel: Kernel | None, is_categorical: Array, stretch: float = 1.0
 ) -> KernelPrior:
-    """Return the prior of `kernel` over inputs of which `labelled` have labels."""
+    """Return the prior of `kernel` over inputs of which `is_categorical` have categories."""
     kernel = Matern52() if kernel is None else kernel
     is_ours = type(kernel).__module__ == Matern52.__module__
     try:
-        kernel(np.zeros((2, len(labelled))))
+        kernel(np.zeros((2, len(is_categorical))))
     except ValueError as error:
         raise ValueError(
             f"kernel={kernel!r} does not suit this space: {error} A kernel gets one "
-            f"input for each parameter that varies, {len(labelled)} here."
+            f"input for each parameter that varies, {len(is_categorical)} here."
         ) from error
-    return ArdPrior(kernel, labelled, stretch) if is_ours else ForeignPrior(kernel)
+    return (
+        ArdPrior(kernel, is_categorical, stretch) if is_ours else ForeignPrior(kernel)
+    )

@@ -15,7 +15,7 @@ from skbayes._optimizer.blas import one_blas_thread
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import History, ties
 from skbayes._space.axes import Axis
-from skbayes._space.space import MAX_ALTERNATIVES_SAMPLED, CostHint
+from skbayes._space.space import MAX_SUBSPACES_SAMPLED, CostHint
 from skbayes._typing import Params
 
 # The limit on the chance that the most promising untold point brings the gain. It grows
@@ -71,7 +71,7 @@ def promising_neighbours(engine: Engine) -> list[Params]:
     history, space = engine.history, engine.space
     assert history.leader is not None
     best, told = history.points[history.leader], {p.key for p in history.points}
-    uncovered = engine.uncovered(axes := space.alternatives[best.alternative])
+    uncovered = engine.uncovered(axes := space.subspaces[best.subspace])
     steps = (
         space.require(best.params | {name: value}, "A proposal")
         for name, axis in axes.items()
@@ -90,13 +90,13 @@ def promising_neighbours(engine: Engine) -> list[Params]:
 
 
 def _open_axes(engine: Engine) -> list[list[Axis]]:
-    """Return for each alternative the axes that no portfolio covers."""
-    alternatives = engine.space.alternatives[:MAX_ALTERNATIVES_SAMPLED]
-    return [engine.uncovered(axes) for axes in alternatives]
+    """Return for each subspace the axes that no portfolio covers."""
+    subspaces = engine.space.subspaces[:MAX_SUBSPACES_SAMPLED]
+    return [engine.uncovered(axes) for axes in subspaces]
 
 
 def _fewest_trials(engine: Engine) -> float:
-    """Return the portfolio's trials, and those that the widest alternative needs."""
+    """Return the portfolio's trials, and those that the widest subspace needs."""
     width = max(map(_width, _open_axes(engine), engine.space.hints))
     if engine.portfolio:
         return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
@@ -105,7 +105,7 @@ def _fewest_trials(engine: Engine) -> float:
 
 def _patience(engine: Engine) -> int:
     best = engine.history.points[engine.history.leader or 0]
-    is_open = engine.uncovered(engine.space.alternatives[best.alternative])
+    is_open = engine.uncovered(engine.space.subspaces[best.subspace])
     return PATIENCE if is_open or not engine.portfolio else PORTFOLIO_PATIENCE
 
 

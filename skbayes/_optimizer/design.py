@@ -11,13 +11,13 @@ from skbayes._compat import sobol
 from skbayes._space.space import Point, Space
 from skbayes._typing import Params
 
-Role = Literal["untuned", "initial", "stored", "opening", "proposed"]
-N_OPENING = 2  # trials of each family before the models take over
+Role = Literal["untuned", "initial", "stored", "design", "proposed"]
+N_FIRST_TRIALS = 2  # trials of each family before the models take over
 MAX_MISSES = 50_000  # points refused in a row before the design gives up
 DRAWS_PER_POINT = 4  # of a finite space, before it is listed instead
 
 
-class Opening(NamedTuple):
+class InitialPoint(NamedTuple):
     """A point to try early, and its `role`.
 
     The estimator's untuned settings, the user's initial ones and an earlier release's
@@ -34,17 +34,17 @@ class Opening(NamedTuple):
 
     @property
     def is_listed(self) -> bool:
-        return self.role != "opening"
+        return self.role != "design"
 
 
 def default_size(space: Space, families: list[Space], n_iter: int | None) -> int:
     """Return how many points should succeed before the model takes over."""
     if space.size > len(families) > 0:
-        wanted = sum(min(family.size, N_OPENING) for family in families)
+        wanted = sum(min(family.size, N_FIRST_TRIALS) for family in families)
         return max(2, min(int(wanted), 2 * (n_iter or 50) // 3))
     # Few, since even a rough model chooses better than chance; but every choice once.
-    n_labels = [column.n_labels for column in space.columns.values()]
-    wanted = max(3, min(space.n_features // 3, 10), *n_labels, len(space.alternatives))
+    n_categories = [column.n_categories for column in space.columns.values()]
+    wanted = max(3, min(space.n_features // 3, 10), *n_categories, len(space.subspaces))
     return max(2, min(wanted, (n_iter or 50) // 3))
 
 
@@ -68,7 +68,7 @@ class Design:
         sequence = sobol(1 + len(space.names), np.random.default_rng(self._seed))
         while True:
             for unit in sequence.random(32):
-                unit[0] = math.floor(unit[0] * len(space.alternatives))
+                unit[0] = math.floor(unit[0] * len(space.subspaces))
                 yield space.decode(unit)
 
     def next(self, accept: Callable[[Params], bool]) -> Params | None:

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skbayes._optimizer.design import N_OPENING, Design, default_size
+from skbayes._optimizer.design import N_FIRST_TRIALS, Design, default_size
 from skbayes._optimizer.history import History
 from skbayes._optimizer.plain_engine import PlainEngine, Source
 from skbayes._optimizer.records import SpaceExhausted
@@ -73,8 +73,8 @@ class Family:
 
     def urgency(self) -> float:
         """Return its priority: over 1 for its first trials, then its chance to win."""
-        if self.n_started < N_OPENING:
-            return 1.0 + N_OPENING - self.n_started
+        if self.n_started < N_FIRST_TRIALS:
+            return 1.0 + N_FIRST_TRIALS - self.n_started
         return 0.0 if self.is_leading else self.chance(self.n_started)
 
     @property
@@ -109,7 +109,7 @@ class Family:
 
     def is_open(self, n_trials: int) -> bool:
         """Whether it still deserves trials of its own after `n_trials`."""
-        if n_trials < N_OPENING:
+        if n_trials < N_FIRST_TRIALS:
             return True
         if self.is_leading:  # the model of the whole attends to it
             return False
@@ -160,14 +160,14 @@ class Fairness:
         """Return the next point, unless it is the turn of the model of the whole."""
         # If a family's centre is poor, its best lies far from there.
         uncentred = replace(strategy, centre_pull=0.0)
-        for family in self._whose_turn(strategy.is_frugal):
+        for family in self._whose_turn(strategy.is_cost_aware):
             try:
                 return family.engine.propose_by(uncentred).params
             except (SpaceExhausted, OutOfTime):
                 family.has_no_proposal = True
         return None
 
-    def _whose_turn(self, is_frugal: bool) -> list[Family]:
+    def _whose_turn(self, is_cost_aware: bool) -> list[Family]:
         search, families = self._search, self._by_urgency()
         open_families = [
             family for family in families if family.is_open(family.n_started)
@@ -177,9 +177,9 @@ class Fairness:
         turn = (len(search.history) + len(search.pending)) % 3
         if open_families:
             # A budget that could not even open them all is better spent on the best.
-            is_tight = open_families[0].n_started < N_OPENING and not is_frugal
+            is_tight = open_families[0].n_started < N_FIRST_TRIALS and not is_cost_aware
             return open_families if turn >= (2 if is_tight else 1) else []
-        if turn or is_frugal:
+        if turn or is_cost_aware:
             return []
         return [f for f in families if not f.is_leading and f.n_started < 2 * f.n_owed]
 
@@ -189,12 +189,16 @@ class Engine(PlainEngine):
 
     def __init__(self, space: Space, method: Method, n_iter: int | None = None) -> None:
         self._families = families_of(space)
-        opening = method.n_initial_points or default_size(space, self._families, n_iter)
-        super().__init__(space, method, opening)
+        n_initial = method.n_initial_points or default_size(
+            space, self._families, n_iter
+        )
+        super().__init__(space, method, n_initial)
 
     def check_rule(self) -> None:
         """Raise an error if `param_constraint` seems to allow no point."""
-        if self.listed or any(self.allows(one.point.params) for one in self.openings):
+        if self.listed or any(
+            self.allows(one.point.params) for one in self.initial_points
+        ):
             return
         if Design(self.space, self.seed).next(self.allows) is None:
             raise ValueError(

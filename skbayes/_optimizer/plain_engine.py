@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from skbayes._optimizer.blas import one_blas_thread
-from skbayes._optimizer.design import Design, Opening
+from skbayes._optimizer.design import Design, InitialPoint
 from skbayes._optimizer.history import History, Observation
 from skbayes._optimizer.maximiser import N_STARTS
 from skbayes._optimizer.proposal import Proposer
@@ -46,9 +46,9 @@ class PlainEngine:
         given = method.initial_params
         listed = [given] if isinstance(given, Mapping) else given or ()
         centre = np.r_[0, [0.5] * len(space.names)]
-        self.openings = [  # a listed one stays only until it has started
-            *(Opening(self.filled_in(params), "initial") for params in listed),
-            Opening(Point(space.decode(centre), centre), "opening"),
+        self.initial_points = [  # a listed one stays only until it has started
+            *(InitialPoint(self.filled_in(params), "initial") for params in listed),
+            InitialPoint(Point(space.decode(centre), centre), "design"),
         ]
         self._taken: Counter[Hashable] = Counter()
         self._features: dict[Hashable, Array] = {}  # by key
@@ -60,19 +60,19 @@ class PlainEngine:
     @property
     def listed(self) -> list[Point]:
         """The openings that must run before any other point, and have not started."""
-        points = [one.point for one in self.openings if one.is_listed]
+        points = [one.point for one in self.initial_points if one.is_listed]
         return (
             points if self.method.noisy else list({p.key: p for p in points}.values())
         )
 
     @property
-    def portfolio(self) -> list[Opening]:
-        return [one for one in self.openings if one.covers]
+    def portfolio(self) -> list[InitialPoint]:
+        return [one for one in self.initial_points if one.covers]
 
     def uncovered(self, axes: Axes) -> list[Axis]:
         """Return the axes that vary, but for those that a portfolio on them covers."""
-        alternatives = self.space.alternatives
-        own = (o for o in self.portfolio if alternatives[o.point.alternative] is axes)
+        subspaces = self.space.subspaces
+        own = (o for o in self.portfolio if subspaces[o.point.subspace] is axes)
         covered = {name for one in own for name in one.covers}
         return [a for name, a in axes.items() if a.size > 1 and name not in covered]
 
@@ -80,11 +80,11 @@ class PlainEngine:
         """Complete `given` with the centre, or with draws if the rule forbids that."""
         point = self.space.require(given, "initial_params", fill=True)
         assert point.unit is not None
-        rng, alternative = np.random.default_rng(self.seed), point.unit[0]
+        rng, subspace = np.random.default_rng(self.seed), point.unit[0]
         for _ in range(N_FILL_TRIES if len(given) < len(point.params) else 1):
             if self.allows(point.params):
                 return point
-            drawn = np.r_[alternative, rng.random(len(self.space.names))]
+            drawn = np.r_[subspace, rng.random(len(self.space.names))]
             params = {**self.space.decode(drawn), **given}
             point = self.space.require(params, "initial_params")
         raise ValueError(
@@ -114,19 +114,21 @@ class PlainEngine:
     def propose(
         self,
         time_left: TimeLeft | None = None,
-        is_frugal: bool = False,
+        is_cost_aware: bool = False,
         wanted: Iterable[Params] = (),
         to_beat: float | None = None,
     ) -> Point:
         """Return the next point to try. It is not in flight until `start`.
 
-        A frugal search favours quick points. The `wanted` come before its own choice.
+        A cost-aware search favours quick points. The `wanted` come before its own choice.
         An improvement counts from the value `to_beat`, or else from the models' best.
         """
         if listed := self.listed:
             return listed[0]
         is_seeded = self.method.random_state is not None
-        strategy = Strategy.of(self.method.acquisition, time_left, is_frugal, is_seeded)
+        strategy = Strategy.of(
+            self.method.acquisition, time_left, is_cost_aware, is_seeded
+        )
         if to_beat is not None:
             strategy = replace(strategy, loss_to_beat=self.history.sign * to_beat)
         for params in filter(self.is_new, wanted):
@@ -136,7 +138,7 @@ class PlainEngine:
 
     def propose_by(self, strategy: Strategy) -> Point:
         with one_blas_thread():
-            for source in [self._from_openings, *self._sources()]:
+            for source in [self._from_initial_design, *self._sources()]:
                 if (params := source(strategy)) is not None:
                     return self.space.require(params, "A proposal")
         if self.method.noisy:
@@ -154,9 +156,9 @@ class PlainEngine:
             return [self._from_model, self._from_design]
         return [self._from_design, self._from_model]
 
-    def _from_openings(self, strategy: Strategy) -> Params | None:
-        for opening in self.portfolio if self.is_guided else self.openings:
-            guess = opening.point.params
+    def _from_initial_design(self, strategy: Strategy) -> Params | None:
+        for initial in self.portfolio if self.is_guided else self.initial_points:
+            guess = initial.point.params
             if strategy.deadline and not self._taken:
                 guess = with_fewest_repetitions(self.space, guess)
             if (
@@ -271,10 +273,12 @@ class PlainEngine:
     def start(self, point: Point) -> None:
         """Record that `point` is in flight, unless it lies outside the space."""
         same = [
-            one for one in self.openings if one.is_listed and one.point.key == point.key
+            one
+            for one in self.initial_points
+            if one.is_listed and one.point.key == point.key
         ]
-        for opening in same[: 1 if self.method.noisy else None]:
-            self.openings.remove(opening)
+        for initial in same[: 1 if self.method.noisy else None]:
+            self.initial_points.remove(initial)
         if not point.is_in_space:
             return
         self.started.append(point)

@@ -21,8 +21,8 @@ from skbayes._typing import Array
 
 LOG_HALF = np.log(0.5)  # a point counts as feasible above this log probability
 MAX_GUARD_TRIES = 5
-# A frugal search takes a candidate to cost this much more if it can share no step.
-LOG_PRICE_OF_STEPS = np.log(3)
+# A cost-aware search takes a candidate to cost this much more if it can share no step.
+LOG_PENALTY_FOR_STEPS = np.log(3)
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,10 @@ class Proposer:
         success, constraints = models.log_p_success(X), models.log_p_constraints(X)
         log_weight = strategy.log_caution(success) + constraints
         log_weight += strategy.log_prior(X, self.n_trials)
-        if strategy.is_frugal:
-            log_weight -= models.power_law.log_price(X, strategy.cost_exponent)
-        if strategy.is_frugal and len(self.shared):
-            log_weight -= LOG_PRICE_OF_STEPS * self._needs_new_steps(X)
+        if strategy.is_cost_aware:
+            log_weight -= models.power_law.log_penalty(X, strategy.cost_exponent)
+        if strategy.is_cost_aware and len(self.shared):
+            log_weight -= LOG_PENALTY_FOR_STEPS * self._needs_new_steps(X)
         if strategy.reads_clock:
             log_weight -= strategy.log_cost(models.log_seconds, X)
         return Posterior(units, X, *gp.posterior(X), success + constraints, log_weight)

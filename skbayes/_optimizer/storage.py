@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from skbayes._optimizer.design import Opening
+from skbayes._optimizer.design import InitialPoint
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.history import Observation
 from skbayes._optimizer.strategy import Method
@@ -35,8 +35,12 @@ def to_state(engine: Engine) -> dict[str, Any]:
         "read_offs": [one and vars(one) for one in engine.space.read_offs],
         "ignored": sorted(engine.space.ignored),
         "method": vars(method),
-        "openings": [one.point.params for one in engine.openings if not one.is_listed],
-        "covers": [sorted(one.covers) for one in engine.openings if not one.is_listed],
+        "openings": [
+            one.point.params for one in engine.initial_points if not one.is_listed
+        ],
+        "covers": [
+            sorted(one.covers) for one in engine.initial_points if not one.is_listed
+        ],
         "asked": [point.params for point in engine.history.points],
         "findings": [
             (f.trial, f.value, f.seconds) for f in engine.history.observations
@@ -49,14 +53,16 @@ def to_state(engine: Engine) -> dict[str, Any]:
 def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
     """Return a state with the keys that were added after its release wrote it."""
     findings = state["findings"]
-    openings = state["openings"] if "openings" in state else [state["first_guess"]]
+    initial_points = (
+        state["openings"] if "openings" in state else [state["first_guess"]]
+    )
     added: dict[str, Any] = {
         "read_offs": [],
         "ignored": [],
         "errors": [0.0] * len(findings),
         "asked": [trial.params for trial, _, _ in findings],
-        "openings": openings,
-        "covers": [[]] * len(openings),
+        "openings": initial_points,
+        "covers": [[]] * len(initial_points),
     }
     return added | state
 
@@ -68,7 +74,10 @@ def from_state(state: dict[str, Any]) -> Engine:
     space = Space(state["space"], read_offs, state["ignored"])
     engine = Engine(space, Method(**state["method"]))
     # Set aside, or a repeat that is still to come would be taken for a past one.
-    listed, engine.openings = [one for one in engine.openings if one.is_listed], []
+    listed, engine.initial_points = (
+        [one for one in engine.initial_points if one.is_listed],
+        [],
+    )
     for params, (trial, value, seconds), error in zip(
         state["asked"], state["findings"], state["errors"], strict=True
     ):
@@ -76,8 +85,8 @@ def from_state(state: dict[str, Any]) -> Engine:
         engine.tell(space.require(params, "The pickle"), observation)
     for params in state["pending"]:
         engine.start(space.require(params, "The pickle"))
-    engine.openings = listed + [
-        Opening(space.require(params, "The pickle"), "opening", frozenset(names))
+    engine.initial_points = listed + [
+        InitialPoint(space.require(params, "The pickle"), "design", frozenset(names))
         for params, names in zip(state["openings"], state["covers"], strict=True)
     ]
     return engine

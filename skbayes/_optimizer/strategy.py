@@ -10,7 +10,7 @@ from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils import check_random_state
 
 from skbayes._compat import Interval, StrOptions, validate_parameter_constraints
-from skbayes._optimizer.timing import FRUGALITY, TimeModel
+from skbayes._optimizer.timing import COST_PENALTY, TimeModel
 from skbayes._typing import Array, Rule
 from skbayes.acquisition import (
     ExpectedImprovement,
@@ -71,7 +71,7 @@ class Strategy:
     shuns_failures: bool = False
     centre_pull: float = 0.0
     deadline: TimeLeft | None = None
-    is_frugal: bool = False
+    is_cost_aware: bool = False
     loss_to_beat: float | None = None  # in place of the incumbent
 
     @classmethod
@@ -79,13 +79,13 @@ class Strategy:
         cls,
         written: Any,
         time_left: TimeLeft | None = None,
-        is_frugal: bool = False,
+        is_cost_aware: bool = False,
         is_seeded: bool = True,
     ) -> "Strategy":
         acquisition = NAMED[written] if isinstance(written, str) else written
         if written == "auto":
             # A search that is not repeatable anyway may as well read the clock.
-            untimed = FRUGALITY if is_frugal and not is_seeded else 0.0
+            untimed = COST_PENALTY if is_cost_aware and not is_seeded else 0.0
             return cls(
                 acquisition,
                 # Cheap points teach most per second, but in the end quality counts.
@@ -93,7 +93,7 @@ class Strategy:
                 shuns_failures=True,
                 centre_pull=CENTRE_PULL,
                 deadline=time_left,
-                is_frugal=is_frugal and not time_left,
+                is_cost_aware=is_cost_aware and not time_left,
             )
         return cls(
             acquisition,
@@ -110,7 +110,7 @@ class Strategy:
 
     def log_prior(self, X: Array, n_trials: int) -> Array:
         """Return a preference for the middle of each range, which fades with trials."""
-        offsets = np.where(X < 0, 0.0, 2 * X - 1)  # labels have no middle
+        offsets = np.where(X < 0, 0.0, 2 * X - 1)  # categories have no middle
         return -self.centre_pull / n_trials * np.einsum("ij,ij->i", offsets, offsets)
 
     @property

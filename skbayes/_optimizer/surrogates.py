@@ -36,13 +36,13 @@ class Hyperparameters:
     """Each model's hyperparameters, which are fitted anew as the history grows."""
 
     def __init__(self, kernel: Kernel | None, space: Space) -> None:
-        self._space, labelled = space, space.labelled
+        self._space, is_categorical = space, space.is_categorical
         # Inputs that are never present together do not make the space any wider.
         stretch = math.sqrt(max(space.n_dims, 1) / max(space.n_features, 1))
-        self.objective_prior = prior_of(kernel, labelled, stretch)
-        self.default_prior = prior_of(None, labelled)
+        self.objective_prior = prior_of(kernel, is_categorical, stretch)
+        self.default_prior = prior_of(None, is_categorical)
         # Fits tend to fail on one whole side of a border, and not in patches.
-        self.failure_prior = ArdPrior(Matern52(), labelled, stretch=2.0)
+        self.failure_prior = ArdPrior(Matern52(), is_categorical, stretch=2.0)
         self._latest: dict[str, tuple[bytes | None, Array]] = {}
 
     @cached_property

@@ -1,7 +1,7 @@
 """The model of how long a candidate takes.
 
 X  (n, n_features)  features, as in `Space`
-Z  (n, n_features)  the logarithms of the values behind them, and 0 for a label
+Z  (n, n_features)  the logarithms of the values behind them, and 0 for a category
 
 Time tends to be a power of each parameter: twice the trees take twice as long. A GP
 alone would expect an average time far from its data, so it models only what is left
@@ -27,15 +27,15 @@ from skbayes._typing import Array, Params
 REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s?)")
 # The mean and the standard deviation of the power, before any time is known.
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
-# A frugal search divides the acquisition by this power of the trees, rounds or epochs.
+# A cost-aware search divides the acquisition by this power of the trees, rounds or epochs.
 # An inverse, such as a learning rate, weighs more: less of it always gains, but little.
-FRUGALITY, INVERSE_FRUGALITY = 0.5, 1.5
+COST_PENALTY, INVERSE_PENALTY = 0.5, 1.5
 MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
 LEVEL_SD = 100.0  # nothing is known of the level
 # An opening candidate may take this share of the time that is left, and is moved
 # toward the quickest known point, by these shares of the way, until it does.
-OPENING_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
+INITIAL_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
 STAGED_LEEWAY = 4.0  # times the quickest, where only a first stage is at stake
 # Closer at the low end, where the logarithm of a linear range is steep.
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
@@ -48,8 +48,8 @@ def counts_repetitions(name: str, axis: Axis) -> bool:
 
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
     """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
-    number, fewest, saving = space.require(params, "A proposal").alternative, {}, 1.0
-    for name, axis in space.alternatives[number].items():
+    number, fewest, saving = space.require(params, "A proposal").subspace, {}, 1.0
+    for name, axis in space.subspaces[number].items():
         is_inverse = name == space.hints[number].inverse
         if is_inverse or counts_repetitions(name, axis):
             own, fewest[name] = params[name], axis.value(is_inverse)
@@ -62,14 +62,14 @@ def with_fewest_repetitions(space: Space, params: Params) -> Params:
 class PowerLaw:
     """The prior over how time grows with each parameter of a space.
 
-    A parameter has a separate power in the alternatives whose hint names it as the
+    A parameter has a separate power in the subspaces whose hint names it as the
     inverse of the time. Another kind of model may have a parameter of the same name.
     """
 
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
         inverses = np.array([hint.inverse for hint in space.hints])
-        self._inverses = {  # by column, the alternatives in which it is one
+        self._inverses = {  # by column, the subspaces in which it is one
             j: inverses == name
             for j, name in enumerate(space.columns)
             if name in inverses
@@ -89,13 +89,13 @@ class PowerLaw:
             Z[:, j] -= Z[:, apart]
         return Z
 
-    def log_price(self, X: Array, cost_exponent: float) -> Array:
-        """Return what a frugal search takes from a log acquisition, without a clock.
+    def log_penalty(self, X: Array, cost_exponent: float) -> Array:
+        """Return what a cost-aware search takes from a log acquisition, without a clock.
 
         That is less by the power of the measured seconds that is taken as well.
         """
-        prices = [FRUGALITY - cost_exponent, cost_exponent - INVERSE_FRUGALITY]
-        return self.inputs(X) @ np.select([self.mean == 1, self.mean == -1], prices)
+        penalties = [COST_PENALTY - cost_exponent, cost_exponent - INVERSE_PENALTY]
+        return self.inputs(X) @ np.select([self.mean == 1, self.mean == -1], penalties)
 
     def fitted(self, data: TrainingSet) -> "Trend":
         """Return the posterior, given log seconds."""
@@ -148,13 +148,13 @@ def cheaper_steps(
 
     The first is `unit` itself if that is affordable in the `seconds` that are left.
     """
-    limit, X_known = math.log(max(OPENING_SHARE * seconds, 1e-9)), space.features(known)
+    limit, X_known = math.log(max(INITIAL_SHARE * seconds, 1e-9)), space.features(known)
     if model is None:  # nothing has finished: suppose that the first point is quick
         guess = TrainingSet(X_known[:1], np.array([limit - math.log(10)]))
         model = TimeModel(PowerLaw(space).fitted(guess), None)
     at_known = model.median(X_known)
     way = known[at_known.argmin()] - unit
-    way[0] = 0  # stay in the same alternative
+    way[0] = 0  # stay in the same subspace
     steps = [unit, *(unit + way * share for share in STEPS)]
     X = space.features(np.array(steps))
     bounds = model.median(X)

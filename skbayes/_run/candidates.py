@@ -29,7 +29,7 @@ class CandidateSource:
         budget: Budget,
     ) -> None:
         self._plan, self._engine, self._replay = plan, engine, replay
-        self._problem, self._is_frugal = problem, budget.stops_by_itself
+        self._problem, self._is_cost_aware = problem, budget.stops_by_itself
         self._n_started = 0
         self.wanted: list[Params] = []  # before the search may stop
         self.to_beat: float | None = None  # by the next proposal, if not the best value
@@ -70,7 +70,7 @@ class CandidateSource:
         engine.start(point)
         traits = self._problem.traits(point)
         bound = {str(self._problem.trade_off): max_cost} if max_cost < math.inf else {}
-        entry = self._replay.entry_for(point, traits.watch, bound)
+        entry = self._replay.entry_for(point, traits.monitor, bound)
         self._n_started += 1
         return Candidate(point, traits, is_guided, entry)
 
@@ -82,7 +82,7 @@ class CandidateSource:
             share = min(time_left.share, 1 - self._n_started / self._plan.total)
             time_left = replace(time_left, share=share)
         return self._engine.propose(
-            time_left, self._is_frugal, self.wanted, self.to_beat
+            time_left, self._is_cost_aware, self.wanted, self.to_beat
         )
 
     def _next_stored(self) -> Point | None:

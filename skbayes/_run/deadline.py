@@ -6,8 +6,8 @@ import numpy as np
 
 from skbayes._optimizer.strategy import TimeLeft
 from skbayes._run.breadth import Breadth
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 
 RESERVE = 1.2  # times the seconds that the leader is expected to need
 
@@ -20,10 +20,10 @@ class Deadline:
     """
 
     def __init__(
-        self, settings: Settings, standings: Standings, breadth: Breadth, foresees: bool
+        self, settings: Settings, results: RunResults, breadth: Breadth, foresees: bool
     ) -> None:
-        self._settings, self._standings, self._breadth = settings, standings, breadth
-        self._table, self._foresees = standings.table, foresees
+        self._settings, self._results, self._breadth = settings, results, breadth
+        self._table, self._foresees = results.table, foresees
         self.is_set = settings.max_time is not None
 
     def has_time_for(self, row: int) -> bool:
@@ -74,4 +74,4 @@ class Deadline:
     def _seconds_to_complete(self, row: int) -> float:
         n_left = np.count_nonzero(~self._table.has_run[row])
         n_waves = math.ceil(n_left / self._breadth.n_workers)
-        return self._standings.seconds_a_fit(row) * n_waves
+        return self._results.seconds_a_fit(row) * n_waves

@@ -11,8 +11,8 @@ from skbayes._run.deadline import Deadline
 from skbayes._run.fit_queue import FitQueue
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.policies import Policy, UnderWay
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 from skbayes._run.table import Cell
 from skbayes._store.replay import Entry
 from skbayes._workers.base import Workers
@@ -34,7 +34,7 @@ class Dispatcher:
     def __init__(
         self,
         *,
-        standings: Standings,
+        results: RunResults,
         settings: Settings,
         breadth: Breadth,
         deadline: Deadline,
@@ -42,8 +42,8 @@ class Dispatcher:
         interrupts: Interrupts,
         store: Callable[[Entry, int, Fit], None],
     ) -> None:
-        self._standings, self._settings, self._workers = standings, settings, workers
-        self._problem, self._candidates = standings.problem, standings.candidates
+        self._results, self._settings, self._workers = results, settings, workers
+        self._problem, self._candidates = results.problem, results.candidates
         self._plan, self._breadth = breadth.plan, breadth
         self._has_time_for = deadline.has_time_for
         self._interrupts, self._store = interrupts, store
@@ -75,7 +75,7 @@ class Dispatcher:
         """Queue the fits that have not run yet."""
         new = [cell for cell in map(self._enlist, cells) if not self._is_known(cell)]
         is_parallel = self._workers.size > 1
-        self._queue.add(new, self._standings.seconds_a_fit if is_parallel else None)
+        self._queue.add(new, self._results.seconds_a_fit if is_parallel else None)
         if self._starts_at_once and len(self._queue) == len(new):
             self._start_queued(self._may_run)
 
@@ -116,14 +116,14 @@ class Dispatcher:
         """Return the fits that were asked for and have arrived, but were not taken."""
         self._again.clear()
         self._release()
-        results = ((cell, self._arrived.get(cell)) for cell in self._asked)
-        return [(cell, fit) for cell, fit in results if isinstance(fit, Fit)]
+        arrivals = ((cell, self._arrived.get(cell)) for cell in self._asked)
+        return [(cell, fit) for cell, fit in arrivals if isinstance(fit, Fit)]
 
     def _holds_back(self, cell: Cell, policy: Policy) -> bool:
         """Whether an arrived fit must wait for short folds, which are then due."""
         row = cell.row
         is_fit = isinstance(self._arrived[cell], Fit)
-        folds = is_fit and self._standings.short_folds(cell)
+        folds = is_fit and self._results.short_folds(cell)
         if not (folds and policy.needed_rows()[row] and self._has_time_for(row)):
             return False
         self._again |= dict.fromkeys(Cell(row, fold) for fold in folds)
@@ -184,9 +184,9 @@ class Dispatcher:
                 context.enter_context(self._interrupts.allowed())
             if workers.is_starting and settings.max_time:
                 context.enter_context(settings.clock.stopped())
-            results = workers.wait()
+            arrivals = workers.wait()
         self._interrupts.check()  # it may be what ended these fits
-        for cell, result in results:
+        for cell, result in arrivals:
             self._running.remove(cell)
             if isinstance(result, Fit):
                 self._store(self._candidates[cell.row].entry, cell.fold, result)

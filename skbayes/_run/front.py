@@ -14,7 +14,7 @@ import numpy as np
 
 from skbayes._optimizer.history import Observation
 from skbayes._run.contenders import gain_that_matters
-from skbayes._run.standings import Standings
+from skbayes._run.results import RunResults
 from skbayes._space.space import Point
 from skbayes._typing import Array
 
@@ -48,21 +48,19 @@ def best_within(levels: Array, scores: Array, costs: Array) -> Array:
 class Steering:
     """Moves the bound on the cost, and shows the engine the results under a bound."""
 
-    def __init__(self, standings: Standings) -> None:
-        self._standings, self._table = standings, standings.table
+    def __init__(self, results: RunResults) -> None:
+        self._results, self._table = results, results.table
 
     def next_bound(self) -> float:
         """Return the most that the next candidate should cost."""
-        (scores, costs), standings = self._estimates(), self._standings
+        (scores, costs), results = self._estimates(), self._results
         if not len(front := front_of(scores, costs)):
             return math.inf
-        options = (
-            cost for row in standings.judged for cost, _ in standings.options(row)
-        )
+        options = (cost for row in results.judged for cost, _ in results.options(row))
         low, high = min([costs[front[0]], *options]), costs[front[-1]]
         # A cheap row that was lucky must not keep the search from the dearer ones.
         width = max(high - low, MIN_WIDTH * (np.nanmax(costs) - low))
-        turn = sum(candidate.is_guided for candidate in standings.candidates)
+        turn = sum(candidate.is_guided for candidate in results.candidates)
         share = turn * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
         share = -0.5 if turn in PROBES else share
         return float(low + share * width) if share < 1 and width else math.inf
@@ -77,11 +75,11 @@ class Steering:
 
         A booster counts with its best rounds within the bound.
         """
-        standings, (_, costs), told = self._standings, self._estimates(), []
-        for row in sorted(standings.judged):
-            found = standings.row(row).observation
+        results, (_, costs), told = self._results, self._estimates(), []
+        for row in sorted(results.judged):
+            found = results.row(row).observation
             if math.isfinite(found.value):
-                options = standings.options(row) or [(costs[row], 0.0)]
+                options = results.options(row) or [(costs[row], 0.0)]
                 lowest = min(cost for cost, _ in options)
                 gains = (gain for cost, gain in options if cost <= max(bound, lowest))
                 excesses = dict(found.trial.constraints)
@@ -90,13 +88,13 @@ class Steering:
                 trial = replace(found.trial, constraints=excesses)
                 value = found.value + max(gains, default=0.0)
                 found = replace(found, trial=trial, value=value)
-            told.append((standings.candidates[row].point, found))
+            told.append((results.candidates[row].point, found))
         return told
 
     def has_settled(self, tol: float) -> bool:
         """Whether the latest candidates have hardly raised or lengthened the front."""
         scores, costs = self._estimates()
-        rows = sorted(self._standings.judged)
+        rows = sorted(self._results.judged)
         before = front_of(scores[rows[:-N_LATEST]], costs[rows[:-N_LATEST]])
         if len(rows) < FEWEST_ROWS or self._table.best is None or not len(before):
             return False

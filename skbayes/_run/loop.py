@@ -20,9 +20,9 @@ from skbayes._run.policies import AllFolds, LastLeader, Policy, WholeGrid
 from skbayes._run.problem import Candidate, Problem
 from skbayes._run.progress import Announcer, Display
 from skbayes._run.race import Race
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
 from skbayes._run.stages import Stages
-from skbayes._run.standings import Standings
 from skbayes._run.stopping import StopRules
 from skbayes._run.table import Cell, ScoreTable
 from skbayes._run.waves import Waves
@@ -38,7 +38,7 @@ RACE_VERSION = 2
 class Loop:
     """One run of a search, or of `minimize`.
 
-    However `run` ends, `standings` has the trials, and `stop_reason` says why.
+    However `run` ends, `results` has the trials, and `stop_reason` says why.
     """
 
     def __init__(
@@ -53,16 +53,16 @@ class Loop:
         self._settings, self._plan, self._interrupts = settings, plan, Interrupts()
         stages = Stages.fair if plan.races else Stages.single
         self._table = ScoreTable(stages(problem.fold_sizes))
-        self.standings = Standings(problem, engine.method.direction, self._table)
-        self._steering = Steering(self.standings)
+        self.results = RunResults(problem, engine.method.direction, self._table)
+        self._steering = Steering(self.results)
         self._source = CandidateSource(problem, plan, engine, replay, settings.budget)
         foresees = engine.method.acquisition == "auto"
         self._breadth = Breadth(plan)
-        self._deadline = Deadline(settings, self.standings, self._breadth, foresees)
+        self._deadline = Deadline(settings, self.results, self._breadth, foresees)
         self._rules = StopRules(plan, settings, self._table, self._deadline)
-        self._display = Display(plan, settings, self.standings, self._rules)
+        self._display = Display(plan, settings, self.results, self._rules)
         self._announcer = Announcer(
-            standings=self.standings,
+            results=self.results,
             settings=settings,
             rules=self._rules,
             deadline=self._deadline,
@@ -79,7 +79,7 @@ class Loop:
     def run(self) -> None:
         """Take workers, search, and give them back.
 
-        Called again, it completes the rows that a change in `standings` lets win.
+        Called again, it completes the rows that a change in `results` lets win.
         """
         problem, settings, plan = self._problem, self._settings, self._plan
         starting = started_workers(
@@ -100,7 +100,7 @@ class Loop:
         self._breadth.n_workers = workers.size
         self._is_in_step = self._replays_in_step()
         dispatcher = Dispatcher(
-            standings=self.standings,
+            results=self.results,
             settings=self._settings,
             breadth=self._breadth,
             deadline=self._deadline,
@@ -115,12 +115,12 @@ class Loop:
         except BaseException:
             for cell, fit in dispatcher.leftovers():
                 with suppress(Exception):  # the first error is the one to see
-                    self.standings.count(cell, fit)
+                    self.results.count(cell, fit)
             self._stop_unjudged_rows()
             raise
         finally:
             self._keep_carried_rows()
-            self.standings.finish()
+            self.results.finish()
             self._note_progress(self.stop_reason)
             self._restate()
             self._engine.abandon_pending()
@@ -159,15 +159,15 @@ class Loop:
 
     def _end(self, policy: Policy, dispatcher: Dispatcher) -> None:
         """See that there is a winner, and note why the run has ended."""
-        rules, standings = self._rules, self.standings
+        rules, results = self._rules, self.results
         if not rules.halted_by:
             for row in np.flatnonzero(policy.needed_rows()).tolist():
-                standings.stop(row)
+                results.stop(row)
         elif not policy.has_a_winner:
             last = LastLeader(self._table, rules, self._deadline, self._breadth)
             while self._advance(last, dispatcher):
                 self._interrupts.check()
-        is_cut_short = standings.stopped and not rules.halted_by
+        is_cut_short = results.stopped and not rules.halted_by
         self.stop_reason = (None if is_cut_short else rules.why_stop()) or "max_time"
         self._announcer.update(is_over=True)
 
@@ -178,26 +178,26 @@ class Loop:
         """
         if not self._plan.asks_in_waves and self._table.has_complete_row:
             return
-        self.interrupted = set(range(len(self._table))) - self.standings.judged.keys()
+        self.interrupted = set(range(len(self._table))) - self.results.judged.keys()
         has_best = self._table.has_complete_row  # without one, no row has lost yet
         for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):
-                self.standings.stop(row)
+                self.results.stop(row)
 
     def _keep_carried_rows(self) -> None:
         """Take in the rows of a warm start that a stopped grid has not reached."""
         for _ in range(self._source.n_up_to_last_carried()):
             row, candidate = len(self._table), self._source.start(0, None, False)
-            self.standings.add(candidate)
+            self.results.add(candidate)
             if fits := self._whole_fits(candidate):
                 for fold, fit in fits:
-                    self.standings.count(Cell(row, fold), fit)
-                self.standings.stop(row)
+                    self.results.count(Cell(row, fold), fit)
+                self.results.stop(row)
 
     def _whole_fits(self, candidate: Candidate) -> list[tuple[int, Fit]]:
         """Return the stored fits that can count at once, without being asked for."""
         fits = candidate.fits
-        is_short = fits and self._problem.settled(candidate, fits).short_folds
+        is_short = fits and self._problem.row_fits(candidate, fits).short_folds
         return [] if is_short else sorted(fits.items())
 
     def _replays_in_step(self) -> bool:
@@ -219,16 +219,16 @@ class Loop:
         method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
         return self._replay.sign(
-            [RACE_VERSION, self._breadth.window, plan.n_scouts, *course]
+            [RACE_VERSION, self._breadth.window, plan.n_startup_trials, *course]
         )
 
     def _new_policy(self, workers: Workers) -> Policy:
         plan, problem = self._plan, self._problem
-        standings, settings = self.standings, self._settings
+        results, settings = self.results, self._settings
         rules, deadline, breadth = self._rules, self._deadline, self._breadth
         if not plan.asks_in_waves:
             if plan.races:
-                return Race(standings, settings, rules, deadline, breadth)
+                return Race(results, settings, rules, deadline, breadth)
             return AllFolds(self._table, rules, deadline, breadth)
         for _ in plan.listed:
             self._add_row()
@@ -237,7 +237,7 @@ class Loop:
         order = problem.evaluation_order(plan.listed[plan.n_first :], is_sequential)
         rows = [*range(plan.n_first), *(plan.n_first + row for row in order)]
         if plan.races:
-            return Waves(standings, settings, breadth, rows)
+            return Waves(results, settings, breadth, rows)
         return WholeGrid(self._table, rows)
 
     def _ask(self, cells: list[Cell], dispatcher: Dispatcher) -> None:
@@ -260,7 +260,7 @@ class Loop:
         candidate = self._source.start(
             n_successes, self._deadline.time_left(), self._is_in_step, max_cost
         )
-        self.standings.add(candidate)
+        self.results.add(candidate)
         self._display.n_replayed += bool(candidate.fits)
         if not self._is_in_step:
             fits = self._whole_fits(candidate)
@@ -275,20 +275,20 @@ class Loop:
         if result is None:  # it was dropped
             return
         self._display.show_first_error(result)
-        row, standings = cell.row, self.standings
-        before = row in standings.judged, self._table.states[row]
+        row, results = cell.row, self.results
+        before = row in results.judged, self._table.states[row]
         best = self._table.best
-        self._is_engine_behind |= standings.count(cell, result)
+        self._is_engine_behind |= results.count(cell, result)
         if self._table.best != best:
             self._note_progress()
-        if not self._deadline.has_time_for(row) and row not in standings.judged:
-            standings.stop(row)
-        if row in standings.judged:
+        if not self._deadline.has_time_for(row) and row not in results.judged:
+            results.stop(row)
+        if row in results.judged:
             self._n_untold += before != (True, self._table.states[row])
             self._announcer.update()
 
     def _note_progress(self, stop_reason: str | None = None) -> None:
-        best, candidates = self._table.best, self.standings.candidates
+        best, candidates = self._table.best, self.results.candidates
         entry = None if best is None else candidates[best].entry
         self._replay.note_progress(entry, stop_reason)
 
@@ -302,7 +302,7 @@ class Loop:
         return self._n_untold >= batch or not dispatcher.under_way
 
     def _restate(self) -> None:
-        self._engine.restate([(r.point, r.observation) for r in self.standings.rows()])
+        self._engine.restate([(r.point, r.observation) for r in self.results.rows()])
 
     def _tell_engine(self, n_under_way: int) -> None:
         self._n_untold, self._is_engine_behind = 0, False

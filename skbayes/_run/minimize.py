@@ -141,10 +141,10 @@ def _optimize(direction: str, arguments: Mapping[str, Any]) -> OptimizeResult:
         journal, code = None, None
         if settings.checkpoint is not None:
             fingerprint = fingerprint_of({"func": func}, settings.checkpoint)
-            opening = opened_journal(
+            opened = opened_journal(
                 settings.checkpoint, fingerprint, space, settings.verbose
             )
-            journal = files.enter_context(opening)
+            journal = files.enter_context(opened)
             code = CodeRecord(worker_code.common, space, journal.links)
             files.callback(lambda: journal.end_run(code.links()))
         with settings.clock.stopped():  # as it may start a worker
@@ -266,7 +266,7 @@ def _check_signature(func: Any, space: Space) -> None:
         signature = inspect.signature(func, follow_wrapped=False)
     except ValueError:  # some built-in functions have none
         return
-    for names in {tuple(axes) for axes in space.alternatives}:
+    for names in {tuple(axes) for axes in space.subspaces}:
         try:
             signature.bind(**dict.fromkeys(names))
         except TypeError as error:

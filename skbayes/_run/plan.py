@@ -10,7 +10,7 @@ from skbayes._run.settings import Settings
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
 
-N_SCOUTS = 14  # candidates that get their first stage before any is completed
+N_STARTUP_TRIALS = 14  # candidates that get their first stage before any is completed
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class RunPlan:
 
     listed: list[Point]
     n_first: int  # of those, how many the user has put before the grid
-    n_scouts: int
+    n_startup_trials: int
     total: float
     n_folds: int
     n_points: float  # the user's limit on candidates under way
@@ -73,7 +73,9 @@ class RunPlan:
         return cls(
             listed=listed,
             n_first=len(first),
-            n_scouts=len(first) + n_portfolio if n_portfolio else N_SCOUTS,
+            n_startup_trials=len(first) + n_portfolio
+            if n_portfolio
+            else N_STARTUP_TRIALS,
             total=total,
             n_folds=n_folds,
             n_points=math.inf if settings.n_points == "auto" else settings.n_points,

@@ -34,7 +34,7 @@ class Policy(ABC):
 
     def needed_rows(self) -> Array:
         """Return, for each row, whether its fits under way are still of use."""
-        return self._table.states == State.OPENING
+        return self._table.states == State.NEW
 
     @property
     def has_a_winner(self) -> bool:

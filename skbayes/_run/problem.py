@@ -17,12 +17,12 @@ from skbayes._workers.fit import Fit
 class Traits(NamedTuple):
     """What is decided of a candidate when it starts, besides its point.
 
-    `kind` names its model. With a `watch`, each of its fits has several measurements.
+    `kind` names its model. With a `monitor`, each of its fits has several measurements.
     """
 
     role: Role = "proposed"
     kind: str = ""
-    watch: Any = None
+    monitor: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Candidate:
 Ranked = Sequence[tuple[Candidate, dict[int, Fit]]]
 
 
-class Settled(NamedTuple):
+class RowFits(NamedTuple):
     """What a candidate's fits come to: its row's parameters, and a plain fit by fold.
 
     The row is not right until its `short_folds` have been fitted again, further.
@@ -68,7 +68,7 @@ class Problem(ABC):
     fold_sizes: Sequence[tuple[int, int]] = [(1, 1)]  # of the training and test rows
     # Given the rows from the best on, it returns the positions of those that a race
     # should complete although they cannot win.
-    companions: Callable[[Ranked], list[int]] | None = None
+    required_rows: Callable[[Ranked], list[int]] | None = None
     goal: Any = None  # what else than the fits decides which candidate is best
 
     @property
@@ -108,11 +108,11 @@ class Problem(ABC):
     def traits(self, point: Point) -> Traits:
         return Traits()
 
-    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+    def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
         """Return what some fits of a candidate come to. It changes nothing."""
-        return Settled(candidate.point.params, fits)
+        return RowFits(candidate.point.params, fits)
 
-    def report(self, number: int, settled: Settled) -> None:  # noqa: B027
+    def report(self, number: int, row_fits: RowFits) -> None:  # noqa: B027
         """Take note of what a candidate has come to, once that will not change."""
 
     def shared_work(self, point: Point) -> Hashable | None:

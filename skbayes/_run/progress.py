@@ -14,8 +14,8 @@ from skbayes._run.deadline import Deadline
 from skbayes._run.front import Steering
 from skbayes._run.interrupts import Interrupts
 from skbayes._run.plan import RunPlan
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 from skbayes._run.stopping import StopRules
 from skbayes._run.table import State
 from skbayes._text import printable, value_text
@@ -34,9 +34,9 @@ class Display:
     """Prints the progress of a run, as far as `verbose` asks for it."""
 
     def __init__(
-        self, plan: RunPlan, settings: Settings, standings: Standings, rules: StopRules
+        self, plan: RunPlan, settings: Settings, results: RunResults, rules: StopRules
     ) -> None:
-        self._settings, self._standings, self._rules = settings, standings, rules
+        self._settings, self._results, self._rules = settings, results, rules
         # A search that stops by itself seldom comes near its cap.
         self._total = math.inf if settings.budget.stops_by_itself else plan.total
         self._shown_at, self._n_shown = settings.elapsed, 0
@@ -59,12 +59,12 @@ class Display:
 
     def _share_done(self) -> float:
         by_time = self._settings.elapsed / (self._settings.max_time or math.inf)
-        return min(max(len(self._standings.judged) / self._total, by_time), 1.0)
+        return min(max(len(self._results.judged) / self._total, by_time), 1.0)
 
     def _status(self, stop_reason: str | None = None) -> str:
-        settings, best = self._settings, self._standings.best
-        n_done, elapsed = len(self._standings.judged), settings.elapsed
-        n_in = np.bincount(self._standings.table.states, minlength=State.FAILED + 1)
+        settings, best = self._settings, self._results.best
+        n_done, elapsed = len(self._results.judged), settings.elapsed
+        n_in = np.bincount(self._results.table.states, minlength=State.FAILED + 1)
         out_of = f"/{self._total}" if self._total < math.inf else ""
         parts = [f"{n_done}{out_of} candidates"]
         if settings.max_time is not None:
@@ -86,7 +86,7 @@ class Display:
         return ", ".join(parts)
 
     def announce_best(self) -> None:
-        if self._settings.verbose > 1 and (best := self._standings.best):
+        if self._settings.verbose > 1 and (best := self._results.best):
             shown = ", ".join(f"{k}={value_text(v)}" for k, v in best.params.items())
             print(f"New best {best.value:.6g}: {shown}", flush=True)
 
@@ -101,7 +101,7 @@ class Display:
 
     def refresh(self) -> None:
         waited = self._settings.elapsed - self._shown_at
-        has_news = len(self._standings.judged) > self._n_shown
+        has_news = len(self._results.judged) > self._n_shown
         if self._bar is not None:
             is_due = waited >= LIVE_INTERVAL or (has_news and not self._n_shown)
         else:
@@ -111,7 +111,7 @@ class Display:
 
     def _show(self, status: str) -> None:
         self._shown_at = self._settings.elapsed
-        self._n_shown = len(self._standings.judged)
+        self._n_shown = len(self._results.judged)
         if self._bar is None:
             print(status, file=sys.stderr, flush=True)
         else:
@@ -156,14 +156,14 @@ class Announcer:
     def __init__(
         self,
         *,
-        standings: Standings,
+        results: RunResults,
         settings: Settings,
         rules: StopRules,
         deadline: Deadline,
         display: Display,
         interrupts: Interrupts,
     ) -> None:
-        self._standings, self._settings = standings, settings
+        self._results, self._settings = results, settings
         self._rules, self._deadline = rules, deadline
         self._display, self._interrupts = display, interrupts
         self._announced: dict[int, None] = {}
@@ -171,7 +171,7 @@ class Announcer:
         self._best_called: int | None = None  # the row that callbacks last saw as best
 
     def update(self, is_over: bool = False) -> None:
-        table, rules = self._standings.table, self._rules
+        table, rules = self._results.table, self._rules
         is_new_best, self._best = table.best != self._best, table.best
         has_improved = is_new_best and rules.note_best()
         if is_new_best:
@@ -184,7 +184,7 @@ class Announcer:
         for row in self._unannounced():
             if rules.halted_by or (is_held and table.states[row] != State.FAILED):
                 continue
-            self._announced[row], candidate = None, self._standings.candidates[row]
+            self._announced[row], candidate = None, self._results.candidates[row]
             if candidate.entry.is_carried:
                 self._best_called = table.best
                 continue
@@ -197,20 +197,20 @@ class Announcer:
             self._call_back()
 
     def _has_moved_the_front(self, row: int) -> bool:
-        counts = self._settings.n_iter_no_change and self._standings.problem.trade_off
-        return bool(counts) and Steering(self._standings).is_on_front(row)
+        counts = self._settings.n_iter_no_change and self._results.problem.trade_off
+        return bool(counts) and Steering(self._results).is_on_front(row)
 
     def _unannounced(self) -> list[int]:
-        judged = self._standings.judged
+        judged = self._results.judged
         n_left = len(judged) - len(self._announced)
         rows = (row for row in reversed(judged) if row not in self._announced)
         return list(islice(rows, n_left))[::-1]
 
     def _call_back(self) -> None:
-        standings, callbacks = self._standings, self._settings.callbacks
-        self._best_called = standings.table.best
+        results, callbacks = self._results, self._settings.callbacks
+        self._best_called = results.table.best
         if callbacks:
-            trials = [standings.row(r, is_current=False).trial for r in self._announced]
+            trials = [results.row(r, is_current=False).trial for r in self._announced]
             progress = Progress(trials, self._best_trial(), self._settings.elapsed)
             with self._interrupts.allowed():  # callbacks are the user's code
                 wishes = [callback(progress) for callback in callbacks]  # call all
@@ -218,9 +218,9 @@ class Announcer:
                 self._rules.halted_by = "callback"
 
     def _best_trial(self) -> Trial | None:
-        standings, table = self._standings, self._standings.table
+        results, table = self._results, self._results.table
         if table.has_complete_row:
-            return standings.best
-        rows = (r for r in table.rows_ahead() if r in standings.judged)
-        leaders = (standings.row(r).trial for r in rows if table.is_feasible[r])
+            return results.best
+        rows = (r for r in table.rows_ahead() if r in results.judged)
+        leaders = (results.row(r).trial for r in rows if table.is_feasible[r])
         return next((trial for trial in leaders if not trial.error), None)

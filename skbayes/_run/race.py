@@ -27,14 +27,14 @@ from skbayes._run.breadth import Breadth
 from skbayes._run.contenders import contenders, gain_that_matters, most_doubtful_first
 from skbayes._run.deadline import Deadline
 from skbayes._run.policies import OneAtATime, UnderWay
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 from skbayes._run.stopping import StopRules
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
 # The shares of `max_time` that completing a row may take, before the end.
-CONTENDERS_SHARE, COMPANIONS_SHARE = 0.05, 0.2
+CONTENDERS_SHARE, REQUIRED_SHARE = 0.05, 0.2
 FRONT_SHARE = 0.5  # the last of `max_time`, in which the rows of a front are completed
 
 
@@ -43,21 +43,21 @@ class Race(OneAtATime):
 
     def __init__(
         self,
-        standings: Standings,
+        results: RunResults,
         settings: Settings,
         rules: StopRules,
         deadline: Deadline,
         breadth: Breadth,
     ) -> None:
-        super().__init__(standings.table, rules, deadline, breadth)
-        self._standings, self._settings = standings, settings
+        super().__init__(results.table, rules, deadline, breadth)
+        self._results, self._settings = results, settings
 
     def next_fit(self, under_way: UnderWay) -> Cell | None:
-        opening = self._opening()
-        short = self._short_of_a_stage(opening, under_way)
+        new_rows = self._new_rows()
+        short = self._short_of_a_stage(new_rows, under_way)
         rows = chain(self._to_complete(), short, self._hopefuls())
         cell = self._on_broken_fold(under_way) or self._first_free(rows, under_way)
-        if cell is None and len(opening) < self._breadth.most_unjudged:
+        if cell is None and len(new_rows) < self._breadth.most_unjudged:
             cell = self._new_candidate(under_way)
         if cell is None and self._completes_contenders:
             cell = self.spare_fit(under_way)
@@ -65,16 +65,16 @@ class Race(OneAtATime):
 
     def spare_fit(self, taken: UnderWay) -> Cell | None:
         # One fold of each before two of any, since the first often rules it out.
-        rows = [*self._contenders(), *self._companions()]
+        rows = [*self._contenders(), *self._required_rows()]
         rows.sort(key=lambda row: len(taken.get(row, ())))
         return self._first_free(rows, taken)
 
     def needed_rows(self) -> Array:
         is_needed: Any = self._table.untried_broken_folds().any(axis=1)
-        for rows in (self._to_complete(), self._opening(), self._leader()):
+        for rows in (self._to_complete(), self._new_rows(), self._leader()):
             is_needed[rows] = True
         if self._completes_contenders or self._deadline.is_set:
-            is_needed[[*self._contenders(), *self._companions()]] = True
+            is_needed[[*self._contenders(), *self._required_rows()]] = True
         return is_needed
 
     @property
@@ -108,24 +108,26 @@ class Race(OneAtATime):
     def _to_complete(self) -> list[int]:
         """Return all rows if none may be pruned, or else the first to be complete."""
         table = self._table
-        if not self._standings.problem.prunes:
+        if not self._results.problem.prunes:
             return np.flatnonzero(table.states <= State.WAITING).tolist()
-        return [] if table.has_complete_row or self._is_scouting else self._leader()
+        return [] if table.has_complete_row or self._is_starting_up else self._leader()
 
     @property
-    def _is_scouting(self) -> bool:
+    def _is_starting_up(self) -> bool:
         """Whether new candidates go before the first row's other folds.
 
         With little time, folds are a luxury: most early leaders are soon overtaken.
         """
         needs_a_best = self._settings.n_iter_no_change or self._breadth.is_wide
-        is_early = len(self._table) < self._breadth.plan.n_scouts and not needs_a_best
+        is_early = (
+            len(self._table) < self._breadth.plan.n_startup_trials and not needs_a_best
+        )
         return is_early and self._deadline.is_set and not self._rules.why_stop()
 
-    def _opening(self) -> Array:
+    def _new_rows(self) -> Array:
         """Return the rows that lack their first stage, if that still matters."""
         table, rules = self._table, self._rules
-        rows = np.flatnonzero(table.states == State.OPENING)
+        rows = np.flatnonzero(table.states == State.NEW)
         if not rules.has_converged:
             return rows
         return rows[(rows < rules.n_owed) | table.has_run[rows].any(axis=1)]
@@ -143,19 +145,19 @@ class Race(OneAtATime):
         if self._deadline.is_set:
             share = self._deadline.share_to_complete
             most = CONTENDERS_SHARE
-            if self._standings.problem.trade_off:
+            if self._results.problem.trade_off:
                 is_due = self._settings.elapsed > FRONT_SHARE * (
                     self._settings.max_time or 0
                 )
                 most = 1.0 if is_due else 0.0
             yield from (r for r in self._contenders() if share(r) <= most)
-            yield from (r for r in self._companions() if share(r) <= COMPANIONS_SHARE)
+            yield from (r for r in self._required_rows() if share(r) <= REQUIRED_SHARE)
 
     def _contenders(self) -> list[int]:
         gain = gain_that_matters(self._table, self._settings.tol)
-        has_time = self._deadline.is_set and not self._standings.problem.trade_off
+        has_time = self._deadline.is_set and not self._results.problem.trade_off
         return contenders(self._table, 0.0 if has_time else gain).tolist()
 
-    def _companions(self) -> list[int]:
+    def _required_rows(self) -> list[int]:
         is_due = self._deadline.is_set or self._rules.is_closed
-        return self._standings.companions() if is_due else []
+        return self._results.required_rows() if is_due else []

@@ -37,7 +37,7 @@ class Cell(NamedTuple):
 class State:
     """How far a row has come, as plain numbers: NumPy is slow on an enum."""
 
-    OPENING = 0  # it lacks its first stage
+    NEW = 0  # it lacks its first stage
     WAITING = 1  # it has an estimate, and may get more folds
     COMPLETE = 2
     FAILED = 3
@@ -218,7 +218,7 @@ class ScoreTable:
         self.is_broken = broken_folds(self._n_failures, self._has_scored)
         self._estimates = None
         has_failure = (self.has_run & np.isnan(self.scores)).any(axis=1)
-        for row in np.flatnonzero(has_failure & (self.states != State.OPENING)):
+        for row in np.flatnonzero(has_failure & (self.states != State.NEW)):
             self._update(int(row))
 
     def _state_of(self, row: int) -> int:
@@ -232,7 +232,7 @@ class ScoreTable:
             )
             if self._has_scored[faults].any() or not (n_scores or is_in_doubt):
                 return State.FAILED
-        return State.WAITING if n_scores >= self.stages.size else State.OPENING
+        return State.WAITING if n_scores >= self.stages.size else State.NEW
 
     def _update(self, row: int) -> None:
         self.states[row] = state = self._state_of(row)

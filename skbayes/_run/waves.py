@@ -25,8 +25,8 @@ from skbayes._run.contenders import (
 )
 from skbayes._run.fold_model import similarities
 from skbayes._run.policies import Policy, UnderWay
+from skbayes._run.results import RunResults
 from skbayes._run.settings import Settings
-from skbayes._run.standings import Standings
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
@@ -41,13 +41,13 @@ class Waves(Policy):
 
     def __init__(
         self,
-        standings: Standings,
+        results: RunResults,
         settings: Settings,
         breadth: Breadth,
         rows: list[int],
     ) -> None:
-        super().__init__(standings.table)
-        self._standings, self._tol, self._breadth = standings, settings.tol, breadth
+        super().__init__(results.table)
+        self._results, self._tol, self._breadth = results, settings.tol, breadth
         self._places = self._table.places(np.ones(len(rows), dtype=bool))
         # People centre a grid on what they believe in, so that row is always completed.
         off_centre = np.where(self._places < 0, 0, self._places - 0.5) ** 2
@@ -96,7 +96,7 @@ class Waves(Policy):
     def _first_stages(self) -> list[Cell]:
         """Return what rows lack of one, and the folds on which nothing has scored."""
         table, centre, order = self._table, self._centre, self._table.stages.order
-        rows = np.flatnonzero(table.states == State.OPENING).tolist()
+        rows = np.flatnonzero(table.states == State.NEW).tolist()
         cells = []
         if self._centre_goes_first:
             # Callbacks need a best. The same fits run without them, only later.
@@ -153,7 +153,7 @@ class Waves(Policy):
         return [*cells, *self._all_folds(table.rows_ahead()[:1])]
 
     def _read_off_the_table(self) -> list[Cell]:
-        return self._all_folds([*self._standings.companions(), *self._band_ends()])
+        return self._all_folds([*self._results.required_rows(), *self._band_ends()])
 
     def _band_ends(self) -> list[int]:
         """Return the outermost rows within a standard error of the best.

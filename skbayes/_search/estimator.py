@@ -348,7 +348,7 @@ class BayesSearchCV(GridSearchCV):
         try:
             run.run()
         except BaseException:
-            if run.loop.standings.judged:
+            if run.loop.results.judged:
                 with suppress(Exception):  # the first error is the one to see
                     self._keep_results(run).choose_best_so_far()
             raise
@@ -437,7 +437,7 @@ class BayesSearchCV(GridSearchCV):
         return kept
 
     def _keep_results(self, run: SearchRun) -> Selection:
-        candidates = run.loop.standings.rows()
+        candidates = run.loop.results.rows()
         scorers = named_scorers(run.config.scorer)
         self.n_splits_ = len(run.folds)
         self.scorer_ = scorers or run.config.scorer

@@ -26,24 +26,24 @@ from skbayes._run.loop import Loop
 from skbayes._run.plan import RunPlan
 from skbayes._run.problem import Candidate, Traits
 from skbayes._run.progress import announcement
-from skbayes._run.standings import Row
+from skbayes._run.results import Row
 from skbayes._search.checks.arguments import split
 from skbayes._search.checks.metrics import MIN_COST, Bound, Metrics
 from skbayes._search.checks.space import check_space
 from skbayes._search.config import SearchConfig
-from skbayes._search.running.companions import Companions
 from skbayes._search.running.cross_validation import CrossValidation, accepts, prunes
 from skbayes._search.running.hooks import Hooks
 from skbayes._search.running.predictions import kept_for
+from skbayes._search.running.required_rows import RequiredRows
 from skbayes._search.running.sharing import (
     reuse_report,
     search_facts,
     why_nothing_is_shared,
 )
 from skbayes._search.setup.auto import DefaultSpaces
-from skbayes._search.setup.openings import Openings
-from skbayes._search.setup.past import Identity, Past
+from skbayes._search.setup.initial_design import InitialDesign
 from skbayes._search.setup.rounds import Conditions, Rounds
+from skbayes._search.setup.stored_fits import Identity, StoredFits
 from skbayes._space.kinds import Kinds
 from skbayes._space.space import Point
 from skbayes._store.lines import Record
@@ -77,21 +77,25 @@ class SearchRun:
         defaults = DefaultSpaces(config, X, y, self.folds, fit_params, scorer)
         self.settings = replace(config.settings, written_space=defaults.space)
         self.rounds = Rounds(defaults.space, self._conditions(y, fit_params))
-        self._openings = Openings(config.estimator, defaults.parts, self.rounds)
+        self._initial_design = InitialDesign(
+            config.estimator, defaults.parts, self.rounds
+        )
         self._kinds = Kinds(self.rounds.space, config.estimator.get_params(deep=True))
         self.engine = self._engine(defaults)
 
-        self._past = Past(config, identity, self.folds, self.engine.space, files)
+        self._stored_fits = StoredFits(
+            config, identity, self.folds, self.engine.space, files
+        )
         job = self._job(X, y, routed, identity)
         with self.settings.clock.stopped():  # as it may start a worker
-            self._replay = self._past.replay(
+            self._replay = self._stored_fits.replay(
                 accepts=partial(accepts, config, self.metrics.costs),
                 restated=partial(self.rounds.restated, metrics=self.metrics),
             )
         self.plan = self._plan()
         self.kept = kept_for(self.folds, job) if config.return_predictions else None
-        self.companions = Companions(
-            openings=self.engine.openings,
+        self.required_rows = RequiredRows(
+            initial_points=self.engine.initial_points,
             has_kinds=bool(self._kinds.parameters),
             goal=self.metrics,
             kept=self.kept,
@@ -102,7 +106,7 @@ class SearchRun:
         )
         self._problem = self._cross_validation(job)
         self.broken_refits: list[tuple[Candidate, str, float]] = []  # and column, value
-        self._past.describe(self._description())
+        self._stored_fits.describe(self._description())
         self.loop = Loop(
             self._problem, self.engine, self._replay, self.settings, self.plan
         )
@@ -122,7 +126,7 @@ class SearchRun:
         if self.settings.verbose and self.config.reuse:
             refusals = planner.refusals if planner else [why_nothing_is_shared(job)]
             fits = [
-                fit for row in self.loop.standings.rows() for fit in row.fits.values()
+                fit for row in self.loop.results.rows() for fit in row.fits.values()
             ]
             print(reuse_report(fits, refusals))
 
@@ -134,8 +138,8 @@ class SearchRun:
         factor = math.inf if math.isnan(value) else value / max(on_folds, MIN_COST)
         self._replay.note_growth(row.candidate.entry, limit.measure, factor)
         self.broken_refits.append((row.candidate, limit.column, value))
-        standings = self.loop.standings
-        standings.reconsider(standings.candidates.index(row.candidate))
+        results = self.loop.results
+        results.reconsider(results.candidates.index(row.candidate))
 
     def note_winner(self, row: Row) -> None:
         """Have the journal name a winner that a tie has decided."""
@@ -143,13 +147,13 @@ class SearchRun:
 
     def last_fit(self) -> LastFit:
         """Return what a warm start needs to go on from this run."""
-        entries = [candidate.entry for candidate in self.loop.standings.candidates]
-        for row in self.loop.standings.judged if self.kept else ():
-            fits = _trimmed(entries[row].fits, self.loop.standings.row(row).fits)
+        entries = [candidate.entry for candidate in self.loop.results.candidates]
+        for row in self.loop.results.judged if self.kept else ():
+            fits = _trimmed(entries[row].fits, self.loop.results.row(row).fits)
             entries[row] = replace(entries[row], fits=fits)
-        rows = sorted(self.loop.standings.judged.keys() - self.loop.interrupted)
+        rows = sorted(self.loop.results.judged.keys() - self.loop.interrupted)
         has_ended = self.loop.stop_reason != "interrupted"
-        return self._past.last_fit(self._replay, entries, rows, has_ended)
+        return self._stored_fits.last_fit(self._replay, entries, rows, has_ended)
 
     def _description(self) -> Record:
         """Return what a reader of the journal needs, to make a table of the fits."""
@@ -164,7 +168,7 @@ class SearchRun:
         }
 
     def _traits(self, point: Point) -> Traits:
-        role, kind = self._openings.role_of(point), self._kinds.of(point.params)
+        role, kind = self._initial_design.role_of(point), self._kinds.of(point.params)
         return Traits(role, kind, self.rounds.read_off(point))
 
     @property
@@ -235,7 +239,7 @@ class SearchRun:
         """Plan the run, which opens with the stored candidates and the openings."""
         method, engine = self.config.method, self.engine
         n_planned = self.settings.budget.n_planned  # of which the model gets a third
-        engine.openings = self._openings.of(
+        engine.initial_points = self._initial_design.of(
             engine,
             method.initial_params,
             stored=self._replay.stored_params(),
@@ -267,13 +271,13 @@ class SearchRun:
             engine=self.engine,
             plan=self.plan,
             budget=self.settings.budget,
-            companions=self.companions,
+            required_rows=self.required_rows,
         )
 
 
-def _trimmed(fits: dict[int, Fit], settled: dict[int, Fit]) -> dict[int, Fit]:
+def _trimmed(fits: dict[int, Fit], row_fits: dict[int, Fit]) -> dict[int, Fit]:
     """Return a row's fits with predictions only at the size that it settled on."""
-    sizes = {one.rounds for fit in settled.values() for one in fit.measurements}
+    sizes = {one.rounds for fit in row_fits.values() for one in fit.measurements}
     return {
         fold: replace(
             fit,

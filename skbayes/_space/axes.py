@@ -2,7 +2,7 @@
 
 unit      (n,)  where a point lies in [0, 1]; a uniform draw is a fair sample
 features  (n,)  what the models see: a position in [0, 1] for an ordered value,
-                and a negative code for a label, which is a value without order
+                and a negative code for a category, which is a value without order
 """
 
 import math
@@ -37,7 +37,7 @@ class Axis(ABC):
 
     size: float
     log: bool = False
-    labels: Sequence[Any] = ()
+    categories: Sequence[Any] = ()
 
     @abstractmethod
     def value(self, unit: float) -> Any:
@@ -49,7 +49,7 @@ class Axis(ABC):
 
     @abstractmethod
     def numbers(self, unit: Array) -> Array:
-        """Return the values at `unit` as floats, with NaN for labels."""
+        """Return the values at `unit` as floats, with NaN for categories."""
 
     def features(self, unit: Array) -> Array:
         """Return what the models see: one feature for all units of one value."""
@@ -60,7 +60,7 @@ class Axis(ABC):
         return [self.value(0.5)]
 
     def beside(self, own: Any) -> list[Any]:
-        """Return the values one step from `own`. A label is one step from any."""
+        """Return the values one step from `own`. A category is one step from any."""
         values = list(self.listed())
         numbers = sorted(filter(is_number, values)) if is_number(own) else []
         below, above = [n for n in numbers if n < own], [n for n in numbers if n > own]
@@ -172,7 +172,7 @@ class SteppedAxis(Axis):
 
 
 class ChoiceAxis(Axis):
-    """The axis of listed values: the numbers in rising order, then the labels.
+    """The axis of listed values: the numbers in rising order, then the categories.
 
     Numbers are placed by rank. That is a log scale for a geometric list, a linear
     one for an even list, and the user's own sense of distance for any other.
@@ -189,7 +189,7 @@ class ChoiceAxis(Axis):
         self._order = np.argsort(numbers, kind="stable")  # NaN sorts last
         self._numbers = numbers[self._order]
         self._n_numbers = int(np.searchsorted(self._numbers, np.nan))
-        self.labels = [values[i] for i in self._order[self._n_numbers :]]
+        self.categories = [values[i] for i in self._order[self._n_numbers :]]
 
     def _ranks(self, unit: Array) -> Array:
         return np.minimum((unit * self.size).astype(int), int(self.size) - 1)
@@ -199,7 +199,7 @@ class ChoiceAxis(Axis):
 
     def features(self, unit: Array) -> Array:
         ranks = self._ranks(unit)
-        codes = (self._n_numbers - 1 - ranks) / max(len(self.labels), 1)
+        codes = (self._n_numbers - 1 - ranks) / max(len(self.categories), 1)
         positions = (ranks + 0.5) / max(self._n_numbers, 1)
         return np.where(ranks < self._n_numbers, positions, codes)
 
@@ -212,9 +212,9 @@ class ChoiceAxis(Axis):
     def find(self, value: Any) -> tuple[Any, float] | None:
         rank = self._rank_of_number(value) if is_number(value) else None
         if rank is None:
-            rank = self._labels_by_identity.get(identity(value))
+            rank = self._categories_by_identity.get(identity(value))
         if rank is None and is_opaque(value):
-            rank = self._labels_by_digest.get(digest_or_none(value) or "")
+            rank = self._categories_by_digest.get(digest_or_none(value) or "")
         return None if rank is None else (self._at(rank), (rank + 0.5) / self.size)
 
     def _rank_of_number(self, value: Any) -> int | None:
@@ -225,22 +225,22 @@ class ChoiceAxis(Axis):
         return next(equal, None)
 
     @cached_property
-    def _labels_by_identity(self) -> dict[Hashable, int]:
-        return self._index_labels(identity)
+    def _categories_by_identity(self) -> dict[Hashable, int]:
+        return self._index_categories(identity)
 
     @cached_property
-    def _labels_by_digest(self) -> dict[Hashable, int]:
-        return self._index_labels(digest_or_none)
+    def _categories_by_digest(self) -> dict[Hashable, int]:
+        return self._index_categories(digest_or_none)
 
-    def _index_labels(self, key: Any) -> dict[Hashable, int]:
-        ranked = list(enumerate(self.labels, self._n_numbers))
-        return {key(label): rank for rank, label in reversed(ranked)}
+    def _index_categories(self, key: Any) -> dict[Hashable, int]:
+        ranked = list(enumerate(self.categories, self._n_numbers))
+        return {key(category): rank for rank, category in reversed(ranked)}
 
     def listed(self) -> Iterable[Any]:
         return self._values
 
 
-Axes = dict[str, Axis]  # of one alternative, by name
+Axes = dict[str, Axis]  # of one subspace, by name
 
 
 def centre_of(axes: Axes) -> Params:

@@ -1,4 +1,4 @@
-"""One model input for a parameter that several alternatives define differently."""
+"""One model input for a parameter that several subspaces define differently."""
 
 from collections.abc import Hashable, Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from skbayes._space.axes import Axis, identity
 from skbayes._typing import Array
 
-ABSENT = -2.0  # the label of a parameter in an alternative that lacks it
+ABSENT = -2.0  # the category of a parameter in a subspace that lacks it
 N_KNOTS = 33
 
 
@@ -18,14 +18,14 @@ class Column:
         self.axes = axes
         self._codes: dict[Hashable, int] = {}
         for axis in self.axes:
-            for label in axis.labels:
-                self._codes.setdefault(identity(label), len(self._codes))
+            for category in axis.categories:
+                self._codes.setdefault(identity(category), len(self._codes))
         numbers = np.concatenate([self._spread(axis) for axis in self.axes])
         self._knots = np.unique(numbers[np.isfinite(numbers)])
-        self.n_labels = len(self._codes)
-        self.has_labels = sometimes_absent or self.n_labels > 0
-        # Presence alone is no news: the alternative is an input of its own.
-        self.varies = len(self._knots) + self.n_labels > 1 or any(
+        self.n_categories = len(self._codes)
+        self.has_categories = sometimes_absent or self.n_categories > 0
+        # Presence alone is no news: the subspace is an input of its own.
+        self.varies = len(self._knots) + self.n_categories > 1 or any(
             axis.size > 1 for axis in self.axes
         )
 
@@ -43,8 +43,8 @@ class Column:
             ranks = np.linspace(0, 1, len(self._knots))
             shared = np.interp(axis.numbers(unit), self._knots, ranks)
         for code in np.unique(features[features < 0]):
-            label = axis.labels[round(-code * len(axis.labels)) - 1]
+            category = axis.categories[round(-code * len(axis.categories)) - 1]
             shared[features == code] = (
-                -(self._codes[identity(label)] + 1) / self.n_labels
+                -(self._codes[identity(category)] + 1) / self.n_categories
             )
         return shared

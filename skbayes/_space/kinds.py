@@ -33,17 +33,19 @@ def families_of(space: Space) -> list[Space]:
 
 
 def _written_families(space: Space) -> Iterator[dict[str, Any]]:
-    for written, axes in zip(space.written, space.alternatives, strict=True):
-        models = {n: axis.labels for n, axis in axes.items() if lists_models(n, axis)}
+    for written, axes in zip(space.written, space.subspaces, strict=True):
+        models = {
+            n: axis.categories for n, axis in axes.items() if lists_models(n, axis)
+        }
         for chosen in product(*models.values()):
             yield written | {n: [one] for n, one in zip(models, chosen, strict=True)}
 
 
 def lists_models(name: str, axis: Axis) -> bool:
-    if len(axis.labels) != axis.size:
+    if len(axis.categories) != axis.size:
         return False
     # Scalers and other transformers are left out: they rarely change the picture.
-    predicts = any(hasattr(type(label), "predict") for label in axis.labels)
+    predicts = any(hasattr(type(category), "predict") for category in axis.categories)
     return predicts or bool(MODEL_NAME.fullmatch(name))
 
 
@@ -57,11 +59,11 @@ class Kinds:
     def __init__(self, space: Space, own: Params | None = None) -> None:
         self._own, self.parameters = own or {}, model_parameters(space)
         axes = (axis for name in self.parameters for axis in space.axes[name])
-        models = [label for axis in axes for label in axis.labels]
+        models = [category for axis in axes for category in axis.categories]
         models += [
             self._own.get(name)
             for name in self.parameters
-            if any(name not in one for one in space.alternatives)
+            if any(name not in one for one in space.subspaces)
         ]
         self._names, self._space = _names_of(models), space
 
@@ -73,7 +75,7 @@ class Kinds:
                 for n in self.parameters
                 if n in axes
             ]
-            for axes in self._space.alternatives
+            for axes in self._space.subspaces
         )
         kinds = (self.of(dict(one)) for lists in choices for one in product(*lists))
         return list(dict.fromkeys(islice(kinds, MAX_LISTED)))

@@ -19,9 +19,9 @@ class Mistake:
     is_fatal: bool
 
 
-def report(by_alternative: Iterable[list[Mistake]]) -> None:
-    """Raise an error if no alternative can work, and else warn of each mistake."""
-    groups = list(by_alternative)
+def report(by_subspace: Iterable[list[Mistake]]) -> None:
+    """Raise an error if no subspace can work, and else warn of each mistake."""
+    groups = list(by_subspace)
     fatal = [[one for one in group if one.is_fatal] for group in groups]
     if fatal and all(fatal):
         raise TypeError(fatal[0][0].message)
@@ -33,20 +33,20 @@ def check_lists(space: Space) -> None:
     """Report the lists of `space` that were meant as ranges."""
     report(
         [one for name, axis in axes.items() for one in in_list(name, axis)]
-        for axes in space.alternatives
+        for axes in space.subspaces
     )
 
 
 def in_list(name: str, axis: Axis) -> Iterator[Mistake]:
     """Yield the mistake, if the choices of `axis` hold or spell a range."""
-    spellings = [text for text in map(_as_range, axis.labels) if text]
+    spellings = [text for text in map(_as_range, axis.categories) if text]
     if spellings:
         yield Mistake(
             f"Parameter {name!r} has a range inside a list, which passes the range "
             f"itself as a value. Write {name!r}: {spellings[0]}, without the list.",
             is_fatal=len(spellings) == axis.size,
         )
-    elif axis.labels and axis.size <= 4:
+    elif axis.categories and axis.size <= 4:
         values = list(axis.listed())
         if isinstance(meant := from_scikit_optimize(tuple(values)), Range):
             yield Mistake(

@@ -41,7 +41,7 @@ class ReadOff:
         """The settings that change the model. The others switch early stopping off."""
         return {name: one for name, one in self.settings.items() if one is not None}
 
-    def checkpoints(self) -> list[int]:
+    def evaluation_rounds(self) -> list[int]:
         """Return the rounds at which a fit is scored."""
         rounds = [self.low]
         while rounds[-1] < self.high:
@@ -62,4 +62,6 @@ class ReadOff:
         elif self.name in params:
             yield own | {self.name: params[self.name]}
         else:
-            yield from (own | {self.name: rounds} for rounds in self.checkpoints())
+            yield from (
+                own | {self.name: rounds} for rounds in self.evaluation_rounds()
+            )

@@ -43,7 +43,7 @@ ANY_SPELLING = "Real(low, high, log=True), Integer(low, high) or a list of choic
 
 
 def read_space(space: Any) -> list[Axes]:
-    """Return the axes of each alternative of `space`."""
+    """Return the axes of each subspace of `space`."""
     grids = [space] if isinstance(space, Mapping) else space
     _check_outline(grids)
     # A dimension that several dicts share is read once.
@@ -89,7 +89,7 @@ def _check_outline(grids: Any) -> None:
         if not isinstance(grid, Mapping):
             raise TypeError(
                 f"Parameter grid is not a dict ({reprlib.repr(grid)}). Write each "
-                "alternative as {'name': values}; all of them share one n_iter."
+                "subspace as {'name': values}; all of them share one n_iter."
             )
     names = {name for grid in grids for name in grid}
     if len(names) > MAX_PARAMETERS:

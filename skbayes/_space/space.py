@@ -1,8 +1,8 @@
 """A whole search space, and the points in it.
 
-units     (n, 1 + n_names)   the index of an alternative, then a unit for each name
+units     (n, 1 + n_names)   the index of a subspace, then a unit for each name
 features  (n, n_features)    the models' inputs: one for each parameter that varies,
-                             and a last one for the alternative if there are several
+                             and a last one for the subspace if there are several
 """
 
 import math
@@ -24,7 +24,7 @@ from skbayes._space.reading import read_space, snapshot
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion
 
-MAX_ALTERNATIVES_SAMPLED = 64  # at once, since each costs a loop over its axes
+MAX_SUBSPACES_SAMPLED = 64  # at once, since each costs a loop over its axes
 
 
 def key_of(params: Mapping[str, Any]) -> tuple[tuple[str, Hashable], ...]:
@@ -44,7 +44,7 @@ class Point:
         return self.unit is not None
 
     @property
-    def alternative(self) -> int:
+    def subspace(self) -> int:
         assert self.unit is not None
         return int(self.unit[0])
 
@@ -54,7 +54,7 @@ class Point:
 
 
 class CostHint(NamedTuple):
-    """What the models may assume of an alternative, beyond what its axes show."""
+    """What the models may assume of a subspace, beyond what its axes show."""
 
     inverse: str | None = None  # a parameter of which half takes twice the time
     is_smooth: bool = False  # whether the score has no narrow peak
@@ -63,7 +63,7 @@ class CostHint(NamedTuple):
 class Space:
     """All the points that a search may try, encoded as a unit cube.
 
-    `read_offs` says for each alternative which parameters its points may have besides
+    `read_offs` says for each subspace which parameters its points may have besides
     its axes. `ignored` names are dropped from a point that comes from outside.
     """
 
@@ -73,8 +73,8 @@ class Space:
         read_offs: Sequence[ReadOff | None] = (),
         ignored: Iterable[str] = (),
     ) -> None:
-        self.alternatives, self.ignored = read_space(written), frozenset(ignored)
-        self.read_offs = list(read_offs) or [None] * len(self.alternatives)
+        self.subspaces, self.ignored = read_space(written), frozenset(ignored)
+        self.read_offs = list(read_offs) or [None] * len(self.subspaces)
         self.optional = {name for one in read_offs if one for name in one.names}
         self.hints = [  # a booster at its best rounds needs more of them at a low rate
             CostHint(read_off.rate, is_smooth=True) if read_off else CostHint()
@@ -82,33 +82,35 @@ class Space:
         ]
         self.written = snapshot(written)
         by_name = defaultdict(list)
-        for axes in self.alternatives:
+        for axes in self.subspaces:
             for name, axis in axes.items():
                 by_name[name].append(axis)
         self.names = list(by_name)
-        # Each name's axes and all labels, with those that dicts share listed once.
+        # Each name's axes and all categories, with those that dicts share listed once.
         self.axes = {name: list(dict.fromkeys(axes)) for name, axes in by_name.items()}
         distinct = dict.fromkeys(chain.from_iterable(self.axes.values()))
-        self.labels = [label for axis in distinct for label in axis.labels]
+        self.categories = [
+            category for axis in distinct for category in axis.categories
+        ]
         self.slots = {name: slot for slot, name in enumerate(self.names, 1)}
         columns = {
-            name: Column(self.axes[name], len(axes) < len(self.alternatives))
+            name: Column(self.axes[name], len(axes) < len(self.subspaces))
             for name, axes in by_name.items()
         }
         self.columns = {name: c for name, c in columns.items() if c.varies}
-        self.labelled = np.array(
-            [column.has_labels for column in self.columns.values()]
-            + [True] * (len(self.alternatives) > 1),
+        self.is_categorical = np.array(
+            [column.has_categories for column in self.columns.values()]
+            + [True] * (len(self.subspaces) > 1),
             dtype=bool,
         )
-        sizes = [_size(axes) for axes in self.alternatives]
+        sizes = [_size(axes) for axes in self.subspaces]
         self.size = math.inf if math.inf in sizes else sum(sizes)
-        self._by_constants = self._index_alternatives()
+        self._by_constants = self._index_subspaces()
 
-    def _index_alternatives(self) -> dict[tuple[str, ...], dict[Hashable, list[int]]]:
+    def _index_subspaces(self) -> dict[tuple[str, ...], dict[Hashable, list[int]]]:
         """Group by constants, so that a long list of dicts needs no scan."""
         index: Any = defaultdict(lambda: defaultdict(list))
-        for number, axes in enumerate(self.alternatives):
+        for number, axes in enumerate(self.subspaces):
             fixed = {n: axis.value(0.5) for n, axis in axes.items() if axis.size == 1}
             index[tuple(sorted(fixed))][key_of(fixed)].append(number)
         return {names: dict(numbers) for names, numbers in index.items()}
@@ -125,38 +127,38 @@ class Space:
 
     def _read_off_at(self, params: Params) -> Any:
         point = self.find(params)
-        return point and self.read_offs[point.alternative]
+        return point and self.read_offs[point.subspace]
 
     @property
     def most_measurements(self) -> int:
         """How many sizes of its model one fit may be scored at."""
-        return max(len(one.checkpoints()) if one else 1 for one in self.read_offs)
+        return max(len(one.evaluation_rounds()) if one else 1 for one in self.read_offs)
 
     @property
     def n_features(self) -> int:
-        return len(self.labelled)
+        return len(self.is_categorical)
 
     @cached_property
     def n_dims(self) -> int:
-        """The most parameters that vary at once, within one alternative."""
-        sizes = ([axis.size for axis in axes.values()] for axes in self.alternatives)
+        """The most parameters that vary at once, within one subspace."""
+        sizes = ([axis.size for axis in axes.values()] for axes in self.subspaces)
         return max(sum(size > 1 for size in one) for one in sizes) or self.n_features
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         """Return the units of `n` random points."""
         units = rng.random((n, 1 + len(self.names)))
-        count = len(self.alternatives)
-        drawn = rng.choice(count, min(count, MAX_ALTERNATIVES_SAMPLED), replace=False)
+        count = len(self.subspaces)
+        drawn = rng.choice(count, min(count, MAX_SUBSPACES_SAMPLED), replace=False)
         units[:, 0] = drawn[(units[:, 0] * len(drawn)).astype(int)]
         return units
 
     def features(self, units: Array) -> Array:
         """Return the models' inputs at `units`."""
-        count = len(self.alternatives)
+        count = len(self.subspaces)
         features = np.full((len(units), self.n_features), ABSENT, order="F")
         for number in np.unique(units[:, 0]).astype(int) if count > 1 else [0]:
             rows = units[:, 0] == number if count > 1 else slice(None)
-            axes = self.alternatives[number]
+            axes = self.subspaces[number]
             for index, (name, column) in enumerate(self.columns.items()):
                 if name in axes:
                     unit = units[rows, self.slots[name]]
@@ -167,40 +169,40 @@ class Space:
 
     def decode(self, unit: Array) -> Params:
         """Return the parameters at one row of units."""
-        axes = self.alternatives[int(unit[0])]
+        axes = self.subspaces[int(unit[0])]
         return {name: axis.value(unit[self.slots[name]]) for name, axis in axes.items()}
 
     def find(self, params: Mapping[str, Any], fill: bool = False) -> Point | None:
         """Return the point at `params`, or None if they lie outside the space.
 
-        A range takes 1 for 1.0, or the reverse, only if no alternative has the value as
+        A range takes 1 for 1.0, or the reverse, only if no subspace has the value as
         it is. With `fill`, a missing parameter takes the centre of its axis.
         """
         converted, own = None, params.keys() - self.optional - self.ignored
-        for number in self._likely_alternatives(params):
-            names = self.alternatives[number].keys()
+        for number in self._likely_subspaces(params):
+            names = self.subspaces[number].keys()
             if own <= names <= params.keys() and (point := self._on(number, params)):
                 if not _has_types_of(point, params):
                     converted = converted or point
                 elif len(point.params) == len(names):
                     return point
-                else:  # unless another alternative has an axis for each name
+                else:  # unless another subspace has an axis for each name
                     converted = point
-        for number, axes in enumerate(self.alternatives if fill else ()):
+        for number, axes in enumerate(self.subspaces if fill else ()):
             if converted is None and own <= axes.keys():
                 converted = self._on(number, params)
         return converted
 
-    def _likely_alternatives(self, params: Mapping[str, Any]) -> Iterator[int]:
+    def _likely_subspaces(self, params: Mapping[str, Any]) -> Iterator[int]:
         for names, numbers in self._by_constants.items():
             if all(name in params for name in names):
                 yield from numbers.get(key_of({n: params[n] for n in names}), ())
-        yield from range(len(self.alternatives))
+        yield from range(len(self.subspaces))
 
     def _on(self, number: int, params: Mapping[str, Any]) -> Point | None:
         own, unit = {}, np.full(1 + len(self.names), 0.5)
         unit[0] = number
-        for name, axis in self.alternatives[number].items():
+        for name, axis in self.subspaces[number].items():
             found = axis.find(params[name] if name in params else axis.value(0.5))
             if found is None:
                 return None
@@ -255,7 +257,7 @@ class Space:
                     f"is {allowed[:200]}. Change the value, or widen the space."
                 )
         missing = [name for name in self.names if name not in params]
-        if len(self.alternatives) == 1:
+        if len(self.subspaces) == 1:
             return f"lacks {missing}. Give a value for every parameter of the space."
         return (
             f"is {dict(params)!r}, which fits none of the dicts of the space. "
@@ -263,8 +265,8 @@ class Space:
         )
 
     def grid(self) -> Iterator[Params]:
-        """Yield every point of the finite alternatives, as `ParameterGrid` would."""
-        for axes in self.alternatives:
+        """Yield every point of the finite subspaces, as `ParameterGrid` would."""
+        for axes in self.subspaces:
             yield from _product(axes)
 
     @cached_property
@@ -272,8 +274,8 @@ class Space:
         return np.array([point.unit for point in self.grid_points()])
 
     def grid_points(self) -> Iterator[Point]:
-        """As `grid`, with the units, and without searching for each alternative."""
-        for number, axes in enumerate(self.alternatives):
+        """As `grid`, with the units, and without searching for each subspace."""
+        for number, axes in enumerate(self.subspaces):
             yield from filter(None, (self._on(number, p) for p in _product(axes)))
 
 

@@ -76,7 +76,7 @@ def opened_journal(
     A new one records the `folds`, and the digest of the code of the user's `splitter`.
     """
     for name, column in space.columns.items():
-        choices = [label for axis in column.axes for label in axis.labels]
+        choices = [category for axis in column.axes for category in axis.categories]
         required_digest(f"a choice of {name!r}", choices)
     with closing(Journal(folder, fingerprint.name_in(folder))) as journal:
         if verbose:

@@ -57,9 +57,9 @@ class CodeRecord:
         self._replaceable = {n for n in own if is_opaque(own[n])}
         self._common = self._read(common)
         if space is not None:
-            for axes in islice(space.alternatives, MAX_READ_AHEAD):
+            for axes in islice(space.subspaces, MAX_READ_AHEAD):
                 self._read_estimator(axes)
-            for choice in islice(filter(is_opaque, space.labels), MAX_READ_AHEAD):
+            for choice in islice(filter(is_opaque, space.categories), MAX_READ_AHEAD):
                 self._read(choice)
 
     def of(self, params: Params) -> Record:

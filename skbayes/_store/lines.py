@@ -91,15 +91,15 @@ def _arrays_at(size: int, arrays: Arrays) -> Arrays | None:
     return {name: array for (at, _, name), array in named if at == str(size)} or None
 
 
-def notes_of(watch: ReadOff | None) -> Record:
+def notes_of(monitor: ReadOff | None) -> Record:
     """Return what each record of a candidate says of how its fits are watched."""
-    if watch is None:
+    if monitor is None:
         return {}
-    fields = {name: getattr(watch, name) for name in _READ_OFF_FIELDS}
+    fields = {name: getattr(monitor, name) for name in _READ_OFF_FIELDS}
     notes: Record = {
-        "read_off": fields | ({"settings": watch.pins} if watch.pins else {})
+        "read_off": fields | ({"settings": monitor.pins} if monitor.pins else {})
     }
-    if off := sorted(watch.settings.keys() - watch.pins):
+    if off := sorted(monitor.settings.keys() - monitor.pins):
         notes["switched_off"] = dict.fromkeys(off)
     return notes
 

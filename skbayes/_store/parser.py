@@ -15,7 +15,7 @@ from skbayes._store import upgrades
 from skbayes._store.lines import Links, Record, decoded, records_of
 
 FORMAT = 3
-OPENING = b'{"format":'
+HEADER_START = b'{"format":'
 
 
 class Parsed(NamedTuple):
@@ -66,8 +66,8 @@ def checksum(line: Record, path: Path) -> int:
 
 def _check_encoding(content: bytes, path: Path) -> None:
     encoding = json.detect_encoding(content)
-    opening = content[:256].decode(encoding, errors="replace")
-    if not encoding.startswith("utf-8") and '"format"' in opening:
+    start = content[:256].decode(encoding, errors="replace")
+    if not encoding.startswith("utf-8") and '"format"' in start:
         raise ValueError(
             f"{path}, line 1: the journal was saved as {encoding.upper()}, and must be "
             "UTF-8. The file was left as it is. Save it as UTF-8, or move it away to "
@@ -78,7 +78,7 @@ def _check_encoding(content: bytes, path: Path) -> None:
 def _is_torn(text: bytes, is_header: bool) -> bool:
     """Whether a last line without an ending is the start of one of ours."""
     text = text.rstrip(b"\0")  # what a power cut can leave
-    if is_header and not OPENING.startswith(text.strip()[: len(OPENING)]):
+    if is_header and not HEADER_START.startswith(text.strip()[: len(HEADER_START)]):
         return False
     try:
         # Whole lines that have lost their endings are damage, not to be dropped.

@@ -218,7 +218,7 @@ class Replay:
         ]
         return digest(ends)[:8]
 
-    def entry_for(self, point: Point, watch: Any, max_cost: Record) -> Entry:
+    def entry_for(self, point: Point, monitor: Any, max_cost: Record) -> Entry:
         """Return the entry of a new candidate, which takes over any stored fits."""
         spelling = self._spelled(point.params)
         key = _key(spelling)
@@ -228,10 +228,10 @@ class Replay:
         is_stored = (entry, key) in self._fits
         fits = self._fits.pop((entry, key), {})
         is_carried = is_stored and entry in self._carried
-        notes = self._notes(point) | notes_of(watch)
+        notes = self._notes(point) | notes_of(monitor)
         if origin := self._origins.get((entry, key), self._outline):
             notes["space"] = origin
-        if watch and (max_cost := self._max_costs.get((entry, key), max_cost)):
+        if monitor and (max_cost := self._max_costs.get((entry, key), max_cost)):
             notes["max_cost"] = max_cost
         return Entry(entry, spelling, fits, is_carried, is_stored, notes)
 
@@ -275,7 +275,12 @@ class Replay:
     def _choices(self) -> dict[tuple[str, str], Any]:
         """The own settings and the choices that are not plain, by name and digest."""
         axes = self._space.axes
-        listed = ((n, label) for n in axes for axis in axes[n] for label in axis.labels)
+        listed = (
+            (n, category)
+            for n in axes
+            for axis in axes[n]
+            for category in axis.categories
+        )
         return {
             (name, self._spell(value)[1]): value
             for name, value in chain(self._own.items(), listed)

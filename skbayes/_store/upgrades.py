@@ -37,8 +37,8 @@ def record(stored: Record) -> Record:
         # Format 2 had read-off rounds as a text among the parameters.
         if type(value) is str and (match := _FORMAT_2_ROUNDS.fullmatch(value)):
             params = {n: one for n, one in stored["params"].items() if n != name}
-            watch = ReadOff(name, int(match[1]), int(match[2]), int(match[3]))
-            return stored | {"params": params} | notes_of(watch)
+            monitor = ReadOff(name, int(match[1]), int(match[2]), int(match[3]))
+            return stored | {"params": params} | notes_of(monitor)
     return stored
 
 
@@ -66,8 +66,8 @@ def _renamed_choices(
     space: Space, name_of: Callable[[Any], str | None]
 ) -> dict[str | None, str | None]:
     """Return today's digest of each choice, by its digest of version 1."""
-    labels = {id(label): label for label in space.labels}
-    choices = {digest_or_none(label): label for label in labels.values()}
+    categories = {id(category): category for category in space.categories}
+    choices = {digest_or_none(category): category for category in categories.values()}
     renamed: dict[str | None, str | None] = {}
     for current, choice in choices.items():
         former = name_of(choice)

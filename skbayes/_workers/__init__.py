@@ -19,10 +19,10 @@ from skbayes._workers import loky
 from skbayes._workers.backend import BackendWorkers, calls_back
 from skbayes._workers.base import InlineWorker, Job, Workers, release, set_n_workers
 from skbayes._workers.dask import Cluster, DaskWorkers
-from skbayes._workers.parcels import local_parcel, memory_parcel
+from skbayes._workers.payloads import local_payload, memory_payload
 from skbayes._workers.process import ProcessSettings
 from skbayes._workers.processes import ProcessWorkers
-from skbayes._workers.surroundings import Surroundings
+from skbayes._workers.worker_context import WorkerContext
 
 IDLE_WORKER_TIMEOUT = 300  # seconds; joblib's default
 MANY_THREADS = 10_000
@@ -68,7 +68,7 @@ def _choose(
         _check_pre_dispatch(pre_dispatch, MANY_THREADS)  # it may yet grow
         # A search that is itself a task gives its thread up to the fits.
         stack.enter_context(backend.retrieval_context())
-        around = Surroundings({"backend": "dask"})
+        around = WorkerContext({"backend": "dask"})
         pack = partial(_pack_for_cluster, job, around, uuid.uuid4().hex)
         return DaskWorkers(Cluster(backend, pack), limit)
     has_own_processes = _has_own_processes(backend, parallel, timeout)
@@ -84,22 +84,22 @@ def _choose(
     set_n_workers(job, size)
 
     if timeout is None and n_jobs == 1:
-        return InlineWorker(partial(Surroundings().run, job))
+        return InlineWorker(partial(WorkerContext().run, job))
     if has_own_processes:
         options = loky.backend_options(parallel, backend)
         start = _process_settings(backend, n_jobs, options)
-        around = Surroundings(_nested_config(backend, n_jobs))
-        packing = local_parcel(job, around, options, loky.new_pickler)
-        parcel, pack_task = stack.enter_context(packing)
-        return ProcessWorkers(parcel, pack_task, size, start, timeout)
+        around = WorkerContext(_nested_config(backend, n_jobs))
+        packing = local_payload(job, around, options, loky.new_pickler)
+        payload, pack_task = stack.enter_context(packing)
+        return ProcessWorkers(payload, pack_task, size, start, timeout)
     if loky.is_joblibs(type(backend), "MultiprocessingBackend"):  # unlike Ray's, local
         options = loky.backend_options(parallel, backend)
         pickler = private("joblib.pool:CustomizablePickler")
-        packing = local_parcel(job, Surroundings(), options, pickler)
-        parcel, pack_task = stack.enter_context(packing)
-        return BackendWorkers(parcel, size, backend, pack_task)
+        packing = local_payload(job, WorkerContext(), options, pickler)
+        payload, pack_task = stack.enter_context(packing)
+        return BackendWorkers(payload, size, backend, pack_task)
     _check_calls_back(backend)
-    return BackendWorkers(partial(Surroundings().run, job), size, backend)
+    return BackendWorkers(partial(WorkerContext().run, job), size, backend)
 
 
 def _has_own_processes(
@@ -126,9 +126,11 @@ def _started_backend(backend: Any, parallel: joblib.Parallel, stack: ExitStack) 
     return started
 
 
-def _pack_for_cluster(job: Job, around: Surroundings, name: str, n_workers: int) -> Any:
+def _pack_for_cluster(
+    job: Job, around: WorkerContext, name: str, n_workers: int
+) -> Any:
     set_n_workers(job, n_workers)
-    return memory_parcel(job, around, name)
+    return memory_payload(job, around, name)
 
 
 def _nested_config(backend: Any, n_jobs: int) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 from skbayes._workers.base import TICK, with_traceback
 from skbayes._workers.fit import Fit
 from skbayes._workers.loky import dumps, end_executors, resident_bytes
-from skbayes._workers.parcels import LocalParcel, UnpackedJob
+from skbayes._workers.payloads import LocalPayload, UnpackedJob
 from skbayes._workers.process_groups import kill_with_descendants, lead_group
 
 GRACE = 2.0  # seconds that a process gets to finish; a new one would take about as long
@@ -49,10 +49,10 @@ class Worker:
         self._job: UnpackedJob | None = None
         self._modules, self._leaks = ModuleWatch(), LeakWatch()
 
-    def load(self, parcel: LocalParcel) -> None:
+    def load(self, payload: LocalPayload) -> None:
         if self._modules.has_found_a_change():
             raise ImportError("A module has changed since this process imported it.")
-        self._unpack = parcel.opened()
+        self._unpack = payload.opened()
         self._job = self._unpack(b"")
 
     def run(self, packed_task: bytes, is_shared: bool) -> Fit:

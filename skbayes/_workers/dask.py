@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 
 from skbayes._workers.base import TICK, Job, Results, Workers, fit_or_error
 from skbayes._workers.fit import Fit
-from skbayes._workers.parcels import release_parcel
+from skbayes._workers.payloads import release_payload
 
 TIMEOUTS = TimeoutError, asyncio.TimeoutError  # one class from Python 3.11 on
 MAX_FAILED_SENDS = 5  # in a row; by then it is the data that kills the workers
@@ -36,7 +36,7 @@ def _ask_for_a_worker() -> None:
 class Cluster:
     """The cluster of joblib's dask `backend`. No method waits long for a worker.
 
-    `pack` gives a `memory_parcel` for a given number of workers on one machine.
+    `pack` gives a `memory_payload` for a given number of workers on one machine.
     """
 
     def __init__(self, backend: Any, pack: Callable[[int], Any]) -> None:
@@ -91,11 +91,11 @@ class Cluster:
         by_machine: Counter[str | None] = Counter()
         for address, n_threads in self.threads.items():
             by_machine[urlsplit(address).hostname] += n_threads
-        parcel, self.pack_task = self._pack(max(by_machine.values()))
-        self._to_release = parcel.name
+        payload, self.pack_task = self._pack(max(by_machine.values()))
+        self._to_release = payload.name
         # One worker gets the job, and the others fetch it from there when they need it.
         try:
-            (future,) = self._client.scatter([parcel], hash=False, timeout=TICK)
+            (future,) = self._client.scatter([payload], hash=False, timeout=TICK)
         except TIMEOUTS:  # every worker has just left, or is paused
             return None
         except OSError:
@@ -124,7 +124,7 @@ class Cluster:
 
     def _release(self) -> None:
         with suppress(Exception):  # the cluster may have gone, and its memory with it
-            self._client.run(release_parcel, self._to_release, on_error="ignore")
+            self._client.run(release_payload, self._to_release, on_error="ignore")
 
 
 @dataclass(eq=False)

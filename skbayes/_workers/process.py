@@ -18,7 +18,7 @@ from typing import Any
 
 from skbayes._workers import child
 from skbayes._workers.loky import dumps, start_process
-from skbayes._workers.parcels import LocalParcel
+from skbayes._workers.payloads import LocalPayload
 from skbayes._workers.process_groups import kill_group, kill_with_descendants
 
 
@@ -85,12 +85,12 @@ class Process:
     def is_busy(self) -> bool:
         return self._n_replies_due > 0
 
-    def load(self, parcel: LocalParcel) -> None:
+    def load(self, payload: LocalPayload) -> None:
         """Send a job in the background, as a process that is starting reads nothing."""
         self.n_jobs_loaded += 1
         self._n_replies_due += 1
         self._loader = threading.Thread(
-            target=self._send, args=["load", parcel], daemon=True
+            target=self._send, args=["load", payload], daemon=True
         )
         self._loader.start()
 

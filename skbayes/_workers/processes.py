@@ -7,7 +7,7 @@ from typing import Any
 
 from skbayes._workers.base import TICK, Results, Workers
 from skbayes._workers.fit import Fit
-from skbayes._workers.parcels import LocalParcel
+from skbayes._workers.payloads import LocalPayload
 from skbayes._workers.pool import own_pool
 from skbayes._workers.process import Process, ProcessDied, ProcessSettings
 
@@ -27,13 +27,13 @@ class ProcessWorkers(Workers):
 
     def __init__(
         self,
-        parcel: LocalParcel,
+        payload: LocalPayload,
         pack: Callable[[Any], bytes],
         size: int,
         settings: ProcessSettings,
         timeout: float | None,
     ) -> None:
-        self._parcel, self._pack, self.size = parcel, pack, size
+        self._payload, self._pack, self.size = payload, pack, size
         self._settings, self._timeout = settings, timeout
         self._processes: dict[Process, Assignment | None] = {}
         self._backlog: list[Assignment] = []
@@ -63,7 +63,7 @@ class ProcessWorkers(Workers):
         if n_missing := self.size - len(self._processes):
             for process in own_pool().take(self._settings, n_missing):
                 self._processes[process] = None
-                process.load(self._parcel)
+                process.load(self._payload)
         self._hand_out()
         busy = [process for process in self._processes if process.is_busy]
         # The pool cannot wake us when a process returns to it.

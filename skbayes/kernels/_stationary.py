@@ -4,8 +4,8 @@ X, Y   (n, n_dims), (m, n_dims)  points
 gaps   (n_dims, n, m)            each input's distance, raised to the kernel's power
 r      (n, m)                    the sum over inputs of gap / length_scale ** power
 
-In a categorical input a negative value is a label. It sits at 0.5 on the line and
-1 / sqrt(2) along an axis of its own, so two labels are 1 apart, distances stay
+In a categorical input a negative value is a category. It sits at 0.5 on the line and
+1 / sqrt(2) along an axis of its own, so two categories are 1 apart, distances stay
 Euclidean, and every kernel stays positive definite.
 """
 
@@ -53,7 +53,7 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
         return Hyperparameter("length_scale", "numeric", self.length_scale_bounds, size)
 
     def is_stationary(self) -> bool:
-        """Whether the kernel depends on differences alone, as without labels."""
+        """Whether the kernel depends on differences alone, as without categories."""
         return self.categorical is None or not np.any(self.categorical)
 
     def __call__(self, X: Any, Y: Any = None, eval_gradient: bool = False) -> Any:
@@ -84,16 +84,19 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
             )
         return np.full(n_dims, scales[0] ** -self._power)
 
-    def _labels(self, X: Array) -> Array:
+    def _categories(self, X: Array) -> Array:
         mask = False if self.categorical is None else self.categorical
         return (X < 0) & np.asarray(mask, dtype=bool)
 
     def _gaps(self, X: Array, Y: Array) -> Array:
         x, y = X.T[:, :, None], Y.T[:, None, :]
-        x_label, y_label = self._labels(X).T[:, :, None], self._labels(Y).T[:, None, :]
-        squares = (np.where(x_label, 0.5, x) - np.where(y_label, 0.5, y)) ** 2
-        if x_label.any() or y_label.any():
-            squares += (0.5 * x_label + 0.5 * y_label) * (x != y)
+        x_category, y_category = (
+            self._categories(X).T[:, :, None],
+            self._categories(Y).T[:, None, :],
+        )
+        squares = (np.where(x_category, 0.5, x) - np.where(y_category, 0.5, y)) ** 2
+        if x_category.any() or y_category.any():
+            squares += (0.5 * x_category + 0.5 * y_category) * (x != y)
         return squares if self._power == 2 else squares ** (self._power / 2)
 
     def _distances(self, X: Array, Y: Array, weights: Array) -> Array:
@@ -110,9 +113,9 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
         points = np.concatenate([X.T, Y.T], axis=1)
         lifted, off_line = np.ones((len(weights) + 2, points.shape[1])), 0.0
         if self.categorical is not None:
-            is_label = self._labels(points.T).T
-            points[is_label] = 0.5
-            off_line = weights @ is_label / 2
+            is_category = self._categories(points.T).T
+            points[is_category] = 0.5
+            off_line = weights @ is_category / 2
         x = np.subtract(points, points[:, :1], out=lifted[:-2])
         lifted[-2] = weights @ (x * x) + off_line
         left, right = lifted[:, : len(X)], lifted[:, len(X) :]
@@ -120,8 +123,8 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
         left[[-2, -1]] = left[[-1, -2]]  # so that each norm meets a one
         r = left.T @ right
         for j in () if self.categorical is None else np.flatnonzero(self.categorical):
-            labels = np.where(X[:, j] < 0, X[:, j], np.nan)
-            r -= weights[j] * (labels[:, None] == Y[:, j])
+            categories = np.where(X[:, j] < 0, X[:, j], np.nan)
+            r -= weights[j] * (categories[:, None] == Y[:, j])
         return np.abs(r, out=r)
 
     def __repr__(self) -> str:

@@ -25,10 +25,10 @@ from skbayes.plots._shared.kinds import Kind, draw_kinds, kinds_in, kinds_note
 from skbayes.plots._shared.scale import Scale, scale_of
 from skbayes.plots._shared.selection import (
     MAX_PANELS,
-    alternatives_with,
     is_pair,
     ranked,
     select,
+    subspaces_with,
 )
 from skbayes.plots._shared.source import Search, Source, read_source
 from skbayes.plots._shared.texts import literal, shortened
@@ -56,7 +56,7 @@ def panels_of(source: Source, kinds: list[Kind], name: str) -> list[Panel]:
 
 def panels_of_pair(source: Source, kinds: list[Kind], names: list[str]) -> list[Panel]:
     """Return the two sides of a map, for the best kind that has both."""
-    having = (kind for kind in kinds if alternatives_with(kind.models.space, names))
+    having = (kind for kind in kinds if subspaces_with(kind.models.space, names))
     chooses = set(names) & set(model_parameters(source.models.space))
     is_for_all = chooses or all(_is_shared(source, name) for name in names)
     kind = None if is_for_all else next(having, None)
@@ -81,10 +81,10 @@ def _is_shared(source: Source, name: str) -> bool:
     """Whether a parameter is the choice of model, or the same for every choice."""
     space = source.models.space
     choosing = model_parameters(space)
-    is_everywhere = all(name in axes for axes in space.alternatives)
+    is_everywhere = all(name in axes for axes in space.subspaces)
     is_the_models = name.startswith(tuple(f"{one}__" for one in choosing))
     # Without steps, only one and the same range shows that dicts mean the same.
-    is_same = "__" in name or len({id(a.get(name)) for a in space.alternatives}) == 1
+    is_same = "__" in name or len({id(a.get(name)) for a in space.subspaces}) == 1
     return name in choosing or (is_everywhere and is_same and not is_the_models)
 
 
@@ -183,7 +183,7 @@ def _draw_histories(
     ax: Target, source: Source, panels: list[Panel], kinds: list[Kind]
 ) -> Canvas:
     """Draw `panels`, after one for the `kinds` if there are any."""
-    n_ticks = max([len(kinds), *(len(one.scale.labels) for one in panels)])
+    n_ticks = max([len(kinds), *(len(one.scale.categories) for one in panels)])
     height = max(2.2, 0.6 + INCHES_PER_TICK * min(n_ticks, ticks.MAX_TICKS))
     canvas, _ = grid_for(ax, bool(kinds) + len(panels), height)
     if kinds:

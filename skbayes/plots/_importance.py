@@ -15,7 +15,7 @@ from skbayes.plots._shared.sobol import (
     Indices,
     cap_of,
     ranges_of_totals,
-    set_by_alternative,
+    set_by_subspace,
     sobol_indices,
 )
 from skbayes.plots._shared.source import Search, Source, read_source, why_no_model
@@ -118,7 +118,7 @@ def _notes(models: ModelView, n_factors: int, by_kind: bool) -> list[str]:
         )
     if models.has_rule or models.has_constraints:
         notes.append("Points that a constraint rules out count too.")
-    if len(models.space.alternatives) > 1 and not by_kind:
+    if len(models.space.subspaces) > 1 and not by_kind:
         notes.append("A parameter counts only in the dicts that have it.")
     return notes
 
@@ -155,5 +155,5 @@ def _draw_bars(ax: Axes, bars: list[Bar]) -> None:
 def _tick_text(factor: str | None, space: Space) -> str:
     if factor is not None:
         return name_text(factor)
-    names = literal(shortened(", ".join(set_by_alternative(space))))
+    names = literal(shortened(", ".join(set_by_subspace(space))))
     return f"Choice of dict\n({names})" if names else "Choice of dict"

@@ -139,11 +139,11 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
         if len(grid) < 2:
             own = {f"{name}__{key}": values[key] for key in values}
             grid |= draw([{}, {}, own, {name: [step, "passthrough"]}])
-    alternatives = [
+    subspaces = [
         {**grid, "model": [model], **{f"model__{key}": values[key] for key in values}}
         for model, values in (draw(models) for _ in range(draw([1, 2, 2])))
     ]
-    if not any(isinstance(one["model"][0], SVC | NuSVC) for one in alternatives):
+    if not any(isinstance(one["model"][0], SVC | NuSVC) for one in subspaces):
         X, y = X[:420], y[:420]  # only an SVM needs more, to get a matrix
     methods = "decision_function", "predict_proba"
     scorers = [
@@ -161,7 +161,7 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
     with parallel_config(backend=draw(["threading"] * 5 + ["loky"])):
         compare(
             Pipeline([*steps, ("model", SVC())]),
-            alternatives,
+            subspaces,
             X,
             y,
             draw([{}, {"model__sample_weight": rng.uniform(0.5, 2, len(y))}]),

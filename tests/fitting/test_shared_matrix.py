@@ -78,10 +78,10 @@ def test_few_support_vectors_are_left_to_libsvm(compare):
     assert not compare(SVC(), {"C": [10, 100]}, apart, y)
 
 
-@pytest.mark.parametrize(("n_users", "n_taken"), [(2, 0), (9, 18)])
-def test_more_users_make_up_for_fewer_support_vectors(compare, n_users, n_taken):
+@pytest.mark.parametrize(("n_consumers", "n_taken"), [(2, 0), (9, 18)])
+def test_more_users_make_up_for_fewer_support_vectors(compare, n_consumers, n_taken):
     rows, y = make_blobs(1200, 8, centers=2, cluster_std=7, random_state=0)
-    grid = {"C": np.geomspace(1, 2, n_users).tolist()}
+    grid = {"C": np.geomspace(1, 2, n_consumers).tolist()}
     assert compare(SVC(), grid, rows, y).get("matrix", 0) == n_taken
 
 

@@ -45,12 +45,14 @@ DATA = {
 VARIED = ["usual", "anchor inside", "unwarped", "duplicates", "estimates"]
 
 
-def assert_is_textbook(model, name, labelled, X_new):
+def assert_is_textbook(model, name, is_categorical, X_new):
     gp = model.gp
     amplitude, scales = gp.kernel_.k1.constant_value, gp.kernel_.k2.length_scale
 
     def covariance(first, second):
-        return amplitude * oracles.kernel_matrix(name, first, second, scales, labelled)
+        return amplitude * oracles.kernel_matrix(
+            name, first, second, scales, is_categorical
+        )
 
     expected = oracles.posterior(covariance, gp.X_train_, gp.y_train_, gp.alpha, X_new)
     assert isinstance(gp, GaussianProcessRegressor)

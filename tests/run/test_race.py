@@ -30,7 +30,7 @@ def race_on(
     n_owed=0,
     prunes=True,
     most_unjudged=2,
-    companions=(),
+    required_rows=(),
     tol=1e-9,
 ):
     table = ScoreTable(Stages.fair([(400, 100)] * 3))
@@ -40,7 +40,11 @@ def race_on(
             if score is not None and table.enter(Cell(row, fold), score):
                 table.judge(row, is_feasible=True)
     return Race(
-        Stub(table=table, problem=Stub(prunes=prunes), companions=lambda: companions),
+        Stub(
+            table=table,
+            problem=Stub(prunes=prunes),
+            required_rows=lambda: required_rows,
+        ),
         Stub(tol=tol, n_iter_no_change=None),
         Stub(
             why_stop=lambda: "converged" if has_converged else None,
@@ -55,7 +59,7 @@ def race_on(
             share_to_complete=lambda row: share_to_complete,
         ),
         Stub(
-            plan=Stub(n_scouts=14),
+            plan=Stub(n_startup_trials=14),
             is_wide=is_wide,
             most_candidates=math.inf,
             most_unjudged=most_unjudged,
@@ -80,7 +84,7 @@ ENDING, TIMED = {"has_converged": True}, {"has_deadline": True}
         ([BEST, [4.9, _, _]], {}, ENDING, 1),  # until the end
         ([BEST, [4.9, _, _]], {}, TIMED, 1),
         ([BEST, [4.9, _, _]], {}, {**TIMED, "share_to_complete": 0.5}, 2),
-        ([BEST, [0, _, _]], {}, {**ENDING, "companions": [1]}, 1),
+        ([BEST, [0, _, _]], {}, {**ENDING, "required_rows": [1]}, 1),
         ([BEST, [4.9, _, _]], {}, {"is_wide": True, "most_unjudged": 0}, 1),
         ([BEST, [1, _, _]], {}, ENDING, None),  # one far behind
         ([BEST, [1, _, _]], {}, {"prunes": False}, 1),

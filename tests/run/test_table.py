@@ -66,7 +66,7 @@ def test_a_fold_is_broken_until_a_row_scores_on_it():
 def test_one_failure_ends_a_row_only_where_another_has_scored():
     assert table_of([[1, 1, 1], [np.nan, _, _]]).states[1] == State.FAILED
     table = table_of([[np.nan, _, _], [np.nan, np.nan, _], [_, _, _]])
-    assert table.states[:2].tolist() == [State.OPENING, State.FAILED]
+    assert table.states[:2].tolist() == [State.NEW, State.FAILED]
     assert table.missing(2).tolist() == [2, 1, 0]
 
 

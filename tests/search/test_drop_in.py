@@ -58,7 +58,7 @@ def fitted_with_warnings(search, *data, **params):
     return search, [(w.category, str(w.message).split("Traceback")[0]) for w in kept]
 
 
-def openings(caught):
+def initial_points(caught):
     """Outside a whole grid, each cause of a failure is given once, with a count."""
     ends = r"-{80}|(?<=Scoring failed\.)"
     return list(dict.fromkeys((kind, re.split(ends, text)[0]) for kind, text in caught))
@@ -76,8 +76,8 @@ def assert_like_grid_search(search, *data, grid=None, **params):
     theirs, their_warnings = fitted_with_warnings(theirs, *data, **params)
     assert_same_table(ours.cv_results_, theirs.cv_results_)
     if is_guided:
-        assert len(our_warnings) == len(openings(our_warnings))
-        assert openings(our_warnings) == openings(their_warnings)
+        assert len(our_warnings) == len(initial_points(our_warnings))
+        assert initial_points(our_warnings) == initial_points(their_warnings)
     else:
         assert our_warnings == their_warnings
     for name in (

@@ -143,7 +143,7 @@ def test_the_rounds_are_the_best_that_meet_the_limits(limits, rounds):
     "scores", [[0] * 9 + [1, 2, 1, 1], [0, 1, 1, 1, 1, 2, 1, 0, 0]]
 )
 def test_the_patience_does_not_run_out_while_the_metric_is_level(scores):
-    sizes = ReadOff("n", 20, 9999, 5).checkpoints()[: len(scores)]
+    sizes = ReadOff("n", 20, 9999, 5).evaluation_rounds()[: len(scores)]
     assert (
         n_needed(sizes, np.array([scores, np.full(len(scores), np.nan)]), 5)
         == np.argmax(scores) + 2
@@ -157,7 +157,7 @@ def test_a_metric_of_labels_that_wobbles_counts_as_level():
 
 
 def test_a_curve_that_only_creeps_has_had_enough():
-    sizes = ReadOff("n", 20, 9999, 5).checkpoints()
+    sizes = ReadOff("n", 20, 9999, 5).evaluation_rounds()
     creep, no_loss = np.arange(len(sizes)) * 1e-7, np.full(len(sizes), np.nan)
     assert n_needed(sizes, np.array([creep + 0.7 * (creep > 0), no_loss]), 5) == 3
     assert n_needed(sizes, np.array([creep + 0.7, no_loss]), 5) is None
@@ -386,8 +386,8 @@ def test_a_lower_rate_counts_as_more_rounds():
     rate = {"learning_rate": Real(0.01, 1, log=True)}
     space = Space([rate, rate], [None, up_to(99)])
     ends = space.features(np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]))
-    prices = PowerLaw(space).log_price(ends, 0.0)
-    assert prices == pytest.approx(1.5 * np.log([1, 1, 10, 0.1]))
+    penalties = PowerLaw(space).log_penalty(ends, 0.0)
+    assert penalties == pytest.approx(1.5 * np.log([1, 1, 10, 0.1]))
 
 
 def test_read_off_rounds_halve_the_trials_before_a_search_may_stop():
@@ -458,7 +458,7 @@ def test_a_failed_row_has_the_limit():
 
 
 def test_a_curve_grows_with_the_logarithm_of_the_rounds():
-    assert len(up_to(10_000).checkpoints()) < 40
+    assert len(up_to(10_000).evaluation_rounds()) < 40
 
 
 def test_a_booster_with_fixed_rounds_keeps_them_beside_one_that_reads_them_off():

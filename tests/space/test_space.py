@@ -123,7 +123,7 @@ def test_constants_are_no_inputs():
     assert Space(written).n_features == 1
 
 
-def test_alternatives_share_an_input_for_each_name():
+def test_subspaces_share_an_input_for_each_name():
     space = Space(
         [{"k": ["p"], "C": [1, 10]}, {"k": ["q"], "C": [10, 99], "g": Real(0, 1)}]
     )
@@ -298,4 +298,4 @@ def test_an_integer_too_large_for_a_float_is_a_label():
     ],
 )
 def test_the_values_one_step_from_another(values, own, beside):
-    assert Space({"a": values}).alternatives[0]["a"].beside(own) == beside
+    assert Space({"a": values}).subspaces[0]["a"].beside(own) == beside

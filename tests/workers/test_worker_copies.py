@@ -24,8 +24,8 @@ from worker_toys import Counter, Scorer, Witness, local_cluster
 
 from skbayes import BayesSearchCV, default_space
 from skbayes._workers import loky
-from skbayes._workers.parcels import local_parcel, memory_parcel
-from skbayes._workers.surroundings import Surroundings
+from skbayes._workers.payloads import local_payload, memory_payload
+from skbayes._workers.worker_context import WorkerContext
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class Inspector:
 def packed(job, folder, max_nbytes=100, mmap_mode="r"):
     """Yield a function that runs the job once, as a worker process would."""
     options = {"temp_folder": folder, "max_nbytes": max_nbytes, "mmap_mode": mmap_mode}
-    packing = local_parcel(job, Surroundings(), options, loky.new_pickler)
-    with packing as (parcel, pack):
-        unpack = parcel.opened()
+    packing = local_payload(job, WorkerContext(), options, loky.new_pickler)
+    with packing as (payload, pack):
+        unpack = payload.opened()
         yield lambda task: unpack(pack(task))(task)
 
 
@@ -65,8 +65,8 @@ ARRAYS = {
 
 
 def test_arrays_arrive_whole_and_can_be_passed_on(tmp_path):
-    with packed(Inspector(None, ARRAYS), tmp_path) as parcel:
-        for name, found in parcel(None)[1].items():
+    with packed(Inspector(None, ARRAYS), tmp_path) as payload:
+        for name, found in payload(None)[1].items():
             expected = ARRAYS[name]
             np.testing.assert_array_equal(found, expected)
             assert found.dtype == expected.dtype and found.flags.aligned
@@ -92,41 +92,41 @@ def test_arrays_arrive_whole_and_can_be_passed_on(tmp_path):
 )
 def test_mapping_options(max_nbytes, mode, is_mapped, next_sees, tmp_path):
     job = Inspector(None, {"big": np.ones(100)})
-    with packed(job, tmp_path, max_nbytes, mode) as parcel:
-        big = parcel(None)[1]["big"]
+    with packed(job, tmp_path, max_nbytes, mode) as payload:
+        big = payload(None)[1]["big"]
         assert any(tmp_path.iterdir()) == is_mapped
         assert isinstance(big, np.memmap) == is_mapped
         assert big.flags.writeable == (next_sees is not None)
         if next_sees:
             big += 1
-            assert set(parcel(None)[1]["big"]) == {next_sees}
+            assert set(payload(None)[1]["big"]) == {next_sees}
 
 
 def test_an_array_that_is_mapped_already_is_not_written_again(tmp_path):
     rows = np.memmap(tmp_path / "rows", float, "w+", shape=100)
-    with packed(Inspector(rows, {}), tmp_path) as parcel:
-        assert parcel(None)[0].filename == rows.filename
+    with packed(Inspector(rows, {}), tmp_path) as payload:
+        assert payload(None)[0].filename == rows.filename
 
 
 def test_many_arrays_hold_one_file(tmp_path):
     folds = [(np.arange(100) + k, np.arange(50) - k) for k in range(200)]
-    with packed(Inspector(folds, {}), tmp_path) as parcel:
-        found = parcel(None)[0]
+    with packed(Inspector(folds, {}), tmp_path) as payload:
+        found = payload(None)[0]
         held = [file.path for file in psutil.Process().open_files()]
         assert sum(path.startswith(str(tmp_path)) for path in held) == 1
         assert all(isinstance(train, np.memmap) for train, _ in found)
-        assert parcel(None)[0] is found
+        assert payload(None)[0] is found
 
 
 def test_on_a_cluster_data_is_shared_and_large_parameters_are_copied_on_write():
     job = Inspector(["some", "texts"], {"big": np.ones(200_000), "seen": []})
-    parcel, pack = memory_parcel(job, Surroundings())
-    for _ in range(2):  # a worker passes a parcel on after it has used it
-        parcel = pickle.loads(pickle.dumps(parcel))
-        rows, options = parcel(pack(None))
+    payload, pack = memory_payload(job, WorkerContext())
+    for _ in range(2):  # a worker passes a payload on after it has used it
+        payload = pickle.loads(pickle.dumps(payload))
+        rows, options = payload(pack(None))
         options["big"] += 1
         options["seen"].append(1)
-        next_rows, next_options = parcel(pack(None))
+        next_rows, next_options = payload(pack(None))
         assert next_rows is rows and next_options["seen"] == []
         assert set(next_options["big"]) == {1} and type(options["big"]) is np.ndarray
         assert type(options["big"].base).__name__ == "mmap"

@@ -22,7 +22,7 @@ from skbayes._space.space import Space
 from skbayes._typing import Params
 from skbayes._validation import suggestion
 
-MAX_PROBES = 1_000  # combinations of sub-estimators in one alternative
+MAX_PROBES = 1_000  # combinations of sub-estimators in one subspace
 N_RULE_TRIES = 20  # to find a probe that `param_constraint` allows
 # Their `fit` is known to refuse what their constraints or annotations rule out.
 STRICT_PACKAGES = ("sklearn", "imblearn", "lightgbm", "xgboost")
@@ -39,8 +39,8 @@ def own_settings(estimator: Any, names: Iterable[str]) -> Params:
 def first_guess(estimator: Any, space: Space) -> Params:
     """Return the estimator's settings where they lie in `space`, else the centre."""
     own = own_settings(estimator, space.names)
-    # Of several alternatives, the one that departs least from the estimator.
-    axes = min(space.alternatives, key=lambda axes: len(axes) - len(_inside(own, axes)))
+    # Of several subspaces, the one that departs least from the estimator.
+    axes = min(space.subspaces, key=lambda axes: len(axes) - len(_inside(own, axes)))
     return nearest_on(axes, own)
 
 
@@ -78,11 +78,11 @@ def _is_parent(name: str, names: Any) -> bool:
 
 def _probes(engine: Engine) -> Iterator[tuple[Axes, Params]]:
     rng = np.random.default_rng(0)
-    for axes in engine.space.alternatives:
+    for axes in engine.space.subspaces:
         parents = {
-            name: axis.labels
+            name: axis.categories
             for name, axis in axes.items()
-            if axis.labels and _is_parent(name, axes)
+            if axis.categories and _is_parent(name, axes)
         }
         for chosen in islice(product(*parents.values()), MAX_PROBES):
             fixed = dict(zip(parents, chosen, strict=True))
@@ -128,7 +128,7 @@ def _listed_ranges(owner: Any, name: str, axis: Axis) -> Iterator[Mistake]:
     # Unlike a `Real`, these are proper values for some estimators.
     ranges = [
         value
-        for value in axis.labels
+        for value in axis.categories
         if (isinstance(value, range | np.ndarray) or hasattr(value, "ppf"))
         and _refuses(owner, name, value)
     ]

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from skbayes._fitting.scoring import METHODS
 from skbayes._scorers import asks_for_labels, metric_of
 from skbayes._search.checks.metrics import TIMES
-from skbayes._search.ensemble.votes import Ballot
+from skbayes._search.ensemble.votes import VoteTable
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.running.predictions import Kept
 from skbayes._thread_warnings import noted_warnings
@@ -22,7 +22,7 @@ from skbayes._typing import Array
 from skbayes._workers.fit import Arrays
 
 # These choose as the ballot's own loss does, which is quicker, or they are not smooth.
-BY_THE_BALLOT = (
+BY_THE_VOTE_TABLE = (
     None,
     metrics.log_loss,
     metrics.mean_squared_error,
@@ -74,15 +74,15 @@ class _Classifier(ClassifierMixin, _Answering):
 class Rescoring:
     """Scores votes in the metrics of an `outcome` for which predictions suffice."""
 
-    def __init__(self, outcome: Outcome, kept: Kept, ballot: Ballot) -> None:
-        self._outcome, self._ballot = outcome, ballot
+    def __init__(self, outcome: Outcome, kept: Kept, vote_table: VoteTable) -> None:
+        self._outcome, self._vote_table = outcome, vote_table
         self._bounds = outcome.search.metric_constraints or {}
         self._weights: dict[str, Any] = {}  # for each metric that can be scored
         by_fold, given = kept["by_row"][outcome.winner], kept["sample_weight"]
-        found = {name: ballot.joined(by_fold, name) for name in METHODS}
+        found = {name: vote_table.joined(by_fold, name) for name in METHODS}
         answers = {name: one for name, one in found.items() if one is not None}
-        voted = self._answers(ballot.votes(by_fold))
-        ways = [None] if given is None else [given[ballot.rows], None]
+        voted = self._answers(vote_table.votes(by_fold))
+        ways = [None] if given is None else [given[vote_table.rows], None]
         for name in outcome.metrics:
             is_bounded = any(one.endswith(f"_test_{name}") for one in self._bounds)
             for weights in ways if name == outcome.metric or is_bounded else ():
@@ -105,19 +105,19 @@ class Rescoring:
     @property
     def is_slow(self) -> bool:
         """Whether the metric may go through every class, or every pair of them."""
-        scorer, classes = self._scorer(self._outcome.metric), self._ballot.classes
+        scorer, classes = self._scorer(self._outcome.metric), self._vote_table.classes
         is_quick = asks_for_labels(scorer) or metric_of(scorer)[0] is metrics.log_loss
         return classes is not None and len(classes) > 2 and not is_quick
 
     def loss_on(self, rows: Array) -> Callable[[Array], float]:
         """Return what to minimise: the search's own metric, if smooth and quick."""
-        name, ballot = self._outcome.metric, self._ballot
+        name, vote_table = self._outcome.metric, self._vote_table
         scorer, weights = self._scorer(name), self._weights[name]
-        is_rough = ballot.voting and asks_for_labels(scorer)
-        is_ours = metric_of(scorer)[0] in BY_THE_BALLOT and weights is None
+        is_rough = vote_table.voting and asks_for_labels(scorer)
+        is_ours = metric_of(scorer)[0] in BY_THE_VOTE_TABLE and weights is None
         if is_rough or is_ours or self.is_slow:
-            ideal = ballot.ideal[rows]
-            return lambda votes: ballot.loss(votes, ideal)
+            ideal = vote_table.ideal[rows]
+            return lambda votes: vote_table.loss(votes, ideal)
         return lambda votes: -self._score(name, self._answers(votes), rows, weights)
 
     def accepts(self, votes: Array, members: list[int]) -> bool:
@@ -135,7 +135,9 @@ class Rescoring:
         gain = scores[outcome.metric].mean() - outcome.means[outcome.winner]
         rounding = 1e-12 * abs(outcome.means[outcome.winner])
         # With hard votes, a lower loss may change no label.
-        return gain > rounding if self._ballot.voting == "hard" else gain >= -rounding
+        return (
+            gain > rounding if self._vote_table.voting == "hard" else gain >= -rounding
+        )
 
     def _scorer(self, name: str) -> Any:
         scorer = self._outcome.search.scorer_
@@ -143,28 +145,30 @@ class Rescoring:
 
     def _answers(self, votes: Any) -> Arrays:
         """Return what an ensemble with these votes predicts, by method."""
-        classes = self._ballot.classes
+        classes = self._vote_table.classes
         if classes is None:
-            return {"predict": votes.reshape(len(votes), *self._ballot.shape)}
+            return {"predict": votes.reshape(len(votes), *self._vote_table.shape)}
         labels = {"predict": classes[votes.argmax(axis=1)]}
         return labels | (
-            {"predict_proba": votes} if self._ballot.voting == "soft" else {}
+            {"predict_proba": votes} if self._vote_table.voting == "soft" else {}
         )
 
     def _by_fold(
         self, name: str, answers: Arrays, weights: Any, n_folds: int | None = None
     ) -> Array:
         scores = []
-        for rows in self._ballot.parts[:n_folds]:
+        for rows in self._vote_table.parts[:n_folds]:
             own = {method: answer[rows] for method, answer in answers.items()}
             scores.append(self._score(name, own, rows, weights))
         return np.array(scores)
 
     def _score(self, name: str, answers: Arrays, rows: Any, weights: Any) -> float:
         """Score the `answers` for some `rows` of the ballot."""
-        ballot, scorer = self._ballot, self._scorer(name)
-        model = (_Classifier if ballot.voting else _Regressor)(answers, ballot.classes)
-        y = ballot.targets[rows]
+        vote_table, scorer = self._vote_table, self._scorer(name)
+        model = (_Classifier if vote_table.voting else _Regressor)(
+            answers, vote_table.classes
+        )
+        y = vote_table.targets[rows]
         params = {} if weights is None else {"sample_weight": weights[rows]}
         with noted_warnings([], shown=False):
             score = scorer(model, _Rows(len(y)), y, **params)

@@ -19,7 +19,7 @@ from sklearn.model_selection import GridSearchCV
 from skbayes._fitting.pipelines import configured, last_place
 from skbayes._search.ensemble.plain_voting import changes_nothing
 from skbayes._search.ensemble.rescoring import Rescoring
-from skbayes._search.ensemble.votes import Ballot, has_one_target
+from skbayes._search.ensemble.votes import VoteTable, has_one_target
 from skbayes._search.ensemble.voting import EnsembleClassifier, EnsembleRegressor
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.running.predictions import Kept
@@ -43,13 +43,13 @@ def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
     picks, voting = Counter([winner]), "hard" if classifies else None
     if classifies and all("predict_proba" in one for one in own.values()):
         voting = "soft"
-    ballot = _ballot(outcome, kept, voting)
-    rescoring = Rescoring(outcome, kept, ballot) if ballot else None
+    vote_table = _vote_table(outcome, kept, voting)
+    rescoring = Rescoring(outcome, kept, vote_table) if vote_table else None
     obstacle = _obstacle(rescoring)
     if obstacle and max_size > 1:
         warn(f"ensemble() holds only the winner, because {obstacle}")
-    elif ballot and rescoring and max_size > 1:
-        picks = _best_picks(outcome, kept, ballot, rescoring, max_size)
+    elif vote_table and rescoring and max_size > 1:
+        picks = _best_picks(outcome, kept, vote_table, rescoring, max_size)
     members = {row: _candidate(outcome, row) for row in picks}
     named = [(_name(model, row), model) for row, model in members.items()]
     # ONNX's converter needs the weights as an array, and `flatten_transform` off.
@@ -62,13 +62,13 @@ def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
     return kind(named, voting=voting, weights=weights, flatten_transform=False)
 
 
-def _ballot(outcome: Outcome, kept: Kept, voting: str | None) -> Ballot | None:
+def _vote_table(outcome: Outcome, kept: Kept, voting: str | None) -> VoteTable | None:
     """Return the ballot of the winner's folds, if the winner can vote in it."""
     own = kept["by_row"][outcome.winner]
     with suppress(LookupError, TypeError, ValueError):  # predictions of its own kind
-        ballot = Ballot(kept, outcome.folds, own)
-        if ballot.voting == voting and ballot.votes(own) is not None:
-            return ballot
+        vote_table = VoteTable(kept, outcome.folds, own)
+        if vote_table.voting == voting and vote_table.votes(own) is not None:
+            return vote_table
     return None
 
 
@@ -109,17 +109,23 @@ def _checked_winner(outcome: Outcome, kept: Kept) -> int:
 
 
 def _best_picks(
-    outcome: Outcome, kept: Kept, ballot: Ballot, rescoring: Rescoring, max_size: int
+    outcome: Outcome,
+    kept: Kept,
+    vote_table: VoteTable,
+    rescoring: Rescoring,
+    max_size: int,
 ) -> Picks:
     """Return the best ensemble on the greedy path that is accepted, or the winner."""
-    sample = np.random.default_rng(0).permutation(len(ballot.rows))[:MAX_ROWS]
-    found = ((row, ballot.votes(kept["by_row"][row])) for row in _shortlist(outcome))
+    sample = np.random.default_rng(0).permutation(len(vote_table.rows))[:MAX_ROWS]
+    found = (
+        (row, vote_table.votes(kept["by_row"][row])) for row in _shortlist(outcome)
+    )
     votes = {row: one[sample].astype(float) for row, one in found if one is not None}
     (alone, winner), *path = _greedy_path(votes, rescoring.loss_on(sample), max_size)
     better = [step for step in path if step[0] < alone - MIN_GAIN * abs(alone)]
     better.sort(key=lambda step: step[0])
     for _, picks in better[: MAX_SLOW_CHECKS if rescoring.is_slow else None]:
-        whole: Any = [ballot.votes(kept["by_row"][row]) for row in picks]
+        whole: Any = [vote_table.votes(kept["by_row"][row]) for row in picks]
         blend = np.average(whole, axis=0, weights=list(picks.values()))
         if rescoring.accepts(blend, list(picks)):
             return picks

@@ -16,7 +16,7 @@ from skbayes._workers.fit import Arrays
 TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
 
 
-class Ballot:
+class VoteTable:
     """The test rows of some `folds`, and the way to vote that suits the `winner`.
 
     `parts` has a slice of the rows for each fold, and `targets` are their part of `y`.
@@ -82,22 +82,26 @@ def has_one_target(kept: Kept) -> bool:
 
 def could_help(kept: Kept, best: ByFold, other: ByFold) -> bool:
     """Whether a little of `other` makes `best` better, on the folds that both have."""
-    ballot, votes = _on_common_folds(kept, [best, other])
-    if ballot is None or len(votes) < 2:
+    vote_table, votes = _on_common_folds(kept, [best, other])
+    if vote_table is None or len(votes) < 2:
         return False
     blend = (1 - TRIAL_SHARE) * votes[0] + TRIAL_SHARE * votes[1]
-    return ballot.loss(blend, ballot.ideal) < ballot.loss(votes[0], ballot.ideal)
+    return vote_table.loss(blend, vote_table.ideal) < vote_table.loss(
+        votes[0], vote_table.ideal
+    )
 
 
 def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]:
     """Return `n` of the `candidates` that go best with the first, one after another."""
-    ballot, votes = _on_common_folds(kept, candidates)
-    if ballot is None:
+    vote_table, votes = _on_common_folds(kept, candidates)
+    if vote_table is None:
         return []
     total, partners = votes.pop(0).astype(float), []
     for size in range(2, 2 + min(n, len(votes))):
         blends = ((place, (total + one) / size) for place, one in votes.items())
-        losses = {place: ballot.loss(blend, ballot.ideal) for place, blend in blends}
+        losses = {
+            place: vote_table.loss(blend, vote_table.ideal) for place, blend in blends
+        }
         partners.append(min(losses, key=losses.__getitem__))
         total += votes.pop(partners[-1])
     return partners
@@ -105,16 +109,16 @@ def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]
 
 def _on_common_folds(
     kept: Kept, candidates: Sequence[ByFold]
-) -> tuple[Ballot | None, dict[int, Array]]:
+) -> tuple[VoteTable | None, dict[int, Array]]:
     """Return the first candidate's ballot, if any, and the votes by position."""
     first = candidates[0]
     folds = sorted(first.keys() & min(filter(None, candidates), key=len, default=()))
     if not (folds and has_one_target(kept)):
         return None, {}
     try:
-        ballot = Ballot(kept, folds, first)
-        found = enumerate(map(ballot.votes, candidates))
+        vote_table = VoteTable(kept, folds, first)
+        found = enumerate(map(vote_table.votes, candidates))
         votes = {place: one for place, one in found if one is not None}
     except (LookupError, TypeError, ValueError):  # no classifier, and no regressor
         return None, {}
-    return (ballot, votes) if 0 in votes else (None, {})
+    return (vote_table, votes) if 0 in votes else (None, {})

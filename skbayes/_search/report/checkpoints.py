@@ -16,9 +16,9 @@ from sklearn.utils import Bunch
 
 from skbayes._fitting.costs import COSTS
 from skbayes._optimizer.records import PARTIAL
-from skbayes._run.problem import Candidate, Problem, Settled, Traits
+from skbayes._run.problem import Candidate, Problem, RowFits, Traits
+from skbayes._run.results import Row, RunResults
 from skbayes._run.stages import Stages
-from skbayes._run.standings import Row, Standings
 from skbayes._run.table import Cell, ScoreTable
 from skbayes._search.checks.metrics import Bound, Goal, column_of_trade_off
 from skbayes._search.report.cv_results import ResultsTable
@@ -117,13 +117,13 @@ class _StoredProblem(Problem):
         known = {name: math.inf if math.isnan(one) else one for name, one in limits}
         return dict(fits[0].final.constraints or known)
 
-    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+    def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
         fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
-        if (read_off := candidate.traits.watch) is None:
-            return super().settled(candidate, fits)
+        if (read_off := candidate.traits.monitor) is None:
+            return super().row_fits(candidate, fits)
         max_cost = candidate.entry.max_cost(self._goal.trade_off)
         curve = MeanCurve(read_off, fits, self._goal, bool, max_cost)
-        return curve.settled(candidate.point.params, needs_predictions=False)
+        return curve.row_fits(candidate.point.params, needs_predictions=False)
 
 
 def _findings(parsed: Parsed) -> dict[str, Any]:
@@ -149,11 +149,11 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     candidates = _candidates(records, goal)
     for entry in (candidate.entry for candidate in candidates):
         entry.growth.update(progress.get("growth", {}).get(str(entry.number), {}))
-    standings = _standings(candidates, goal, direction, n_folds)
-    results = _results(standings, names, objective)
+    results = _results_of(candidates, goal, direction, n_folds)
+    cv_results = _cv_results(results, names, objective)
     if direction == "minimize":
-        means = np.nan_to_num(results["mean_test_score"], nan=np.inf)
-        results["rank_test_score"] = rankdata(means, method="min")
+        means = np.nan_to_num(cv_results["mean_test_score"], nan=np.inf)
+        cv_results["rank_test_score"] = rankdata(means, method="min")
     # Without a `run`, a journal names neither a function's direction nor the objective.
     is_known = direction and (run or len(names or ()) <= 1)
     metric = (
@@ -165,21 +165,21 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
         "direction": direction,
         "n_candidates": run.get("n_candidates"),
         "n_splits_": n_folds,
-        "cv_results_": results,
+        "cv_results_": cv_results,
         "has_ended": bool(progress["stop_reason"]) if progress else None,
         "stop_reason_": printable(progress.get("stop_reason") or "") or None,
     }
     if not direction:
-        del results["rank_test_score"]
-    rows = standings.rows()
-    trade_off = trade_off if trade_off in results else None
+        del cv_results["rank_test_score"]
+    rows = results.rows()
+    trade_off = trade_off if trade_off in cv_results else None
     trials = [row.trial for row in rows]
-    result = SearchResult(results, trials, objective, n_folds, trade_off=trade_off)
+    result = SearchResult(cv_results, trials, objective, n_folds, trade_off=trade_off)
     if trade_off:
         found["trade_off"], found["front_"] = trade_off, result.front(objective)
     if is_known and rows and (row := _best_row(result, rows, progress)) is not None:
-        found["best_index_"], found["best_params_"] = row, results["params"][row]
-        found["best_score_"] = results[f"mean_test_{objective}"][row]
+        found["best_index_"], found["best_params_"] = row, cv_results["params"][row]
+        found["best_score_"] = cv_results[f"mean_test_{objective}"][row]
     return found
 
 
@@ -200,8 +200,8 @@ def _candidates(records: list[Record], goal: Goal) -> list[Candidate]:
     """Return the candidates in order. Of two records of a fit, the later counts."""
     grouped: dict[Any, list[Record]] = defaultdict(list)
     for one in records:
-        watch = one.get("read_off", {})
-        key = one["params"], watch.get("name"), watch.get("settings")
+        monitor = one.get("read_off", {})
+        key = one["params"], monitor.get("name"), monitor.get("settings")
         grouped[one["candidate"], repr(key)].append(one)
     groups = (grouped[key] for key in sorted(grouped, key=lambda key: key[0]))
     return [one for group in groups for one in _for_each_range(group, goal)]
@@ -211,8 +211,8 @@ def _for_each_range(records: list[Record], goal: Goal) -> Iterable[Candidate]:
     """Return a candidate as each range of rounds left it, unless their rows agree."""
     ends = {repr(one.get("read_off")): n for n, one in enumerate(records, 1)}
     found = (_candidate(records[:end], goal) for end in sorted(ends.values()))
-    settled = _StoredProblem(goal).settled
-    return {repr(settled(one, one.fits).params): one for one in found}.values()
+    row_fits = _StoredProblem(goal).row_fits
+    return {repr(row_fits(one, one.fits).params): one for one in found}.values()
 
 
 def _candidate(records: list[Record], goal: Goal) -> Candidate:
@@ -222,8 +222,8 @@ def _candidate(records: list[Record], goal: Goal) -> Candidate:
         if isinstance(value, list):
             text = last.get("texts", {}).get(name, f"<object {value[1][:6]}>")
             params[name] = printable(text)
-    traits = Traits(watch=ReadOff(**last["read_off"]) if "read_off" in last else None)
-    if traits.watch and not MeanCurve(traits.watch, fits, goal, bool).sizes:
+    traits = Traits(monitor=ReadOff(**last["read_off"]) if "read_off" in last else None)
+    if traits.monitor and not MeanCurve(traits.monitor, fits, goal, bool).sizes:
         # The range has moved, so the earlier folds' curves are of no use.
         latest = (one["fold"] for one in records if one["read_off"] == last["read_off"])
         fits = {fold: fits[fold] for fold in latest}
@@ -232,32 +232,32 @@ def _candidate(records: list[Record], goal: Goal) -> Candidate:
     return Candidate(Point(params), traits, False, entry)
 
 
-def _standings(
+def _results_of(
     candidates: list[Candidate], goal: Goal, direction: Any, n_folds: int
-) -> Standings:
+) -> RunResults:
     table = ScoreTable(Stages(np.arange(n_folds), size=1))
-    standings = Standings(_StoredProblem(goal), direction, table)
+    results = RunResults(_StoredProblem(goal), direction, table)
     for row, candidate in enumerate(candidates):
-        standings.add(candidate)
+        results.add(candidate)
         for fold, fit in sorted(candidate.fits.items()):
-            standings.count(Cell(row, fold), fit)
+            results.count(Cell(row, fold), fit)
     for row in range(len(table)):
-        standings.stop(row)
-    standings.finish()
-    return standings
+        results.stop(row)
+    results.finish()
+    return results
 
 
-def _results(
-    standings: Standings, names: list[str] | None, objective: str
+def _cv_results(
+    results: RunResults, names: list[str] | None, objective: str
 ) -> dict[str, Any]:
     """Return `cv_results_`, with the columns that a search has in its `trials_`."""
-    rows = standings.rows()
+    rows = results.rows()
     if not rows:
         columns = ("params", "status", "feasible", "error", "n_folds")
         return {name: [] for name in (*columns, "mean_test_score", "rank_test_score")}
     has_train = any(fit.final.train for row in rows for fit in row.fits.values())
     search = GridSearchCV(None, {}, return_train_score=has_train)
-    search.n_splits_ = standings.table.n_folds
+    search.n_splits_ = results.table.n_folds
     costs = {
         name for row in rows for fit in row.fits.values() for name in fit.final.costs
     }

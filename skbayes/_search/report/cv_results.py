@@ -14,7 +14,7 @@ from skbayes._compat import format_results, warn_or_raise_about_fit_failures
 from skbayes._optimizer.records import PARTIAL
 from skbayes._run.means import broken_folds, held_under, reported_means
 from skbayes._run.places import places_of
-from skbayes._run.standings import Row
+from skbayes._run.results import Row
 from skbayes._search.checks.metrics import TIMES, Goal, column_value
 from skbayes._search.running.fold_scores import fold_scores
 from skbayes._thread_warnings import noted_warnings

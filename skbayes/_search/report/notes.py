@@ -7,7 +7,7 @@ import numpy as np
 
 from skbayes._fitting.job import fold_size
 from skbayes._optimizer.records import PARTIAL
-from skbayes._run.standings import Row
+from skbayes._run.results import Row
 from skbayes._search.search_run import SearchRun
 
 Notes = dict[str, Any]
@@ -17,7 +17,7 @@ LONG_SECONDS = 20  # from which a whole grid is worth advice on pruning
 
 
 def notes_on(run: SearchRun) -> Notes:
-    candidates, n_folds = run.loop.standings.rows(), len(run.folds)
+    candidates, n_folds = run.loop.results.rows(), len(run.folds)
     fits = [fit for candidate in candidates for fit in candidate.fits.values()]
     rows = {one.point.key: row for row, one in enumerate(candidates)}
     traits = [one.candidate.traits for one in candidates]
@@ -34,7 +34,7 @@ def notes_on(run: SearchRun) -> Notes:
         "untuned_rows": [
             row for row, one in enumerate(traits) if one.role == "untuned"
         ],
-        "initial_row": rows.get(run.companions.initial),
+        "initial_row": rows.get(run.required_rows.initial),
         "seconds": run.settings.elapsed,
         "n_fits": len(fits),
         "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),
@@ -51,9 +51,9 @@ def notes_on(run: SearchRun) -> Notes:
         "estimate_error": _estimate_error(candidates),
         "broken_folds": _broken_folds(run, candidates),
         "read_off": {  # by row, the name of the rounds and their limit
-            row: (one.watch.name, one.watch.high)
+            row: (one.monitor.name, one.monitor.high)
             for row, one in enumerate(traits)
-            if one.watch
+            if one.monitor
         },
     }
 
@@ -68,7 +68,7 @@ def _unraced(run: SearchRun, candidates: Sequence[Row]) -> Notes | None:
     is_long = run.settings.elapsed >= LONG_SECONDS and len(run.folds) > 1
     if run.plan.races or not (is_whole and may_prune and is_long):
         return None
-    problem = run.loop.standings.problem
+    problem = run.loop.results.problem
     return {
         "params": [row.candidate.entry.spelling for row in candidates],
         "seconds": [[fit.seconds for fit in row.fits.values()] for row in candidates],
@@ -91,5 +91,5 @@ def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
     return {
         fold: fit.error or "The score is not finite."
         for fold, fit in fits.items()
-        if run.loop.standings.table.is_broken[fold]
+        if run.loop.results.table.is_broken[fold]
     }

@@ -36,7 +36,7 @@ class Selection:
         self, search: GridSearchCV, run: SearchRun, table: ResultsTable
     ) -> None:
         self._search, self._run, self.table = search, run, table
-        self.rows = run.loop.standings.rows()
+        self.rows = run.loop.results.rows()
         for name in _ATTRIBUTES:
             search.__dict__.pop(name, None)
         if run.metrics.trade_off:

@@ -13,7 +13,7 @@ from skbayes._fitting.pipelines import configured
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.records import PARTIAL
 from skbayes._optimizer.view import predict
-from skbayes._run.standings import Row
+from skbayes._run.results import Row
 from skbayes._search.checks.metrics import Metrics
 from skbayes._space.axes import RealAxis
 from skbayes._typing import Params
@@ -102,7 +102,7 @@ def ranges_to_extend(
     if unit is None or winner.trial.status != "ok":
         return []
     advice = []
-    for name, axis in space.alternatives[winner.point.alternative].items():
+    for name, axis in space.subspaces[winner.point.subspace].items():
         slot = space.slots[name]
         is_at_end = min(unit[slot], 1 - unit[slot]) <= AT_END
         if not (isinstance(axis, RealAxis) and axis.log and is_at_end):

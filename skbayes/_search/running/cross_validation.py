@@ -9,15 +9,15 @@ from skbayes._fitting.planner import Planner
 from skbayes._fitting.task import FoldTask
 from skbayes._optimizer.engine import Engine
 from skbayes._run.plan import RunPlan
-from skbayes._run.problem import Candidate, Problem, Settled, Traits
+from skbayes._run.problem import Candidate, Problem, RowFits, Traits
 from skbayes._run.settings import Budget
 from skbayes._scorers import asks_for_labels
 from skbayes._search.checks.metrics import Metrics
 from skbayes._search.config import SearchConfig
-from skbayes._search.running.companions import Companions
 from skbayes._search.running.curves import MeanCurve
 from skbayes._search.running.hooks import Hooks
 from skbayes._search.running.predictions import Allowance
+from skbayes._search.running.required_rows import RequiredRows
 from skbayes._space.space import Point
 from skbayes._store.stored_folds import Folds
 from skbayes._workers.fit import Fit
@@ -41,12 +41,12 @@ class CrossValidation(Problem):
         engine: Engine,
         plan: RunPlan,
         budget: Budget,
-        companions: Companions,
+        required_rows: RequiredRows,
     ) -> None:
         self._config, self._budget, self._plan = config, budget, plan
         self._traits, self._allows = traits, engine.allows
         self._unreported: dict[int, dict[int, FoldTask]] = {}  # by row and fold
-        self.job, self._folds, self.companions = job, folds, companions
+        self.job, self._folds, self.required_rows = job, folds, required_rows
         self._metrics, self._hooks, self.planner = metrics, hooks, planner
         self.fold_sizes = [(fold_size(train), fold_size(test)) for train, test in folds]
         named = config.refit_metric
@@ -81,19 +81,19 @@ class CrossValidation(Problem):
         return self._traits(point)
 
     def task(self, number: int, candidate: Candidate, fold: int) -> FoldTask:
-        point, watch = candidate.point, None
-        if candidate.traits.watch:
+        point, monitor = candidate.point, None
+        if candidate.traits.monitor:
             # The first row of a race is asked for on all folds at once.
             may_be_last = self._plan.races and number > 0
             curve = self._mean_curve(candidate, candidate.fits)
             scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
-            watch = curve.watch(
+            monitor = curve.monitor(
                 fold, self.followed, asks_for_labels(scorer), may_be_last
             )
         if self._allowance and fold not in candidate.fits:
-            n_measurements = len(watch.sizes) if watch else 1
+            n_measurements = len(monitor.sizes) if monitor else 1
             self._allowance.spend(n_measurements * self.fold_sizes[fold][1])
-        params = point.params | (candidate.traits.watch.settings if watch else {})
+        params = point.params | (candidate.traits.monitor.settings if monitor else {})
         task = FoldTask(
             params=params,
             fold=fold,
@@ -102,37 +102,37 @@ class CrossValidation(Problem):
             callback_context=self._hooks.fit_context(number * len(self._folds) + fold),
             warns=self._plan.is_whole_grid,
             plan=self.planner.plan(point) if self.planner else None,
-            watch=watch,
+            monitor=monitor,
             question=candidate.entry.question(params),
         )
-        if watch and self.job.verbose > 1:
+        if monitor and self.job.verbose > 1:
             self._unreported.setdefault(number, {})[fold] = task
         return task
 
-    def settled(self, candidate: Candidate, fits: dict[int, Fit]) -> Settled:
+    def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
         fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
-        if candidate.traits.watch is None:
-            return super().settled(candidate, fits)
+        if candidate.traits.monitor is None:
+            return super().row_fits(candidate, fits)
         is_whole = self.job.scoring.keeps_predictions and len(fits) == len(self._folds)
-        return self._mean_curve(candidate, fits).settled(
+        return self._mean_curve(candidate, fits).row_fits(
             candidate.point.params, is_whole
         )
 
     def _mean_curve(self, candidate: Candidate, fits: dict[int, Fit]) -> MeanCurve:
-        params, watch = candidate.point.params, candidate.traits.watch
+        params, monitor = candidate.point.params, candidate.traits.monitor
         return MeanCurve(
-            watch,
+            monitor,
             fits,
             self._metrics,
-            allows=lambda rounds: self._allows(params | {watch.name: rounds}),
+            allows=lambda rounds: self._allows(params | {monitor.name: rounds}),
             max_cost=candidate.entry.max_cost(self.trade_off),
         )
 
-    def report(self, number: int, settled: Settled) -> None:
+    def report(self, number: int, row_fits: RowFits) -> None:
         for fold, task in self._unreported.pop(number, {}).items():
-            if fold in settled.fits:
+            if fold in row_fits.fits:
                 self.job.print_end(
-                    replace(task, params=settled.params), settled.fits[fold]
+                    replace(task, params=row_fits.params), row_fits.fits[fold]
                 )
 
     def value(self, point: Point, fit: Fit) -> float:

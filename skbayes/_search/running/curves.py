@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from skbayes._fitting.patience import n_needed
-from skbayes._fitting.task import Watch
-from skbayes._run.problem import Settled
+from skbayes._fitting.task import Monitor
+from skbayes._run.problem import RowFits
 from skbayes._search.checks.metrics import Goal
 from skbayes._space.read_off import STEP, ReadOff
 from skbayes._typing import Params
@@ -41,7 +41,7 @@ class MeanCurve:
     allows: Callable[[int], bool]
     max_cost: float = math.inf
 
-    def settled(self, params: Params, needs_predictions: bool) -> Settled:
+    def row_fits(self, params: Params, needs_predictions: bool) -> RowFits:
         """Return the row of a candidate, and any folds that must go further."""
         size = self._best_size()
         fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
@@ -49,11 +49,11 @@ class MeanCurve:
         if needs_predictions and not short:  # a pickle has them at one size only
             short = [fold for fold in self._curves if not fits[fold].final.predictions]
         params = params | self.read_off.settings | {self.read_off.name: size}
-        return Settled(params, fits, short, self._options(size))
+        return RowFits(params, fits, short, self._options(size))
 
-    def watch(
+    def monitor(
         self, fold: int, metric: str | None, follows_loss: bool, may_be_last: bool
-    ) -> Watch:
+    ) -> Monitor:
         """Return how to watch the next fit, of which `fits` are all that is known."""
         at_least = 0
         if self._n_needed:
@@ -64,11 +64,11 @@ class MeanCurve:
             ends = (max(curve) for curve in self._curves.values())
             at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
         known = (size for curve in self._curves.values() for size in curve)
-        sizes = sorted({*self._checkpoints, *filter(self._is_allowed, known)})
+        sizes = sorted({*self._evaluation_rounds, *filter(self._is_allowed, known)})
         if self._n_affordable:  # so more rounds could not be chosen
             sizes = sizes[: bisect_left(sizes, at_least) + 1]
         margin = STEP if may_be_last or at_least else MARGIN
-        return Watch(
+        return Monitor(
             sizes, self.read_off.patience, margin, metric, follows_loss, at_least
         )
 
@@ -81,8 +81,8 @@ class MeanCurve:
         }
 
     @cached_property
-    def _checkpoints(self) -> list[int]:
-        return list(filter(self.allows, self.read_off.checkpoints()))
+    def _evaluation_rounds(self) -> list[int]:
+        return list(filter(self.allows, self.read_off.evaluation_rounds()))
 
     def _is_allowed(self, size: int) -> bool:
         return self.read_off.low <= size <= self.read_off.high and self.allows(size)
@@ -147,7 +147,7 @@ class MeanCurve:
     def _best_size(self) -> int:
         """Return the best rounds that meet the bounds, and of equal ones the fewest."""
         if not self.sizes:
-            return self._checkpoints[-1]
+            return self._evaluation_rounds[-1]
         means = self._means[:, : self._n_needed]
         excess = np.nan_to_num(means[2:].sum(axis=0), nan=np.inf)
         may_win = excess == excess.min()
@@ -161,7 +161,7 @@ class MeanCurve:
     def _short_folds(self) -> list[int]:
         """Return the folds that lack the first checkpoint that the mean curve needs."""
         sizes = self.sizes[: self._n_needed]
-        for wanted in self._checkpoints:
+        for wanted in self._evaluation_rounds:
             if not sizes or wanted > sizes[-1]:
                 is_lacking = self._n_needed is None
             else:

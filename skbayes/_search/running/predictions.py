@@ -34,7 +34,7 @@ class Allowance:
     """The memory for predictions, which counts the fits that a search starts."""
 
     def __init__(self, estimator: Any, space: Space, y: Any) -> None:
-        steps = [last_place(one).step for one in (estimator, *space.labels)]
+        steps = [last_place(one).step for one in (estimator, *space.categories)]
         self._bytes_a_row = _bytes_a_row([s for s in steps if hasattr(s, "fit")], y)
         self._most_measurements = space.most_measurements
         self._limit, self._n_rows = SHARE_OF_MACHINE * machine_memory(), 0

@@ -90,7 +90,7 @@ class DefaultSpaces:
         prefixes = tuple(name.removesuffix("*") for name in wildcards)
         written = {name: grid[name] for name in grid if name not in wildcards}
         space = Space(written)
-        (axes,), (written,) = space.alternatives, space.written
+        (axes,), (written,) = space.subspaces, space.written
         parts = [
             self._part(written, axes, chosen, prefixes)
             for chosen in _estimators_in(axes, prefixes)
@@ -142,7 +142,7 @@ def _estimators_in(axes: Axes, prefixes: tuple[str, ...]) -> Iterator[Params]:
         name: axis
         for name, axis in axes.items()
         if name.startswith(prefixes) or any(p.startswith(f"{name}__") for p in prefixes)
-        if any(hasattr(label, "get_params") for label in axis.labels)
+        if any(hasattr(category, "get_params") for category in axis.categories)
     }
     if (size := math.prod(axis.size for axis in listed.values())) > MAX_ESTIMATORS:
         raise ValueError(

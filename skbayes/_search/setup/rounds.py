@@ -96,7 +96,7 @@ class _Model:
             return [*(one for one in values if not is_count(one)), *counts[-1:]]
         is_parent = self.place.prefix.startswith(f"{name}__")
         is_own = name.startswith(self.place.prefix) and "__" not in leaf
-        is_mode = booster and is_own and booster.is_mode(leaf) and axis.labels
+        is_mode = booster and is_own and booster.is_mode(leaf) and axis.categories
         replaces_steps = name.rpartition("__")[2] == "steps"
         return axis.listed() if is_parent or is_mode or replaces_steps else ()
 
@@ -108,7 +108,7 @@ class Rounds:
         self._conditions, self.space, self.remarks = conditions, written, list[str]()
         self._models: dict[Hashable, _Model] = {}
         self._outside: dict[Hashable, tuple[Params, _Verdict]] = {}
-        estimators = conditions.estimator, *written.labels
+        estimators = conditions.estimator, *written.categories
         self._has_booster = any(map(booster_for, _with_parts(estimators)))
         if self._has_booster:
             self._rewrite(written)
@@ -166,7 +166,9 @@ class Rounds:
             }
             return [record | {"params": bare} for record in records]
         fits = {record["fold"]: fit_in(record) for record in records}
-        row = MeanCurve(ReadOff(**stored), fits, metrics, bool).settled(spelling, False)
+        row = MeanCurve(ReadOff(**stored), fits, metrics, bool).row_fits(
+            spelling, False
+        )
         return [
             {name: one for name, one in record.items() if name != "read_off"}
             | record_of(row.fits[record["fold"]], is_plain=True)
@@ -182,7 +184,7 @@ class Rounds:
 
     def _read_off(self, point: Point) -> ReadOff | None:
         if point.is_in_space:
-            return self.space.read_offs[point.alternative]
+            return self.space.read_offs[point.subspace]
         return self._verdict_on(point.params).read_off if self._has_booster else None
 
     def _verdict_on(self, params: Params) -> _Verdict:
@@ -195,7 +197,7 @@ class Rounds:
         return self._outside[key][1]
 
     def _rewrite(self, written: Space) -> None:
-        pairs = zip(written.written, written.alternatives, strict=True)
+        pairs = zip(written.written, written.subspaces, strict=True)
         parts = [part for grid, axes in pairs for part in self._parts(grid, axes)]
         verdicts = [verdict for _, verdict in parts]
         self.remarks = list(dict.fromkeys(v.remark for v in verdicts if v.remark))
@@ -275,7 +277,9 @@ class Rounds:
             fault = fault if patiences and not has_rows else ""
             is_fatal = bool(fault) and booster.needs_validation_set
             return _Verdict(None, remark, fault, is_fatal, own)
-        ends = [axis.value(0), axis.value(1), *axis.labels] if axis else [booster.size]
+        ends = (
+            [axis.value(0), axis.value(1), *axis.categories] if axis else [booster.size]
+        )
         low, high = max(ends[0], 1) if is_range else 1, int(max(ends))
         settings = booster.settings(low, high, conditions.y)
         settings = {prefix + leaf: value for leaf, value in settings.items()}

@@ -32,7 +32,7 @@ def kinds_in(source: Source) -> list[Kind]:
     kinds = Kinds(space, source.own_settings)
     grids: dict[str, list[dict]] = {}
     for family in families_of(space) if kinds.parameters else ():
-        name = kinds.of(centre_of(family.alternatives[0]))
+        name = kinds.of(centre_of(family.subspaces[0]))
         grids.setdefault(name, []).extend(family.written)
     of_rows = np.array([kinds.of(params) for params in source.params])
     best_first = of_rows[

@@ -1,7 +1,7 @@
 """Scales: the places of one parameter's values along an axis of a figure.
 
-Numbers lie at themselves. Beside labels (values without order), or in a very uneven
-list, they take slots 0, 1, 2, ... instead, with the labels after them.
+Numbers lie at themselves. Beside categories (values without order), or in a very uneven
+list, they take slots 0, 1, 2, ... instead, with the categories after them.
 """
 
 import math
@@ -18,20 +18,20 @@ from skbayes._typing import Array, Params
 
 MAX_LISTED = 1_000  # values of an axis that are read one by one
 MAX_SLOTS = 10  # for numbers
-N_SHARED_SLOTS = 5  # for more numbers than that, beside labels
-MAX_LABELS = 20  # past this, only the labels that were tried are drawn
+N_SHARED_SLOTS = 5  # for more numbers than that, beside categories
+MAX_CATEGORIES = 20  # past this, only the categories that were tried are drawn
 MIN_EVENNESS = 0.25  # the smallest gap over the mean gap, under which ticks collide
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The values that an axis of a figure shows: rising `numbers`, then `labels`."""
+    """The values that an axis of a figure shows: rising `numbers`, then `categories`."""
 
     name: str
     axes: list[Axis]
     numbers: list[Any]
-    labels: list[Any]
-    n_labels_left_out: int
+    categories: list[Any]
+    n_categories_left_out: int
     is_cells: bool = False  # whether every value has a slot of its own
 
     def in_slots(self) -> "Scale":
@@ -39,7 +39,7 @@ class Scale:
 
     @property
     def values(self) -> list[Any]:
-        return self.numbers + self.labels
+        return self.numbers + self.categories
 
     @cached_property
     def positions(self) -> Array:
@@ -49,7 +49,7 @@ class Scale:
         count = len(self.numbers)
         n_slots = count if count <= MAX_SLOTS or self.is_cells else N_SHARED_SLOTS
         numbers = np.linspace(0, n_slots - 1, count)
-        return np.concatenate([numbers, n_slots + np.arange(len(self.labels))])
+        return np.concatenate([numbers, n_slots + np.arange(len(self.categories))])
 
     @cached_property
     def _floats(self) -> Array:
@@ -61,7 +61,7 @@ class Scale:
 
     @cached_property
     def has_slots(self) -> bool:
-        if self.labels or self.is_cells or len(self.numbers) < 2:
+        if self.categories or self.is_cells or len(self.numbers) < 2:
             return True
         is_short_list = self.is_list and len(self.numbers) <= MAX_SLOTS
         return is_short_list and max(self._evenness) < MIN_EVENNESS
@@ -100,16 +100,16 @@ class Scale:
         )
 
     @cached_property
-    def _label_places(self) -> dict[Any, float]:
+    def _category_places(self) -> dict[Any, float]:
         places = self.positions[len(self.numbers) :]
-        return dict(zip(map(identity, self.labels), places, strict=True))
+        return dict(zip(map(identity, self.categories), places, strict=True))
 
     def _place(self, value: Any) -> float:
         found = next(filter(None, (axis.find(value) for axis in self.axes)), None)
         if found is None:
             return np.nan
-        if (key := identity(found[0])) in self._label_places:
-            return self._label_places[key]
+        if (key := identity(found[0])) in self._category_places:
+            return self._category_places[key]
         if not (self.numbers and is_number(found[0])):
             return np.nan
         if not self.has_slots:
@@ -123,15 +123,17 @@ def scale_of(
     name: str,
     tried: Sequence[Params],
     n: int,
-    alternatives: Sequence[int] = (),
+    subspaces: Sequence[int] = (),
 ) -> Scale:
-    """Return the scale of `name` in `alternatives` or all, with at most `n` numbers."""
-    within = [space.alternatives[k] for k in alternatives] or space.alternatives
+    """Return the scale of `name` in `subspaces` or all, with at most `n` numbers."""
+    within = [space.subspaces[k] for k in subspaces] or space.subspaces
     axes = list({id(a[name]): a[name] for a in within if name in a}.values())
-    labels = {identity(label): label for axis in axes for label in axis.labels}
+    categories = {
+        identity(category): category for axis in axes for category in axis.categories
+    }
     numbers: dict[float, Any] = {}
     for value in (value for axis in axes for value in _spread(axis, n)):
-        if not is_number(value) or identity(value) in labels:
+        if not is_number(value) or identity(value) in categories:
             continue
         # Of two choices such as 1 and 1.0, the second needs a place of its own.
         twin = numbers.get(float(value), value)
@@ -139,13 +141,15 @@ def scale_of(
         if math.isfinite(value) and not is_second:
             numbers[float(value)] = value
         else:
-            labels[identity(value)] = value
-    kept = list(labels.values())
-    if len(kept) > MAX_LABELS:
+            categories[identity(value)] = value
+    kept = list(categories.values())
+    if len(kept) > MAX_CATEGORIES:
         seen = {identity(params[name]) for params in tried if name in params}
-        kept = [label for label in kept if identity(label) in seen] or kept[:MAX_LABELS]
+        kept = [category for category in kept if identity(category) in seen] or kept[
+            :MAX_CATEGORIES
+        ]
     rising = thinned([numbers[key] for key in sorted(numbers)], n)
-    return Scale(name, axes, rising, kept, len(labels) - len(kept))
+    return Scale(name, axes, rising, kept, len(categories) - len(kept))
 
 
 def thinned(items: Sequence[Any], n: int) -> list[Any]:
@@ -155,7 +159,7 @@ def thinned(items: Sequence[Any], n: int) -> list[Any]:
 
 
 def _spread(axis: Axis, n: int) -> Iterable[Any]:
-    if axis.size <= (MAX_LISTED if axis.labels else n):
+    if axis.size <= (MAX_LISTED if axis.categories else n):
         return axis.listed()
     return [axis.value(unit) for unit in np.linspace(0, 1, n)]
 

@@ -9,7 +9,7 @@ from skbayes._space.space import Space
 from skbayes._text import settings_text
 from skbayes._validation import suggestion
 from skbayes.plots._shared.kinds import Kind
-from skbayes.plots._shared.sobol import set_by_alternative, sobol_indices
+from skbayes.plots._shared.sobol import set_by_subspace, sobol_indices
 from skbayes.plots._shared.source import why_no_model
 
 MAX_PANELS = 12  # unless the user names more
@@ -36,14 +36,14 @@ def select(
 
 def is_pair(space: Space, names: list[str], chosen_by_user: bool) -> bool:
     """Whether `names` are two parameters to draw against each other, in one panel."""
-    n_with_all = len(alternatives_with(space, names))
+    n_with_all = len(subspaces_with(space, names))
     if chosen_by_user:
         return len(names) == 2 and n_with_all > 0
-    return len(space.columns) == 2 and n_with_all == len(space.alternatives)
+    return len(space.columns) == 2 and n_with_all == len(space.subspaces)
 
 
-def alternatives_with(space: Space, names: Sequence[str]) -> list[int]:
-    return [n for n, axes in enumerate(space.alternatives) if axes.keys() >= set(names)]
+def subspaces_with(space: Space, names: Sequence[str]) -> list[int]:
+    return [n for n, axes in enumerate(space.subspaces) if axes.keys() >= set(names)]
 
 
 def read_names(params: Any, known: Sequence[str]) -> list[str]:
@@ -71,14 +71,14 @@ def ranked(models: ModelView) -> list[str]:
         return []
     ranking = []
     for factor in sobol_indices(models):
-        ranking += set_by_alternative(models.space) if factor is None else [factor]
+        ranking += set_by_subspace(models.space) if factor is None else [factor]
     return ranking
 
 
 def _constants(space: Space) -> str:
     constants = {
         name: axis.value(0.5)
-        for name, axis in space.alternatives[0].items()
-        if name not in space.columns and all(name in a for a in space.alternatives)
+        for name, axis in space.subspaces[0].items()
+        if name not in space.columns and all(name in a for a in space.subspaces)
     }
     return f"Constant: {settings_text(constants, limit=120)}" if constants else ""

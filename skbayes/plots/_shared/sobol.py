@@ -20,12 +20,12 @@ MIN_SAMPLES, MAX_SAMPLES = 2**7, 2**12
 N_SUBSAMPLES = 12
 MIN_SPREAD = 1e-12  # of the values' size, under which the spread is only rounding
 
-# A factor is a parameter's name, or None for the choice among the alternatives.
+# A factor is a parameter's name, or None for the choice among the subspaces.
 Indices = dict[str | None, tuple[float, float]]  # each factor's first and total
 
 
-def set_by_alternative(space: Space) -> list[str]:
-    """Return the parameters that differ between alternatives, but vary within none."""
+def set_by_subspace(space: Space) -> list[str]:
+    """Return the parameters that differ between subspaces, but vary within none."""
     return [
         name
         for name, column in space.columns.items()
@@ -42,8 +42,8 @@ def cap_of(models: ModelView) -> Interval:
 
 def sobol_indices(models: ModelView, most_samples: int = MAX_SAMPLES) -> Indices:
     """Return the indices, the largest total first. A flat model has none."""
-    space, fixed = models.space, set_by_alternative(models.space)
-    slots: dict[str | None, int] = {None: 0} if len(space.alternatives) > 1 else {}
+    space, fixed = models.space, set_by_subspace(models.space)
+    slots: dict[str | None, int] = {None: 0} if len(space.subspaces) > 1 else {}
     slots |= {name: space.slots[name] for name in space.columns if name not in fixed}
     A, B = _two_samples(space, len(slots), most_samples)
     cap = cap_of(models)
@@ -87,7 +87,7 @@ def _two_samples(space: Space, n_factors: int, most: int) -> list[Array]:
     affordable = 2 ** int(np.log2(N_PREDICTIONS / (n_factors + 2)))
     n = min(max(affordable, MIN_SAMPLES), most)
     samples = np.hsplit(sobol(2 * (1 + len(space.names)), rng).random(n), 2)
-    alternatives = np.unique(space.sample(rng, MAX_SAMPLES)[:, 0])
+    subspaces = np.unique(space.sample(rng, MAX_SAMPLES)[:, 0])
     for units in samples:
-        units[:, 0] = alternatives[(units[:, 0] * len(alternatives)).astype(int)]
+        units[:, 0] = subspaces[(units[:, 0] * len(subspaces)).astype(int)]
     return samples

@@ -27,7 +27,7 @@ def name_text(name: str, width: int = MAX_LENGTH) -> str:
     return literal("\n".join(map(shortened, lines)))
 
 
-def label_text(value: Any) -> str:
+def category_text(value: Any) -> str:
     """Return a choice as one short line, and text without its quotes."""
     text = str(value) if isinstance(value, float) else _text.value_text(value)
     return shortened(text.strip("'") or "''")

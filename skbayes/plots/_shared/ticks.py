@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from skbayes._text import value_text
 from skbayes.plots._shared.scale import MAX_SLOTS, N_SHARED_SLOTS, Scale, thinned
 from skbayes.plots._shared.texts import (
+    category_text,
     distinct,
-    label_text,
     literal,
     name_text,
 )
@@ -52,10 +52,10 @@ def whole_numbers() -> MaxNLocator:
 
 
 def _title(scale: Scale, name: str) -> str:
-    if not scale.n_labels_left_out:
+    if not scale.n_categories_left_out:
         return name
-    total = len(scale.labels) + scale.n_labels_left_out
-    return f"{name}\n({len(scale.labels)} of {total} choices)"
+    total = len(scale.categories) + scale.n_categories_left_out
+    return f"{name}\n({len(scale.categories)} of {total} choices)"
 
 
 def _limits(scale: Scale, margin: float) -> tuple[float, float]:
@@ -75,7 +75,7 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
         is_each = count <= MAX_SLOTS or scale.is_cells
         rows = thinned(range(count), count if is_each else N_SHARED_SLOTS)
         numbers = [value_text(scale.numbers[row], digits=4) for row in rows]
-        texts = distinct([*numbers, *map(label_text, scale.labels)])
+        texts = distinct([*numbers, *map(category_text, scale.categories)])
         rows += range(count, len(scale.values))
         rows, texts = thinned(rows, MAX_TICKS), thinned(texts, MAX_TICKS)
         axis.set_ticks(scale.positions[rows], [literal(text) for text in texts])

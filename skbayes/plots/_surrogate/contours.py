@@ -15,7 +15,7 @@ from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.ticks import set_x, set_y
 from skbayes.plots._surrogate.quantity import Quantity
 from skbayes.plots._surrogate.regions import hatch_failing, hatch_guesses
-from skbayes.plots._surrogate.slices import Slice, name_alternative
+from skbayes.plots._surrogate.slices import Slice, name_subspace
 
 
 def draw_contours(
@@ -29,7 +29,7 @@ def draw_contours(
     (panel,), (across, up) = canvas.panels, cut.scales
     set_x(panel, across, margin=0)
     set_y(panel, up, margin=0)
-    name_alternative(panel, source, cut)
+    name_subspace(panel, source, cut)
     values = cut.of(quantity.predict)
     if quantity.name != "failure":
         values[hatch_failing(panel, source.models, cut)] = np.nan

@@ -13,11 +13,11 @@ from skbayes.plots._shared.canvas import Canvas, Target, canvas_for, grid_for
 from skbayes.plots._shared.marks import mark_by_status
 from skbayes.plots._shared.scale import MAX_SLOTS, Scale
 from skbayes.plots._shared.source import Source
-from skbayes.plots._shared.texts import label_text, literal
+from skbayes.plots._shared.texts import category_text, literal
 from skbayes.plots._shared.ticks import set_x
 from skbayes.plots._surrogate.quantity import Quantity
 from skbayes.plots._surrogate.regions import hatch_failing
-from skbayes.plots._surrogate.slices import Slice, name_alternative
+from skbayes.plots._surrogate.slices import Slice, name_subspace
 
 # The strength of the colour and the legend's text, by the number of sigmas.
 NESTED_BANDS = {
@@ -70,7 +70,9 @@ def draw_slices(
     ax: Target, source: Source, slices: list[Slice], quantity: Quantity
 ) -> Canvas:
     """Draw a slice along each parameter, all to one vertical scale."""
-    labels = [label_text(label) for cut in slices for label in cut.scales[0].labels]
+    labels = [
+        category_text(label) for cut in slices for label in cut.scales[0].categories
+    ]
     height = 2.4 + INCHES_PER_CHARACTER * max(map(len, labels), default=0)
     canvas, n_columns = grid_for(ax, len(slices), height)
     panels = list(zip(canvas.panels, slices, strict=True))
@@ -82,7 +84,7 @@ def draw_slices(
         _set_y(panel, quantity, means, edges, held)
         if number % n_columns:
             panel.set_ylabel("")
-        name_alternative(panel, source, cut)
+        name_subspace(panel, source, cut)
         _draw_held(panel, source, cut, quantity, drawn[number][0])
         _draw_places(panel, source, cut)
     return canvas

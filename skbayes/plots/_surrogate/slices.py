@@ -17,10 +17,10 @@ from matplotlib.axes import Axes
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 from skbayes.plots._shared.scale import Scale, scale_of
-from skbayes.plots._shared.selection import alternatives_with
-from skbayes.plots._shared.sobol import set_by_alternative
+from skbayes.plots._shared.selection import subspaces_with
+from skbayes.plots._shared.sobol import set_by_subspace
 from skbayes.plots._shared.source import Source
-from skbayes.plots._shared.texts import label_text, literal
+from skbayes.plots._shared.texts import category_text, literal
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Slice:
     units: Array
     is_allowed: Array  # for each point: whether the search could try it
     held_rows: list[int]  # the trials that it passes through, the best first
-    is_shown: Array  # for each trial: whether it is of an alternative in the slice
+    is_shown: Array  # for each trial: whether it is of a subspace in the slice
 
     def of(self, predict: Callable[[Array], Array]) -> Array:
         """Return a prediction on the grid, with NaN where no point is allowed."""
@@ -45,15 +45,15 @@ class Slice:
 
 def is_whole(space: Space, names: Sequence[str]) -> bool:
     """Whether nothing varies apart from `names`, so that nothing is held."""
-    return len(space.alternatives) == 1 and set(names) >= space.columns.keys()
+    return len(space.subspaces) == 1 and set(names) >= space.columns.keys()
 
 
 def slice_along(source: Source, names: list[str], n: int, extra: list[Params]) -> Slice:
     """Return the slice with at most `n` numbers a side, and room for `extra` points."""
     models, space = source.models, source.models.space
-    numbers, tried = alternatives_with(space, names), [*source.params, *extra]
+    numbers, tried = subspaces_with(space, names), [*source.params, *extra]
     best_rows = _best_rows(source, numbers)
-    if not any(_compares_alternatives(space, name) for name in names):
+    if not any(_compares_subspaces(space, name) for name in names):
         # One curve must not run from one family's C into another's.
         numbers = [*best_rows, *numbers][:1]
         best_rows = {k: row for k, row in best_rows.items() if k in numbers}
@@ -72,7 +72,7 @@ def slice_along(source: Source, names: list[str], n: int, extra: list[Params]) -
 
 
 def _best_rows(source: Source, numbers: list[int]) -> dict[int, int]:
-    """Return the best trial of each alternative that has any, the best first."""
+    """Return the best trial of each subspace that has any, the best first."""
     first = [] if source.best_row is None else [source.best_row]
     rows: dict[int, int] = {}
     for row in [*first, *source.models.ranking]:
@@ -80,15 +80,17 @@ def _best_rows(source: Source, numbers: list[int]) -> dict[int, int]:
     return {number: row for number, row in rows.items() if number in numbers}
 
 
-def _compares_alternatives(space: Space, name: str) -> bool:
-    """Whether the values of `name` are separate choices, from any alternative."""
-    has_only_labels = all(len(axis.labels) == axis.size for axis in space.axes[name])
-    return has_only_labels or name in set_by_alternative(space)
+def _compares_subspaces(space: Space, name: str) -> bool:
+    """Whether the values of `name` are separate choices, from any subspace."""
+    has_only_categories = all(
+        len(axis.categories) == axis.size for axis in space.axes[name]
+    )
+    return has_only_categories or name in set_by_subspace(space)
 
 
 def _grid_through(space: Space, scales: list[Scale], unit: Array) -> Array:
-    """Return the grid's points about `unit`. A value its alternative lacks is NaN."""
-    axes = space.alternatives[int(unit[0])]
+    """Return the grid's points about `unit`. A value its subspace lacks is NaN."""
+    axes = space.subspaces[int(unit[0])]
     found = [[axes[s.name].find(value) for value in s.values] for s in scales]
     along = [[np.nan if place is None else place[1] for place in f] for f in found]
     units = np.tile(unit, (math.prod(map(len, along)), 1))
@@ -107,16 +109,16 @@ def held_note(source: Source, slices: list[Slice]) -> str:
     return f"{start} the best trial's values."
 
 
-def name_alternative(ax: Axes, source: Source, cut: Slice) -> None:
+def name_subspace(ax: Axes, source: Source, cut: Slice) -> None:
     """Say above the panel which dict it shows, if that is one of several."""
     space = source.models.space
-    if len(space.alternatives) == 1 or len(cut.held_rows) > 1:
+    if len(space.subspaces) == 1 or len(cut.held_rows) > 1:
         return
     text = "Not tried"
     for row in cut.held_rows:
-        params, fixed = source.params[row], set_by_alternative(space)
+        params, fixed = source.params[row], set_by_subspace(space)
         # A value is the better name, as "auto" makes several dicts of the user's one.
-        values = (label_text(params[name]) for name in fixed if name in params)
+        values = (category_text(params[name]) for name in fixed if name in params)
         text = next(values, f"Dict {source.models.units[row, 0] + 1:.0f}")
     # A title that the user has set stays.
     ax.set_title(f"{ax.get_title()}\n{literal(text)}".strip(), fontsize="small")

@@ -65,9 +65,9 @@ def _list_ends(outcome: Outcome) -> Iterator[str]:
     point = outcome.space.find(params)
     if point is None or point.unit is None:
         return
-    for name, axis in outcome.space.alternatives[point.alternative].items():
+    for name, axis in outcome.space.subspaces[point.subspace].items():
         value = params[name]
-        if not (2 < axis.size < math.inf and is_number(value)) or axis.labels:
+        if not (2 < axis.size < math.inf and is_number(value)) or axis.categories:
             continue
         low, high = axis.numbers(np.array([0.0, 1.0]))
         is_low = value == low

@@ -21,7 +21,7 @@ from skbayes._workers.fit import Fit
 _INTERPRETER = uuid.uuid4()  # processes on two machines can have the same id
 
 
-class Surroundings:
+class WorkerContext:
     """scikit-learn's configuration and the warning filters, as they are now.
 
     `nested` holds the arguments of `parallel_config` for a fit's own parallel calls.

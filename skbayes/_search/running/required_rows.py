@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skbayes._optimizer.design import Opening
+from skbayes._optimizer.design import InitialPoint
 from skbayes._run.fold_model import fill_in
 from skbayes._run.means import best_row, looks_better
 from skbayes._run.places import places_of
@@ -22,7 +22,7 @@ N_PARTNERS = 3
 SPARE = 1.05  # a model may grow a little faster than its rows
 
 
-class Companions:
+class RequiredRows:
     """Finds the first initial row, and the untuned one of the best row's kind.
 
     It adds the row that seems to lead in each metric besides the objective.
@@ -38,7 +38,7 @@ class Companions:
 
     def __init__(
         self,
-        openings: list[Opening],
+        initial_points: list[InitialPoint],
         has_kinds: bool,
         goal: Goal,
         kept: Kept | None,
@@ -46,9 +46,11 @@ class Companions:
         growth: float | None,
     ) -> None:
         self._wants_partners, self._kept = has_kinds and not has_deadline, kept
-        self._untuned = {one.point.key for one in openings if one.role == "untuned"}
+        self._untuned = {
+            one.point.key for one in initial_points if one.role == "untuned"
+        }
         self.initial = next(
-            (one.point.key for one in openings if one.role == "initial"), None
+            (one.point.key for one in initial_points if one.role == "initial"), None
         )
         self._goal, self._growth = goal, growth
 

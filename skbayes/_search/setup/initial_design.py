@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from skbayes._digest import digest_or_none, plain
-from skbayes._optimizer.design import Opening, Role
+from skbayes._optimizer.design import InitialPoint, Role
 from skbayes._optimizer.engine import Engine
 from skbayes._optimizer.timing import counts_repetitions
 from skbayes._search.checks.space import checked_candidate, first_guess, nearest_on
@@ -26,7 +26,7 @@ from skbayes._typing import Params
 MAX_CHOICES = 16  # of one parameter, that each get a row in a portfolio
 
 
-class Openings:
+class InitialDesign:
     """The openings of a search whose space has some automatic `parts`."""
 
     def __init__(self, estimator: Any, parts: list[Part], rounds: Rounds) -> None:
@@ -41,7 +41,7 @@ class Openings:
         initial_params: Any,
         stored: Iterable[Params],
         n_most: int | None,
-    ) -> list[Opening]:
+    ) -> list[InitialPoint]:
         """Return the openings, `n_most` from portfolios. One may have two roles."""
         given = (
             [initial_params] if isinstance(initial_params, Mapping) else initial_params
@@ -54,19 +54,19 @@ class Openings:
             and engine.space.find_exactly(params) is None
         )
         guess = first_guess(self._estimator, engine.space)
-        own = Opening(engine.space.require(guess, "The estimator"), "opening")
-        openings = [
+        own = InitialPoint(engine.space.require(guess, "The estimator"), "design")
+        initial_points = [
             *(
-                Opening(point, "untuned")
+                InitialPoint(point, "untuned")
                 for point in self._untuned
                 if not _is_ruled_out(point, engine)
             ),
-            *(Opening(p, "initial") for p in initial if engine.allows(p.params)),
-            *(Opening(p, "stored") for p in outside if engine.allows(p.params)),
+            *(InitialPoint(p, "initial") for p in initial if engine.allows(p.params)),
+            *(InitialPoint(p, "stored") for p in outside if engine.allows(p.params)),
             *(self._portfolios(engine)[:n_most] or [own]),
         ]
-        self._roles = {one.point.key: one.role for one in reversed(openings)}
-        return openings
+        self._roles = {one.point.key: one.role for one in reversed(initial_points)}
+        return initial_points
 
     def role_of(self, point: Point) -> Role:
         """Return a candidate's role. In any space, the own settings are untuned."""
@@ -77,25 +77,28 @@ class Openings:
         )
         return "untuned" if is_own else self._roles.get(point.key, "proposed")
 
-    def _portfolios(self, engine: Engine) -> list[Opening]:
+    def _portfolios(self, engine: Engine) -> list[InitialPoint]:
         by_rank = zip_longest(*(self._portfolio(p, engine.space) for p in self._parts))
-        openings = {one.point.key: one for rank in by_rank for one in rank if one}
-        return [one for one in openings.values() if engine.allows(one.point.params)]
+        initial_points = {one.point.key: one for rank in by_rank for one in rank if one}
+        return [
+            one for one in initial_points.values() if engine.allows(one.point.params)
+        ]
 
-    def _portfolio(self, part: Part, space: Space) -> Iterator[Opening]:
+    def _portfolio(self, part: Part, space: Space) -> Iterator[InitialPoint]:
         """Yield a part's portfolio, with untuned settings for what it leaves open.
 
         It stands in for a design, so the user's keys and any open choices vary too.
         """
         if not part.portfolio:
             return
-        (axes,) = Space(part.automatic | part.written).alternatives
+        (axes,) = Space(part.automatic | part.written).subspaces
         varied = {
             name: axis
             for name, axis in axes.items()
-            if name in part.written or (axis.labels and name not in part.portfolio[0])
+            if name in part.written
+            or (axis.categories and name not in part.portfolio[0])
         }
-        n_choices = max((len(axis.labels) for axis in varied.values()), default=0)
+        n_choices = max((len(axis.categories) for axis in varied.values()), default=0)
         n_points = max(len(part.portfolio), min(n_choices, MAX_CHOICES))
         rng = np.random.default_rng(0)
         units = {name: (rng.permutation(n_points) + 0.5) / n_points for name in varied}
@@ -106,7 +109,7 @@ class Openings:
             on_axes = {n: params[n] for n in params if n not in space.optional}
             if point := space.find(on_axes) or space.find(params):
                 covers = (n for n in entry if not counts_repetitions(n, axes[n]))
-                yield Opening(point, "opening", frozenset(covers))
+                yield InitialPoint(point, "design", frozenset(covers))
 
     def _point(self, params: Params, is_untuned: bool = False) -> Point:
         point = self._rounds.space.find_exactly(params) or Point(params)

@@ -70,7 +70,7 @@ class Identity:
         return bool(ours and theirs and theirs in (ours.current, ours.alias))
 
 
-class Past:
+class StoredFits:
     """The stored fits of a search's `identity`, whose journal stays open in `files`.
 
     It puts earlier folds in the place of `folds`, as a splitter may shuffle.
@@ -108,7 +108,7 @@ class Past:
 
     def _opened_journal(self, fingerprint: Fingerprint, files: ExitStack) -> Journal:
         settings, identity, folds = self._config.settings, self._identity, self._folds
-        opening = opened_journal(
+        opened = opened_journal(
             settings.checkpoint,
             fingerprint,
             self._space,
@@ -116,7 +116,7 @@ class Past:
             folds=folds,
             splitter=identity.splitter,
         )
-        journal = files.enter_context(opening)
+        journal = files.enter_context(opened)
         if (header := journal.header) is None:
             return journal
         fresh = None if identity.has_splitter(header) else folds_digest(folds, digest)

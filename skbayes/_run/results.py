@@ -8,7 +8,7 @@ import numpy as np
 
 from skbayes._optimizer.history import Observation, failure_of, observation_of
 from skbayes._optimizer.records import Trial, meets_limits
-from skbayes._run.problem import Candidate, Problem, Settled
+from skbayes._run.problem import Candidate, Problem, RowFits
 from skbayes._run.table import Cell, ScoreTable, State
 from skbayes._space.space import Point
 from skbayes._typing import Array, Params
@@ -35,7 +35,7 @@ class Row:
         return self.observation.trial
 
 
-class Standings:
+class RunResults:
     """The fits that count, in the `table`. A row is `judged` once it has a trial."""
 
     def __init__(self, problem: Problem, direction: str, table: ScoreTable) -> None:
@@ -43,9 +43,9 @@ class Standings:
         self.table, self.judged = table, dict[int, None]()  # in order
         self.stopped: set[int] = set()  # rows that wait only because time is short
         self._fits: dict[int, dict[int, Fit]] = {}
-        self._settled: dict[int, Settled] = {}
+        self._row_fits: dict[int, RowFits] = {}
         self._rows: dict[int, Row] = {}
-        self._companions: list[int] | None = None
+        self._required_rows: list[int] | None = None
         self._reported: Array | None = None  # each row's mean, once the run has ended
         self._sign = 1.0 if direction == "maximize" else -1.0  # from value to score
 
@@ -56,23 +56,26 @@ class Standings:
     def short_folds(self, cell: Cell) -> Sequence[int]:
         """Return the folds of a row that must go further, before a new fit counts."""
         candidate, counted = self.candidates[cell.row], self._fits.get(cell.row, {})
-        if candidate.traits.watch is None or len(counted) + 1 < self.table.stages.size:
+        if (
+            candidate.traits.monitor is None
+            or len(counted) + 1 < self.table.stages.size
+        ):
             return ()
         fits = {fold: candidate.fits[fold] for fold in (*counted, cell.fold)}
-        return self.problem.settled(candidate, fits).short_folds
+        return self.problem.row_fits(candidate, fits).short_folds
 
     def count(self, cell: Cell, fit: Fit) -> bool:
         """Let a fit count. Return whether its row has been judged, or judged anew."""
         row, table, candidate = cell.row, self.table, self.candidates[cell.row]
         counted = self._fits.setdefault(row, {})
         # Any earlier fold of a watched row may have gone further, or settle elsewhere.
-        folds = [*(counted if candidate.traits.watch else ()), cell.fold]
+        folds = [*(counted if candidate.traits.monitor else ()), cell.fold]
         counted.update({fold: candidate.fits.get(fold, fit) for fold in folds})
-        self._settled[row] = self.problem.settled(candidate, counted)
+        self._row_fits[row] = self.problem.row_fits(candidate, counted)
         table.changed.add(row)
-        self._companions, is_due = None, False
+        self._required_rows, is_due = None, False
         for fold in folds:
-            plain = self._settled[row].fits[fold]
+            plain = self._row_fits[row].fits[fold]
             table.costs[row, fold] = self.problem.cost(plain)
             score = self._sign * self.problem.value(candidate.point, plain)
             if fold == cell.fold or np.isfinite([score, table.scores[row, fold]]).any():
@@ -83,8 +86,8 @@ class Standings:
         self._judge(row)
         if table.states[row] > State.WAITING:
             self.stopped.discard(row)
-            self.problem.report(row, self._settled[row])
-        if table.states[row] != State.OPENING:
+            self.problem.report(row, self._row_fits[row])
+        if table.states[row] != State.NEW:
             self.judged[row] = None
         return row in self.judged
 
@@ -108,17 +111,17 @@ class Standings:
                 self._judge(row)
         self._reported = self.table.reported_means()
         self._rows.clear()
-        for row, settled in self._settled.items():
-            self.problem.report(row, settled)
+        for row, row_fits in self._row_fits.items():
+            self.problem.report(row, row_fits)
 
     def _judge(self, row: int) -> None:
-        fits = self._settled[row].fits
+        fits = self._row_fits[row].fits
         excesses = self.problem.excesses([fits[fold] for fold in sorted(fits)])
         self.table.is_ruled_out[row] = self.problem.rules_out(list(fits.values()))
         self.table.judge(row, meets_limits(excesses))
 
     def options(self, row: int) -> Sequence[tuple[float, float]]:
-        return self._settled[row].options
+        return self._row_fits[row].options
 
     def seconds_a_fit(self, row: int) -> float:
         fits = self._fits.get(row, {}).values()
@@ -139,7 +142,7 @@ class Standings:
         if row not in self._rows or (
             is_estimated and is_current and self._reported is None
         ):
-            params, fits, *_ = self._settled[row]
+            params, fits, *_ = self._row_fits[row]
             fits = dict(sorted(fits.items()))
             observation = self._observation(row, params, fits)
             self._rows[row] = Row(self.candidates[row], fits, observation)
@@ -148,20 +151,22 @@ class Standings:
     def rows(self) -> list[Row]:
         return [self.row(row) for row in sorted(self.judged)]
 
-    def companions(self) -> list[int]:
+    def required_rows(self) -> list[int]:
         """Return the waiting rows that the problem wants complete, beside the best."""
         table = self.table
-        if table.best is None or (choose := self.problem.companions) is None:
+        if table.best is None or (choose := self.problem.required_rows) is None:
             return []
-        if self._companions is None:
+        if self._required_rows is None:
             # Ranked by a lower bound, so that one lucky fold does not put a row ahead.
             bounds = table.estimates.means - table.estimates.errors
             order = np.lexsort((-bounds, ~table.is_feasible)).tolist()
             judged = (r for r in order if r in self.judged and r != table.best)
             rows = [table.best, *(r for r in judged if table.states[r] != State.FAILED)]
-            ranked = [(self.candidates[row], self._settled[row].fits) for row in rows]
-            self._companions = [rows[n] for n in choose(ranked)]
-        return [row for row in self._companions if table.states[row] == State.WAITING]
+            ranked = [(self.candidates[row], self._row_fits[row].fits) for row in rows]
+            self._required_rows = [rows[n] for n in choose(ranked)]
+        return [
+            row for row in self._required_rows if table.states[row] == State.WAITING
+        ]
 
     def _observation(
         self, row: int, params: Params, fits: dict[int, Fit]

@@ -1,7 +1,7 @@
 """A job packed once for other processes, where each fit unpacks a copy of its own.
 
 joblib pickles its arguments anew for each batch, so no fit sees what another did to a
-callback or a scorer. A parcel gives the same for less. The arrays, frames and lists
+callback or a scorer. A payload gives the same for less. The arrays, frames and lists
 that are the job's own attributes are its data, which it must only read: all fits of a
 worker share them. The rest is unpickled for each fit, its large arrays being mapped.
 """
@@ -24,7 +24,7 @@ import numpy as np
 from skbayes._workers import arrays, loky
 from skbayes._workers.base import Job, release
 from skbayes._workers.fit import Fit
-from skbayes._workers.surroundings import Surroundings
+from skbayes._workers.worker_context import WorkerContext
 
 LARGE = 2**20  # bytes from which a cluster's worker maps an array, as joblib would
 
@@ -45,7 +45,7 @@ class Packer:
     """
 
     def __init__(
-        self, job: Job, around: Surroundings, reducers: Any, new_pickler: NewPickler
+        self, job: Job, around: WorkerContext, reducers: Any, new_pickler: NewPickler
     ) -> None:
         self.data = {name: one for name, one in vars(job).items() if _is_data(one)}
         rest, file = copy.copy(job), io.BytesIO()
@@ -72,7 +72,7 @@ class UnpackedJob:
         self, data: dict[str, Any], pickles: bytes, map_file: Callable[[], Any]
     ) -> None:
         self._unpickler = arrays.Unpickler(pickles, map_file)
-        self._job, self.surroundings = self._unpickler.load()
+        self._job, self.worker_context = self._unpickler.load()
         vars(self._job).update(data)
 
     def read_task(self) -> Any:
@@ -83,14 +83,14 @@ class UnpackedJob:
         return task
 
     def __call__(self, task: Any) -> Fit:
-        return self.surroundings.run(self._job, task)
+        return self.worker_context.run(self._job, task)
 
     def release(self) -> None:
         release(self._job)
 
 
 @dataclass(frozen=True)
-class LocalParcel:
+class LocalPayload:
     """A job for processes on this machine. Its large arrays, if any, are in `file`."""
 
     data: bytes
@@ -111,9 +111,9 @@ class LocalParcel:
 
 
 @contextmanager
-def local_parcel(
-    job: Job, around: Surroundings, options: dict[str, Any], new_pickler: NewPickler
-) -> Iterator[tuple[LocalParcel, Callable[[Any], bytes]]]:
+def local_payload(
+    job: Job, around: WorkerContext, options: dict[str, Any], new_pickler: NewPickler
+) -> Iterator[tuple[LocalPayload, Callable[[Any], bytes]]]:
     """Pack a job as joblib's memory-mapping `options` say, and then its tasks."""
     max_nbytes, mode = options["max_nbytes"], options["mmap_mode"]
     if max_nbytes is None or mode is None:
@@ -133,24 +133,24 @@ def local_parcel(
             packer, data = Packer(job, around, reducers, new_pickler), io.BytesIO()
             new_pickler(data, reducers).dump(packer.data)
         mode = "r+" if mode == "w+" else mode  # which would erase the file
-        yield LocalParcel(data.getvalue(), packer.rest, path, mode), packer.pack
+        yield LocalPayload(data.getvalue(), packer.rest, path, mode), packer.pack
 
 
-def memory_parcel(
-    job: Job, around: Surroundings, name: str = ""
-) -> tuple["MemoryParcel", Callable[[Any], bytes]]:
+def memory_payload(
+    job: Job, around: WorkerContext, name: str = ""
+) -> tuple["MemoryPayload", Callable[[Any], bytes]]:
     """Pack a job for a cluster. Return how to pack its tasks too."""
     file = io.BytesIO()
     reducers = arrays.ArrayWriter(lambda: file, LARGE, is_local=False).reducers
     packer = Packer(job, around, reducers, loky.new_pickler)
     name = name if hasattr(job, "release") else ""
-    return MemoryParcel(packer.data, packer.rest, file.getvalue(), name), packer.pack
+    return MemoryPayload(packer.data, packer.rest, file.getvalue(), name), packer.pack
 
 
-class MemoryParcel:
+class MemoryPayload:
     """A job in one object, for a cluster to send to each of its workers.
 
-    A job that must be released has a `name`, by which `release_parcel` finds it.
+    A job that must be released has a `name`, by which `release_payload` finds it.
     """
 
     def __init__(
@@ -160,7 +160,7 @@ class MemoryParcel:
 
     def __call__(self, task: bytes) -> Fit:
         job = UnpackedJob(self._data, self._rest + task, self._map_arrays)
-        if self.name and not job.surroundings.is_in_caller:
+        if self.name and not job.worker_context.is_in_caller:
             _unreleased.setdefault(self.name, job)
         return job(job.read_task())
 
@@ -184,8 +184,8 @@ class MemoryParcel:
 _unreleased: dict[str, UnpackedJob | None] = {}
 
 
-def release_parcel(name: str) -> None:
-    """Release the job of a `MemoryParcel`, if it has run in this process."""
+def release_payload(name: str) -> None:
+    """Release the job of a `MemoryPayload`, if it has run in this process."""
     job, _unreleased[name] = _unreleased.get(name), None
     if job is not None:
         job.release()
