@@ -72,23 +72,30 @@ def arguments(
 ) -> Iterator[str]:
     """Yield the signature of `item`, and its arguments unless they have been `seen`."""
     meanings = {
-        one.lstrip("*"): one for names, _, _ in described for one in names.split(", ")
+        spelling.lstrip("*"): spelling
+        for names, _, _ in described
+        for spelling in names.split(", ")
     }
     written = []
-    for one in inspect.signature(item).parameters.values():
-        is_variadic = one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
+    for parameter in inspect.signature(item).parameters.values():
+        is_variadic = parameter.kind in (
+            parameter.VAR_POSITIONAL,
+            parameter.VAR_KEYWORD,
+        )
         # Those of `Real` and `Integer` only catch the spellings of other tuners.
-        if one.name == "self" or (is_variadic and one.name not in meanings):
+        if parameter.name == "self" or (is_variadic and parameter.name not in meanings):
             continue
-        if one.name not in meanings:
-            raise ValueError(f"The docstring of {name} lacks the argument {one.name}.")
-        if one.kind is one.KEYWORD_ONLY and "*" not in written:
+        if parameter.name not in meanings:
+            raise ValueError(
+                f"The docstring of {name} lacks the argument {parameter.name}."
+            )
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in written:
             written.append("*")
-        shown = meanings[one.name]
-        if one.default is one.empty:
+        shown = meanings[parameter.name]
+        if parameter.default is parameter.empty:
             written.append(shown)
         else:
-            written.append(f"{shown}={literal(one.default)}")
+            written.append(f"{shown}={literal(parameter.default)}")
     call = f"{name}({', '.join(written)})"
     if len(call) > WIDTH:
         lines = textwrap.fill(", ".join(written), WIDTH - 4, break_on_hyphens=False)

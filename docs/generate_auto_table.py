@@ -29,8 +29,8 @@ def describe(parameter: Tune) -> str:
 def space_rows() -> Iterator[str]:
     yield "| Estimators | Space |\n|---|---|"
     for names, row in TABLE.items():
-        firsts = {one.name: one for one in reversed(row)}
-        shown = (one for one in row if firsts[one.name] is one)
+        firsts = {tune.name: tune for tune in reversed(row)}
+        shown = (tune for tune in row if firsts[tune.name] is tune)
         space = "<br>".join(map(describe, shown)) or "None: they tune themselves."
         yield f"| {', '.join(f'`{name}`' for name in names.split())} | {space} |"
     weights = "<br>".join(map(describe, CLASS_WEIGHTS))

@@ -66,7 +66,9 @@ def add_legend(figure: Figure) -> None:
 
 
 def main() -> None:
-    optimizers = {name: started(one) for name, one in ACQUISITIONS.items()}
+    optimizers = {
+        name: started(acquisition) for name, acquisition in ACQUISITIONS.items()
+    }
     figure, axes = pyplot.subplots(2, 3, figsize=(12, 4.8), height_ratios=(3.5, 1))
     figure.subplots_adjust(0.06, 0.18, 0.99, 0.88, wspace=0.22, hspace=0.08)
     writer = PillowWriter(fps=1)

@@ -44,7 +44,7 @@ def caption(figure):
 
 
 def labelled(ax, label):
-    return next(one for one in ax.get_children() if one.get_label() == label)
+    return next(artist for artist in ax.get_children() if artist.get_label() == label)
 
 
 def points(ax, label):

@@ -69,7 +69,9 @@ class Simulated(Workers):
 
     @property
     def free(self):
-        return [one for one in range(1, self.size + 1) if one not in self._running]
+        return [
+            worker for worker in range(1, self.size + 1) if worker not in self._running
+        ]
 
     def submit(self, ticket, task, worker=None):
         worker = worker or self.free[0]
@@ -100,7 +102,7 @@ class Simulated(Workers):
         return [entry[1:] for entry in self.log]
 
     def builds(self, key):
-        """How often each work is built, by workers that hold one piece at a time."""
+        """How often each piece of shared work is built, if a worker holds only one."""
         held, counts = {}, Counter()
         for worker, a, fold in self.log:
             work = key(a), fold

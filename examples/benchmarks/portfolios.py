@@ -232,7 +232,9 @@ def choose(tasks: list[Task], space: Space, n: int, size: int) -> list[dict[str,
     """Return a portfolio of `size` out of about `n` candidates."""
     rng = np.random.default_rng(0)
     firsts = tasks[0].kind.first_candidates
-    known: Any = [space.require(one, "A candidate", fill=True).unit for one in firsts]
+    known: Any = [
+        space.require(first, "A candidate", fill=True).unit for first in firsts
+    ]
     drawn = qmc.Sobol(len(space.names), seed=0).random(n // 2)
     units = np.vstack([drawn, *(unit[1:] for unit in known)])
     results = results_of(tasks, settings_at(space, units))
@@ -256,7 +258,8 @@ def judge(tasks: list[Task], space: Space, portfolio: list[dict[str, Any]]) -> s
         [[0.5] * width, qmc.Sobol(width, seed=1).random(len(portfolio) - 1)]
     )
     (ours, our_seconds, _), (plain, plain_seconds, _) = (
-        results_of(tasks, one) for one in (portfolio, settings_at(space, units))
+        results_of(tasks, candidates)
+        for candidates in (portfolio, settings_at(space, units))
     )
     cuts = 1 - ours.min(axis=0) / plain.min(axis=0)
     ratio = np.exp(np.log(our_seconds.sum(axis=0) / plain_seconds.sum(axis=0)).mean())
@@ -296,7 +299,7 @@ def main() -> None:
         narrower = Space(ranges | dict(kind.narrower))
         portfolio = choose(tasks, narrower, options.candidates, options.size)
         print(f"{name}: {' '.join(portfolio[0])}")
-        print(*(f"    {tuple(one.values())}," for one in portfolio), sep="\n")
+        print(*(f"    {tuple(settings.values())}," for settings in portfolio), sep="\n")
         print(judge(tasks_of(kind, others), Space(ranges), portfolio), flush=True)
 
 

@@ -136,8 +136,10 @@ def test_features_are_capped_for_the_weights_and_for_a_dense_table(monkeypatch):
 
 
 def test_a_cost_aware_search_prefers_settings_whose_output_is_shared(monkeypatch):
-    def n_vectorisers(price):
-        monkeypatch.setattr("skbayes._optimizer.proposal.LOG_PENALTY_FOR_STEPS", price)
+    def n_vectorisers(penalty):
+        monkeypatch.setattr(
+            "skbayes._optimizer.proposal.LOG_PENALTY_FOR_STEPS", penalty
+        )
         model = make_pipeline(TfidfVectorizer(), SVM)
         search = BayesSearchCV(model, "auto", n_iter="auto", cv=2, random_state=0)
         search.set_params(scoring="neg_mean_squared_error").fit(TEXTS, Y)

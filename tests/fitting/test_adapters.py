@@ -124,7 +124,9 @@ def outcome(search, X, y, params):
         except ValueError:
             table = {}
     scores = {name: table[name] for name in table if name.startswith("split")}
-    return scores, Counter((one.category, str(one.message)[:25]) for one in caught)
+    return scores, Counter(
+        (warning.category, str(warning.message)[:25]) for warning in caught
+    )
 
 
 def test_the_contract_covers_every_adapter_that_shares_work():
@@ -196,7 +198,7 @@ def test_a_model_without_a_seed_gets_one_draw_for_each_fold():
     seeded = (
         clone(model).set_params(n_estimators=n, random_state=seed) for n in (2, 5, 3)
     )
-    assert first == [cross_val_score(one, X, TARGET, cv=[fold])[0] for one in seeded]
+    assert first == [cross_val_score(copy, X, TARGET, cv=[fold])[0] for copy in seeded]
     np.random.seed(0)
     plain = GridSearchCV(model, SIZES, cv=[fold, fold]).fit(X, TARGET).cv_results_
     assert scores(0, reuse=False)[1] == plain["split1_test_score"].tolist()

@@ -143,7 +143,7 @@ def test_any_grid_scores_as_in_grid_search(compare, seed):
         {**grid, "model": [model], **{f"model__{key}": values[key] for key in values}}
         for model, values in (draw(models) for _ in range(draw([1, 2, 2])))
     ]
-    if not any(isinstance(one["model"][0], SVC | NuSVC) for one in subspaces):
+    if not any(isinstance(subspace["model"][0], SVC | NuSVC) for subspace in subspaces):
         X, y = X[:420], y[:420]  # only an SVM needs more, to get a matrix
     methods = "decision_function", "predict_proba"
     scorers = [

@@ -233,7 +233,7 @@ def test_any_row_is_a_plain_fit_with_about_the_best_rounds(seed, tmp_path):
         search.param_grid = space | {prefix + name: Integer(low, high)}
         search.fit(data, y, **params)
 
-    assert all("curve" in one["data"] for one in search._last_fit["records"])
+    assert all("curve" in record["data"] for record in search._last_fit["records"])
     assert_rows_are_plain_fits(search, data, y, params)
     best = best_of_a_long_fit(search, prefix + name, data, y, params)
     assert search.best_score_ >= best - 0.03
@@ -273,7 +273,7 @@ def test_a_fit_keeps_its_limit_on_threads():
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
-def test_a_watched_fit_leaves_its_fold_to_no_collector(library):
+def test_a_monitored_fit_leaves_its_fold_to_no_collector(library):
     booster = drawn_booster(lambda options: options[0], library, 0)
     name = "m__" + SIZE_NAMES.get(library, "n_estimators")
     model = Pipeline([("scale", StandardScaler()), ("m", booster)])
@@ -282,7 +282,7 @@ def test_a_watched_fit_leaves_its_fold_to_no_collector(library):
     gc.disable()
     try:
         search.fit(X, TARGET)
-        assert not [one for one in gc.get_objects() if type(one).__name__ == "Curve"]
+        assert not [obj for obj in gc.get_objects() if type(obj).__name__ == "Curve"]
     finally:
         gc.enable()
 
@@ -322,11 +322,11 @@ def test_a_metric_of_ranks_finds_the_ties_of_a_plain_fit(kind):
     options = {"cv": KFold(3), "scoring": "roc_auc"}
     space = {"n_estimators": Integer(2, 12)}
     search = BayesSearchCV(model, space, prune=True, **options).fit(kind(rows), y)
-    curves = [one["data"]["curve"] for one in search._last_fit["records"]]
+    curves = [record["data"]["curve"] for record in search._last_fit["records"]]
     for readings in zip(*curves, strict=True):
         model.set_params(n_estimators=readings[0]["rounds"])
         alone = cross_validate(model, kind(rows), y, **options)["test_score"]
-        assert [one["test"] for one in readings] == alone.tolist()
+        assert [reading["test"] for reading in readings] == alone.tolist()
 
 
 def test_rows_near_a_tie_are_those_between_classes_or_if_ranked_with_a_row():

@@ -45,7 +45,7 @@ def test_the_peak_is_the_plain_one_plus_the_limit(monkeypatch, limit, is_taken):
     plain = peak_bytes(search.set_params(reuse=False))
     assert peak_bytes(search.set_params(reuse=True)) < plain + limit * MB
     records = search._last_fit["records"]
-    assert {"reused" in one["data"] for one in records} == {is_taken}
+    assert {"reused" in record["data"] for record in records} == {is_taken}
 
 
 def test_output_that_is_too_large_is_made_again(compare, monkeypatch):
@@ -65,7 +65,9 @@ def test_nothing_is_kept_for_a_single_candidate(monkeypatch, space):
 
 
 def kept_bytes():
-    return sum(one.nbytes for caches in cache._by_token.values() for one in caches.idle)
+    return sum(
+        idle.nbytes for caches in cache._by_token.values() for idle in caches.idle
+    )
 
 
 @pytest.mark.parametrize(("leaves", "is_kept"), [((1, 3), True), ((1, 500), False)])
@@ -111,7 +113,7 @@ def test_the_least_recently_used_goes_first():
         assert [kept.take(work) for work in works] == [0, None, 2, None]
 
 
-def test_a_work_is_dropped_after_its_last_user():
+def test_shared_work_is_dropped_after_its_last_consumer():
     caches, work, sizes = Caches(), SharedWork(0, 2, is_counted=True), []
     for _ in range(2):
         with caches.lent(0, [work], MB) as kept:

@@ -63,7 +63,9 @@ def test_sizes_in_any_order_score_as_they_do_alone(name, params):
         assert [search.cv_results_[f"split{k}_test_score"][row] for k in (0, 1)] == [
             *alone
         ]
-    shared = {one["params"][size] for one in records if "reused" in one["data"]}
+    shared = {
+        record["params"][size] for record in records if "reused" in record["data"]
+    }
     assert shared >= {2}
 
 
@@ -119,7 +121,7 @@ def test_a_time_that_decides_the_winner_is_measured():
     model, grid, y, _ = case(*ENSEMBLES[1])
     limits = {"mean_fit_time": (None, 1e6)}
     search = searcher(model, grid, metric_constraints=limits, cv=2).fit(X, y)
-    assert not any("reused" in one["data"] for one in search._last_fit["records"])
+    assert not any("reused" in record["data"] for record in search._last_fit["records"])
 
 
 def test_xgboost_recodes_the_categories_of_the_test_rows(compare):

@@ -79,7 +79,9 @@ def test_few_support_vectors_are_left_to_libsvm(compare):
 
 
 @pytest.mark.parametrize(("n_consumers", "n_taken"), [(2, 0), (9, 18)])
-def test_more_users_make_up_for_fewer_support_vectors(compare, n_consumers, n_taken):
+def test_more_consumers_make_up_for_fewer_support_vectors(
+    compare, n_consumers, n_taken
+):
     rows, y = make_blobs(1200, 8, centers=2, cluster_std=7, random_state=0)
     grid = {"C": np.geomspace(1, 2, n_consumers).tolist()}
     assert compare(SVC(), grid, rows, y).get("matrix", 0) == n_taken
@@ -88,7 +90,7 @@ def test_more_users_make_up_for_fewer_support_vectors(compare, n_consumers, n_ta
 @pytest.mark.parametrize(
     "grid",
     [{"C": np.geomspace(1, 100, 30).tolist()}, {"C": [1, 2, 3], "gamma": [2e-4]}],
-    ids=["many users", "a wide kernel"],
+    ids=["many consumers", "a wide kernel"],
 )
 def test_classes_that_lie_apart_get_no_matrix(compare, grid):
     apart, y = make_blobs(3000, 20, centers=2, random_state=0)

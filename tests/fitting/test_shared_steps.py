@@ -183,7 +183,9 @@ def test_weights_reach_a_first_step_with_and_without_routing(compare):
     with config_context(enable_metadata_routing=True):
         last = Ridge().set_fit_request(sample_weight=True)
         scorer = make_scorer(r2_score).set_score_request(sample_weight=True)
-        first = [Scale().set_fit_request(sample_weight=one) for one in (True, False)]
+        first = [
+            Scale().set_fit_request(sample_weight=request) for request in (True, False)
+        ]
         grid, params = {"s0": first, **ALPHAS}, {"sample_weight": weights}
         taken = compare(pipe(first[0], last=last), grid, X, y, params, scoring=scorer)
         assert taken == {"steps": 8}
@@ -246,7 +248,7 @@ def test_errors_and_lines_are_those_of_the_plain_path(capsys, clock):
         lines = capsys.readouterr().out.splitlines()
         seen.append(
             (
-                [str(one.message) for one in caught],
+                [str(warning.message) for warning in caught],
                 sorted(line for line in lines if line.startswith("[CV")),
             )
         )

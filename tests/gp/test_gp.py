@@ -23,7 +23,7 @@ from skbayes._gp.warp import Warp
 from skbayes.kernels import Matern52, PowerExponential, SquaredExponential
 
 RNG = np.random.default_rng(0)
-LABELLED = np.array([False, False, True])
+CATEGORICAL = np.array([False, False, True])
 OURS = [Matern52(), SquaredExponential(), PowerExponential()]
 KERNELS = [*OURS, Matern52(0.5, "fixed"), RBF([1.0] * 3), RationalQuadratic()]
 
@@ -66,10 +66,10 @@ def assert_is_textbook(model, name, is_categorical, X_new):
 @pytest.mark.parametrize("kernel", OURS, ids=repr)
 @pytest.mark.parametrize("case", DATA)
 def test_posterior_is_the_textbook_one(kernel, case):
-    kernel_prior = prior_of(kernel, LABELLED)
+    kernel_prior = prior_of(kernel, CATEGORICAL)
     theta = fit_hyperparameters(kernel_prior, DATA[case])
     model = Model.conditioned(kernel_prior, theta, DATA[case])
-    assert_is_textbook(model, type(kernel).__name__, LABELLED, X_NEW)
+    assert_is_textbook(model, type(kernel).__name__, CATEGORICAL, X_NEW)
 
 
 def test_every_model_of_an_optimiser_is_a_textbook_gp():
@@ -94,12 +94,12 @@ def test_every_model_of_an_optimiser_is_a_textbook_gp():
 
 @pytest.mark.parametrize("case", VARIED)
 def test_loss_is_the_density_of_the_data_and_the_prior(case):
-    kernel_prior, data = prior_of(None, LABELLED), DATA[case]
+    kernel_prior, data = prior_of(None, CATEGORICAL), DATA[case]
     mean, sd, _ = prior(kernel_prior)
 
     def textbook(theta):
         *scales, amplitude, noise, _ = np.exp(theta)
-        K = oracles.kernel_matrix("Matern52", data.X, data.X, scales, LABELLED)
+        K = oracles.kernel_matrix("Matern52", data.X, data.X, scales, CATEGORICAL)
         warp = data.warp(theta[-1])
         slopes = (warp.forward(data.y + 1e-8) - warp.forward(data.y - 1e-8)) / 2e-8
         doubt = (slopes * (0 if data.errors is None else data.errors)) ** 2
@@ -120,7 +120,7 @@ def test_loss_is_the_density_of_the_data_and_the_prior(case):
 @pytest.mark.parametrize("case", VARIED)
 @pytest.mark.parametrize("log_width", [-2.0, 12.0])
 def test_loss_gradient(kernel, case, log_width):
-    kernel_prior = prior_of(kernel, LABELLED)
+    kernel_prior = prior_of(kernel, CATEGORICAL)
     loss, theta = (
         NegativeLogPosterior(kernel_prior, DATA[case]),
         prior(kernel_prior)[0] + 0.3,
@@ -131,7 +131,7 @@ def test_loss_gradient(kernel, case, log_width):
 
 
 def test_an_estimate_counts_for_less_than_an_exact_value():
-    kernel_prior, data = prior_of(None, LABELLED), DATA["estimates"]
+    kernel_prior, data = prior_of(None, CATEGORICAL), DATA["estimates"]
     model = Model.conditioned(kernel_prior, prior(kernel_prior)[0], data)
     slopes = (model.warp.forward(Y + 1e-8) - model.warp.forward(Y - 1e-8)) / 2e-8
     doubt = (slopes * data.errors) ** 2
@@ -174,7 +174,7 @@ def test_the_warp_standardises_rises_and_inverts(width):
 
 
 def test_imputing_gives_a_new_gp_that_is_sure_there():
-    kernel_prior = prior_of(None, LABELLED)
+    kernel_prior = prior_of(None, CATEGORICAL)
     gp = Model.conditioned(kernel_prior, prior(kernel_prior)[0], DATA["usual"]).gp
     before = gp.posterior(X_NEW)
     mean, std = gp.with_exact(X_NEW[:1], np.array([2.0])).posterior(X_NEW[:1])

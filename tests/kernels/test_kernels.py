@@ -11,7 +11,7 @@ each_kernel = pytest.mark.parametrize(
     "kind", [Matern52, SquaredExponential, PowerExponential]
 )
 SCALES = [0.3, 1.5, 0.8]
-# A repeated row, plain negative numbers, labels, and numbers beside labels.
+# A repeated row, plain negative numbers, categories, and numbers beside categories.
 X = np.array(
     [[-0.4, -1, 0.2], [0.9, -0.5, -1], [0.1, -1, -2], [0.1, -1, -2], [0.5, -0.5, 0.9]]
 )

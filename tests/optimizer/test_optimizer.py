@@ -60,7 +60,7 @@ def test_maximising_mirrors_minimising():
     down = run(Optimizer(SQUARE, random_state=0), 12)
     up = run(Optimizer(SQUARE, "maximize", random_state=0), 12, lambda **p: -bowl(**p))
     assert list(column(up, "a")) == list(column(down, "a"))
-    low, high = (one.predict([{"a": 0.1, "b": 0.9}]) for one in (down, up))
+    low, high = (optimizer.predict([{"a": 0.1, "b": 0.9}]) for optimizer in (down, up))
     assert_allclose([high.lower, high.value], [-low.upper, -low.value])
 
 

@@ -54,7 +54,7 @@ def test_evaluations_are_in_order_and_in_their_own_units():
     tried = np.array([[t.params["a"], t.params["b"]] for t in optimizer.trials])
     for params, expected in [(None, tried), ("a", np.c_[1:7, tried[:, 0]])]:
         ax = plot_evaluations(optimizer, params).axes[0]
-        dots = max((one.get_offsets() for one in ax.collections), key=len)
+        dots = max((drawn.get_offsets() for drawn in ax.collections), key=len)
         assert_allclose(dots, expected)
 
 

@@ -66,7 +66,7 @@ def test_a_given_axes_is_drawn_on_and_its_neighbour_left_alone(plot):
 def test_a_single_axes_is_split_within_its_own_box():
     ax = pyplot.figure().add_axes((0.5, 0.5, 0.4, 0.4))
     top, bottom = (
-        one.get_position() for one in plot_surrogate(told([1, 2]), ax=ax).axes
+        panel.get_position() for panel in plot_surrogate(told([1, 2]), ax=ax).axes
     )
     assert_allclose([bottom.x0, bottom.y0, top.x1, top.y1], [0.5, 0.5, 0.9, 0.9])
     assert bottom.y1 < top.y0

@@ -30,7 +30,7 @@ def test_huge_values_are_arrows_at_the_edge(plot, places, direction, sign):
 
 def test_huge_values_leave_the_colours_to_the_others():
     ax, bar = plot_evaluations(told(LOSSES)).axes
-    faces = max((one.get_facecolor() for one in ax.collections), key=len)
+    faces = max((drawn.get_facecolor() for drawn in ax.collections), key=len)
     assert len(np.unique(faces[1:-1], axis=0)) == 6
     assert_allclose(bar.get_ylim(), [1, 4])
     assert len(bar.patches) == 1  # the arrow for what lies beyond

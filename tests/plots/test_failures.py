@@ -31,7 +31,7 @@ def test_a_curve_ends_where_fits_fail(failing):
     a, mean = labelled(ax, "Prediction").get_data()
     hatched = labelled(ax, "Likely to fail").get_path()
     assert (np.isnan(mean) == (a > 5)).all()
-    assert [hatched.contains_point((one, 0.5)) for one in a] == list(a > 5)
+    assert [hatched.contains_point((value, 0.5)) for value in a] == list(a > 5)
 
 
 @pytest.mark.parametrize("show", ["objective", "seconds"])

@@ -40,7 +40,7 @@ def test_no_panel_mixes_two_kinds(optimizer, params):
     assert list(panels) == ["trees", "svm"] and "svm" in caption(figure)
     for kind, ax in panels.items():
         own = [t.params["depth"] for t in optimizer.trials if t.params["model"] == kind]
-        drawn = max((one.get_offsets() for one in ax.collections), key=len)
+        drawn = max((dots.get_offsets() for dots in ax.collections), key=len)
         assert drawn[:, 1].tolist() == own
 
 

@@ -23,7 +23,7 @@ def test_one_parameter_shows_the_prediction_and_the_next_point(direction):
     optimizer = told([3, 1, 2, 5, 4], direction=direction)
     top, bottom = plot_surrogate(optimizer).axes
     x, mean = labelled(top, "Prediction").get_data()
-    grid = [{"x": one} for one in x]
+    grid = [{"x": value} for value in x]
     assert_allclose(mean, optimizer.predict(grid).value)
     for sigmas in (1, 2, 3):
         band = labelled(top, f"±{sigmas}\N{GREEK SMALL LETTER SIGMA}")
@@ -45,7 +45,7 @@ def test_seconds_and_failure_are_the_optimisers_predictions():
         labelled(plot_surrogate(optimizer, show=show).axes[0], "Prediction").get_data()
         for show in ("seconds", "failure")
     )
-    expected = optimizer.predict([{"x": one} for one in x])
+    expected = optimizer.predict([{"x": value} for value in x])
     assert_allclose(seconds, expected.seconds)
     assert_allclose(chance, 1 - expected.p_feasible)
 
@@ -74,7 +74,7 @@ def test_slices_pass_through_the_best_trial_with_a_band():
     best = optimizer.best
     for name, ax in zip("abc", plot_surrogate(optimizer).axes, strict=True):
         x, mean = labelled(ax, "Prediction").get_data()
-        expected = optimizer.predict([best.params | {name: one} for one in x])
+        expected = optimizer.predict([best.params | {name: value} for value in x])
         assert_allclose(mean, expected.value)
         heights = labelled(ax, "95% band").get_paths()[0].vertices[:, 1]
         assert_allclose(heights.min(), expected.lower.min())

@@ -83,5 +83,5 @@ def test_the_lines_of_the_fits_are_a_grid_searchs(verbose, scoring, train, capsy
         search = kind(Ridge(), {"alpha": [1, 2]}, cv=2, refit=False, **options)
         search.fit(X_VALUES, Y_VALUES)
         lines = capsys.readouterr().out.splitlines()
-        printed.append([one.partition("time=")[0] for one in lines if "[CV" in one])
+        printed.append([line.partition("time=")[0] for line in lines if "[CV" in line])
     assert printed[0] == printed[1] and len(printed[0]) >= 4

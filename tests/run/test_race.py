@@ -197,7 +197,7 @@ def test_a_race_that_goes_on_with_another_budget_loses_no_fit(tmp_path):
     records = fit_lines(journal)
     rows = run(Toy(prunes=True), Simulated(), range(60), n_iter=20, checkpoint=tmp_path)
     counted = {(a, fold) for a, _status, folds in summary(rows) for fold in folds}
-    assert counted > {(one["params"]["a"], one["fold"]) for one in records}
+    assert counted > {(record["params"]["a"], record["fold"]) for record in records}
 
 
 def test_one_worker_runs_no_fit_that_does_not_count():
@@ -208,9 +208,9 @@ def test_one_worker_runs_no_fit_that_does_not_count():
 def test_more_workers_end_a_race_sooner():
     def time_on(size):
         workers = [Simulated(size, seed=seed) for seed in range(3)]
-        for seed, one in enumerate(workers):
-            run(Toy(prunes=True), one, range(60), n_iter="auto", random_state=seed)
-        return sum(one.now for one in workers)
+        for seed, pool in enumerate(workers):
+            run(Toy(prunes=True), pool, range(60), n_iter="auto", random_state=seed)
+        return sum(pool.now for pool in workers)
 
     alone = time_on(1)
     assert time_on(2) < 0.65 * alone and time_on(16) < 0.25 * alone

@@ -93,7 +93,7 @@ def assert_like_grid_search(search, *data, grid=None, **params):
     for method in ("predict", "predict_proba", "transform", "decision_function"):
         assert hasattr(ours, method) == hasattr(theirs, method)
         if hasattr(ours, method):
-            results = (getattr(one, method)(data[0]) for one in (ours, theirs))
+            results = (getattr(fitted, method)(data[0]) for fitted in (ours, theirs))
             np.testing.assert_array_equal(*results)
     return ours
 

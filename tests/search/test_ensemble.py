@@ -132,12 +132,14 @@ class Pick(Column):
 def test_a_lower_log_loss_may_not_cost_the_searchs_own_metric():
     weights = [None, {"common": 1, "rare": 30}]
     labels = np.array(["common", "rare"])[y]
-    models = [LogisticRegression(class_weight=one) for one in weights]
+    models = [LogisticRegression(class_weight=weight) for weight in weights]
     search = searched(models, X, labels, scoring="recall_macro")
     tilted = [FixedThresholdClassifier(model, threshold=0.1) for model in CLASSIFIERS]
-    for one, target in ((search, labels), (searched(tilted, scoring="recall"), y)):
-        scores = cross_val_score(one.ensemble(), X, target, cv=CV, scoring=one.scoring)
-        assert scores.mean() >= one.best_score_
+    for fitted, target in ((search, labels), (searched(tilted, scoring="recall"), y)):
+        scores = cross_val_score(
+            fitted.ensemble(), X, target, cv=CV, scoring=fitted.scoring
+        )
+        assert scores.mean() >= fitted.best_score_
 
 
 @pytest.mark.parametrize(

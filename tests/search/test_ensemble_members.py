@@ -188,7 +188,9 @@ def test_routed_metadata_reaches_each_member_under_its_own_name():
         ]
         found = EnsembleRegressor(members).fit(X, VALUES, w=WEIGHTS).predict(NEW)
     alone = Ridge().fit(X, VALUES, WEIGHTS), Ridge(9).fit(X, VALUES)
-    assert_allclose(found[:, 0], np.mean([one.predict(NEW) for one in alone], axis=0))
+    assert_allclose(
+        found[:, 0], np.mean([model.predict(NEW) for model in alone], axis=0)
+    )
 
 
 def test_routed_weights_reach_the_ensembles_own_score():

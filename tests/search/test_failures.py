@@ -88,7 +88,11 @@ def test_a_bound_is_judged_on_the_folds_that_work():
 def test_a_cause_is_given_once_whatever_values_it_quotes():
     with pytest.warns(FitFailedWarning) as caught:
         searcher(Picky()).fit(ROWS)
-    (text,) = (str(one.message) for one in caught if one.category is FitFailedWarning)
+    (text,) = (
+        str(warning.message)
+        for warning in caught
+        if warning.category is FitFailedWarning
+    )
     assert text.count("needs another row\n") == 1
     assert "12 fits failed with the following error" in text
 
@@ -102,7 +106,9 @@ def test_a_scorer_that_always_raises_is_reported_once(scoring):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         search = searcher(space=SQUARE, scoring=scoring, refit=False).fit(ROWS)
-    (text,) = (str(one.message) for one in caught if "no score" in str(one.message))
+    (text,) = (
+        str(warning.message) for warning in caught if "no score" in str(warning.message)
+    )
     assert text.startswith("Scoring failed. The score on 36 train-test partitions")
     assert "no score at a=0.5" in search.trials_[0].error
 

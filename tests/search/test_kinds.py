@@ -258,4 +258,4 @@ def test_a_range_that_ends_at_one_may_go_on_unless_it_is_a_share(
     name, n_warnings, recwarn
 ):
     searcher(Rising(), {name: Real(0.01, 1, log=True)}).fit(X_VALUES, Y_VALUES)
-    assert [one.category for one in recwarn] == n_warnings * [BoundWarning]
+    assert [warning.category for warning in recwarn] == n_warnings * [BoundWarning]

@@ -98,8 +98,8 @@ def test_a_search_that_opens_with_a_portfolio_stops_soon():
 def test_a_pickle_keeps_the_portfolio():
     optimizer = searched(TREES).optimizer_
     again = pickle.loads(pickle.dumps(optimizer))
-    covers = [one.covers for one in optimizer._engine.portfolio]
-    assert [one.covers for one in again._engine.portfolio] == covers
+    covers = [entry.covers for entry in optimizer._engine.portfolio]
+    assert [entry.covers for entry in again._engine.portfolio] == covers
     assert len(covers) == 3 and "max_depth" in covers[0]
 
 

@@ -198,7 +198,7 @@ def test_several_outputs_and_none():
     kept = keeping(model, {}, scoring=own_scorer).fit(X, Y).out_of_fold()
     assert_array_equal(kept.predict, cross_val_predict(model, X, Y, cv=CV))
     expected = cross_val_predict(model, X, Y, cv=CV, method="predict_proba")
-    assert [one.tolist() for one in kept.predict_proba] == [
+    assert [output.tolist() for output in kept.predict_proba] == [
         e.tolist() for e in expected
     ]
     model = KMeans(2, n_init=1, random_state=0)

@@ -63,7 +63,7 @@ def up_to(limit):
 
 
 def curves_of(search):
-    return [one["data"].get("curve") for one in search._last_fit["records"]]
+    return [record["data"].get("curve") for record in search._last_fit["records"]]
 
 
 def test_the_rounds_are_the_best_of_the_mean_curve():
@@ -71,7 +71,7 @@ def test_the_rounds_are_the_best_of_the_mean_curve():
     curves = curves_of(search)
     reached = [point["rounds"] for point in min(curves, key=len)]
     plain = (booster(learning_rate=0.4, n_estimators=rounds) for rounds in reached)
-    scores = np.array([cross_val_score(one, X, y, cv=CV) for one in plain])
+    scores = np.array([cross_val_score(model, X, y, cv=CV) for model in plain])
     assert search.best_params_ == {
         "early_stopping_round": None,
         "n_estimators": reached[scores.mean(axis=1).argmax()],
@@ -305,7 +305,8 @@ def test_a_choice_of_dart_has_its_rounds_sampled():
     search = searched(booster(), space, n_iter=8, prune=True)
     records = search._last_fit["records"]
     found = {
-        (one["params"]["boosting_type"], "curve" in one["data"]) for one in records
+        (record["params"]["boosting_type"], "curve" in record["data"])
+        for record in records
     }
     assert found == {("gbdt", True), ("dart", False)}
 
@@ -341,7 +342,7 @@ def test_a_rule_sees_numbers_and_only_the_users_names():
 
     search = searched(stopping(), RANGE, param_constraint=rule)
     rounds = [params["n_estimators"] for params in search.cv_results_["params"]]
-    assert rounds == [9, 2]  # the last checkpoints that it allows
+    assert rounds == [9, 2]  # the last evaluation rounds that it allows
 
 
 @pytest.mark.parametrize("rounds", [[5, 20], Categorical([20, 5]), Integer(20, 20)])

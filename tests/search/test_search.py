@@ -301,7 +301,7 @@ class Rounds(Bowl):
 
 @pytest.mark.parametrize("log_scale", [True, False])
 @pytest.mark.parametrize("own", [{"size": 10}, {"n_rounds": 10}, {"n_rounds": 4000}])
-def test_the_opening_starts_from_the_cheap_end(own, log_scale, clock):
+def test_the_initial_design_starts_from_the_cheap_end(own, log_scale, clock):
     space = {"a": Real(0, 1), next(iter(own)): Integer(5, 5000, log=log_scale)}
     for seed in range(4):
         search = searcher(Rounds(**own), space, n_iter=8, max_time=2, refit=False)

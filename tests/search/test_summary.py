@@ -349,7 +349,7 @@ def test_a_summary_with_every_row_still_fits_and_shows_the_winner():
         metric_constraints={"mean_test_a": (0.2, None)},
         initial_params=[{"model": kinds[9], "model__fault": None}],
     ).fit(ROWS)
-    failed = [row for row, one in enumerate(search.trials_) if one.error]
+    failed = [row for row, trial in enumerate(search.trials_) if trial.error]
     for row, word in zip(failed, ["rows", "columns", "labels"], strict=False):
         search.trials_[row] = replace(search.trials_[row], error=f"Bad {word}. " * 20)
     text = said(search)

@@ -106,7 +106,7 @@ def test_numbers_rise_evenly_on_their_own_scale(written, values):
     assert first == pytest.approx(second) and first > 0
 
 
-def test_other_choices_are_distinct_labels():
+def test_other_choices_are_distinct_categories():
     for written in (Categorical([3, 1, 2]), [True, False, None]):
         codes = features_of(written, getattr(written, "values", written))
         assert len(set(codes)) == 3 and (codes < 0).all()
@@ -283,7 +283,7 @@ def test_listing_many_dicts_does_not_search_them(monkeypatch):
     assert len(list(space.grid_points())) == len(calls) == 200
 
 
-def test_an_integer_too_large_for_a_float_is_a_label():
+def test_an_integer_too_large_for_a_float_is_a_category():
     optimizer = Optimizer({"n": [1, 2, 2**1024]}, random_state=0)
     assert {optimizer.ask()["n"] for _ in range(3)} == {1, 2, 2**1024}
 

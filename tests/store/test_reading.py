@@ -241,7 +241,7 @@ def test_a_journal_of_any_format_is_read(path, tmp_path, capsys):
     shutil.copy(path, tmp_path)
     (run,) = read_checkpoint(tmp_path)
     header, *lines = map(json.loads, path.read_bytes().splitlines())
-    fits = {(one["candidate"], one["fold"]) for one in lines if "links" not in one}
+    fits = {(line["candidate"], line["fold"]) for line in lines if "links" not in line}
     assert sum(run.cv_results_["n_folds"]) == len(fits)
     if not header["folds"] and header["format"] < 3:  # its direction is not known
         assert run.best_params_ is None

@@ -246,4 +246,4 @@ def test_no_stage_of_a_search_keeps_another_thread_from_warning(stage):
             default_space(model, ROWS, ROWS[:, 0])
         others.__exit__(None, None, None)
         warnings.warn("later", stacklevel=1)
-    assert [str(one.message) for one in shown][-1:] == ["later"]
+    assert [str(warning.message) for warning in shown][-1:] == ["later"]

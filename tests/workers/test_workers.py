@@ -405,7 +405,7 @@ def test_a_worker_gets_the_rows_of_one_fold_at_a_time():
         """Stands for a side of a fold. Its process counts those that are alive."""
 
     def n_sides_held(model, X):
-        return sum(type(one).__name__ == "Rows" for one in gc.get_objects())
+        return sum(type(obj).__name__ == "Rows" for obj in gc.get_objects())
 
     folds = [(Rows([0, 1]), [2, 3]) for _ in range(20)]
     search = searcher(space={"a": [0]}, cv=folds, scoring=n_sides_held, n_jobs=2)
