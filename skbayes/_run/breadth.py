@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 from skbayes._run.plan import RunPlan
 
-# New candidates that a race has under way, up to one worker a fold. With more, one
-# worker would choose them worse; with fewer, several would be idle.
+# The most candidates of a race that lack their first stage at once, unless it
+# `is_wide`. With more, one worker would choose them worse; with fewer, several workers
+# would be idle.
 N_UNJUDGED = 5
-# Beyond that, for each worker. The window is wider, so that a slow fit idles few.
+# A wide race allows this many such candidates, and this many fits asked for, per
+# worker. There are more fits than workers, so that a slow fit idles few workers.
 UNJUDGED_PER_WORKER, WINDOW_PER_WORKER = 0.75, 2
-MODELS_PER_WINDOW = 4  # fits of the models, while that many candidates are judged
+# How often the engine's models are fitted while one full set of candidates under way is
+# judged.
+MODELS_PER_WINDOW = 4
 
 
 @dataclass
@@ -22,7 +26,10 @@ class Breadth:
 
     @property
     def is_wide(self) -> bool:
-        """Whether a race has workers to spare, and may choose its fits accordingly."""
+        """Whether a race has workers to spare.
+
+        A repeatable run goes by the user's `n_points` instead, if that is given.
+        """
         if self.plan.n_points < math.inf and self.plan.is_repeatable:
             return self.plan.n_points > N_UNJUDGED
         return self.n_workers > self.plan.n_folds
@@ -57,7 +64,7 @@ class Breadth:
 
     @property
     def verdicts_per_model(self) -> int:
-        """The fewest verdicts after which the engine's models are fitted anew."""
+        """How many candidates to judge before the engine's models are fitted anew."""
         if not self.plan.is_repeatable:
             return 1
         at_once = self.most_unjudged if self.plan.races else self.most_candidates

@@ -31,8 +31,10 @@ class CandidateSource:
         self._plan, self._engine, self._replay = plan, engine, replay
         self._problem, self._is_cost_aware = problem, budget.stops_by_itself
         self._n_started = 0
-        self.wanted: list[Params] = []  # before the search may stop
-        self.to_beat: float | None = None  # by the next proposal, if not the best value
+        # Points to try before the search may count as converged.
+        self.wanted: list[Params] = []
+        # The score that the next proposal should beat. None means the best so far.
+        self.to_beat: float | None = None
 
     def has_stored_next(self) -> bool:
         """Whether the next candidate has stored fits, and there is budget for it."""
@@ -59,8 +61,9 @@ class CandidateSource:
     ) -> Candidate:
         """Start the next candidate, or raise `SpaceExhausted` or `OutOfTime`.
 
-        With `fills_gaps`, one that a crash cut off before any fit is proposed again.
-        `max_cost` is the bound on a trade-off's cost that the engine now works under.
+        With `fills_gaps`, a candidate that a crash cut off before any fit is proposed
+        again, ahead of the next stored candidate. `max_cost` is the bound on a
+        trade-off's cost that the engine now works under.
         """
         row, listed, engine = self._n_started, self._plan.listed, self._engine
         is_guided = row >= len(listed) and n_successes >= engine.n_initial_points

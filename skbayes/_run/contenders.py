@@ -1,4 +1,4 @@
-"""Which waiting rows deserve more folds, and which folds. Both races ask here."""
+"""Which waiting rows deserve more folds, and which folds, for `Race` and `Waves`."""
 
 import numpy as np
 
@@ -6,9 +6,13 @@ from skbayes._run.means import looks_better
 from skbayes._run.table import ScoreTable, State
 from skbayes._typing import Array
 
-REACH = 1.75  # its own standard errors, by which a contender's estimate may fall short
-GAIN = 0.5  # the least that matters, in standard errors of the best row's mean
-SAME_COST = 0.003  # of the range of all costs: no row is kept for so small a saving
+# A row is a contender if its estimate falls short of the score to beat by less than
+# this many of its own standard errors.
+REACH = 1.75
+# The smallest gain that matters, in standard errors of the best row's mean.
+GAIN = 0.5
+# Costs count as equal if they differ by less than this share of the range of costs.
+SAME_COST = 0.003
 
 
 def gain_that_matters(table: ScoreTable, tol: float) -> float:
@@ -19,7 +23,7 @@ def gain_that_matters(table: ScoreTable, tol: float) -> float:
 def rivals_of(table: ScoreTable, rows: Array) -> Array:
     """Return the complete row that each of `rows` must beat, or -1 if there is none.
 
-    That is the best row, or under a trade-off the best that is probably no dearer.
+    That is the best row, or under a trade-off the best that probably costs no more.
     """
     costs, best = table.mean_costs(), -1 if table.best is None else table.best
     is_complete = (table.states == State.COMPLETE) & np.isfinite(costs)
@@ -38,7 +42,8 @@ def rivals_of(table: ScoreTable, rows: Array) -> Array:
 def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
     """Return the waiting rows, the likeliest to beat a rival by `gain` first.
 
-    With them comes how far each falls short of that, in its own standard errors.
+    Also return how far each row falls short of its rival's mean plus `gain`, in the
+    row's own standard errors.
     """
     rows = np.flatnonzero((table.states == State.WAITING) & ~table.is_ruled_out)
     means, errors = table.estimates.means[rows], table.estimates.errors[rows]
@@ -65,7 +70,8 @@ def contenders(table: ScoreTable, gain: float) -> Array:
     )
     may_win = shortfalls < REACH
     may_win |= looks_better(scores, table.estimates.means[rows], best)
-    # Of rows that tie, the first wins. It may be the first that is level so far.
+    # Of rows that tie, the earliest wins. So keep the earliest row that comes before
+    # its rival and has not scored below the rival on any fold.
     is_level = (rows < rivals) & ~(scores < best).any(axis=1)
     if is_level.any():
         may_win |= rows == rows[is_level].min()
@@ -73,7 +79,7 @@ def contenders(table: ScoreTable, gain: float) -> Array:
 
 
 def most_doubtful_first(table: ScoreTable, row: int) -> Array:
-    """Return the folds that a row lacks, from the stage that would tell the most on."""
+    """Return the folds that a row lacks, with the most informative stage first."""
     folds = table.missing(row)
     stages = np.arange(len(folds)) // table.stages.size
     doubts = np.bincount(stages, table.estimates.doubts[row, folds])

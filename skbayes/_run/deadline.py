@@ -1,4 +1,4 @@
-"""What `max_time` leaves time for. Without one, there is time for everything."""
+"""Decide which fits there is time for under `max_time`, if it is set."""
 
 import math
 
@@ -15,8 +15,8 @@ RESERVE = 1.2  # times the seconds that the leader is expected to need
 class Deadline:
     """Keeps a run within its time, and leaves it enough to complete a winner.
 
-    With `foresees`, a fit must not just start in time: its candidate must be expected
-    to finish.
+    With `foresees`, a fit starts only if all the remaining folds of its candidate are
+    expected to finish in time. Otherwise any time left is enough.
     """
 
     def __init__(

@@ -24,7 +24,8 @@ Result = Fit | BaseException
 class Dispatcher:
     """Runs each fit once, however often it is asked for, and has it stored on arrival.
 
-    It holds a result back while `short_folds` of its row are fitted again, further.
+    A booster's result is held back while the row's `short_folds`, which stopped at too
+    few rounds, are fitted again.
 
     In a repeatable run, a window of fits may be asked for at once, and results come
     back in the order of asking: what the policy sees depends on no timing or worker.
@@ -52,7 +53,8 @@ class Dispatcher:
         problem, candidates = self._problem, self._candidates
         key_of = cache(lambda row: problem.shared_work(candidates[row].point))
         self._queue = FitQueue(key_of, self._plan.n_points)
-        self._again: dict[Cell, None] = {}  # the short folds, until they have arrived
+        # Short folds to fit again. Each stays here until its new result arrives.
+        self._again: dict[Cell, None] = {}
         self._held: set[Cell] = set()
         self._running: set[Cell] = set()
         self._arrived: dict[Cell, Result] = {}  # and not taken yet
@@ -87,7 +89,8 @@ class Dispatcher:
             if not self._holds_back(cell, policy):
                 return self._strike(cell), arrived.pop(cell)
         is_needed = policy.needed_rows()
-        # The later fits of a whole grid come to the front in their turn.
+        # Look only at the oldest fits. A whole grid asks for all its fits at once, and
+        # the later ones reach the front in their turn.
         for cell in islice(self._asked, 1 if in_order else 2 * self._workers.size):
             is_late = cell in self._queue and not self._has_time_for(cell.row)
             if is_late or not is_needed[cell.row]:
@@ -110,7 +113,8 @@ class Dispatcher:
         self._wait()
         self._starts_at_once = not workers.runs_in_wait
         if self._starts_at_once and workers.size > 1 and not self._has_lost_a_worker():
-            self._start_needed(policy)  # before the caller takes time to think
+            # Keep the workers busy while the caller chooses the next fits.
+            self._start_needed(policy)
 
     def leftovers(self) -> list[tuple[Cell, Fit]]:
         """Return the fits that were asked for and have arrived, but were not taken."""
@@ -120,7 +124,7 @@ class Dispatcher:
         return [(cell, fit) for cell, fit in arrivals if isinstance(fit, Fit)]
 
     def _holds_back(self, cell: Cell, policy: Policy) -> bool:
-        """Whether an arrived fit must wait for short folds, which are then due."""
+        """Whether an arrived fit must wait for short folds. If so, queue the folds."""
         row = cell.row
         is_fit = isinstance(self._arrived[cell], Fit)
         folds = is_fit and self._results.short_folds(cell)
@@ -132,14 +136,14 @@ class Dispatcher:
         return True
 
     def _release(self) -> None:
-        """Let held fits arrive again, if their rows wait for no short fold."""
+        """Move held fits back to the arrivals, if their rows await no short fold."""
         rows = {cell.row for cell in self._again}
         for cell in [cell for cell in self._held if cell.row not in rows]:
             self._held.remove(cell)
             self._is_known(cell)
 
     def _is_known(self, cell: Cell) -> bool:
-        """Whether a fit has run or is running. One that is stored arrives now."""
+        """Whether a fit has run or is running. A stored fit is added to arrivals."""
         if cell in self._held:
             return True
         if fit := self._candidates[cell.row].fits.get(cell.fold):
@@ -185,7 +189,8 @@ class Dispatcher:
             if workers.is_starting and settings.max_time:
                 context.enter_context(settings.clock.stopped())
             arrivals = workers.wait()
-        self._interrupts.check()  # it may be what ended these fits
+        # Ctrl-C may have ended these fits, so check before storing them as failures.
+        self._interrupts.check()
         for cell, result in arrivals:
             self._running.remove(cell)
             if isinstance(result, Fit):
@@ -222,7 +227,7 @@ class Dispatcher:
         return cell
 
     def _strike(self, cell: Cell) -> Cell:
-        """Take a fit off those that are asked for."""
+        """Remove a fit from the queue, and from the fits that are asked for."""
         if cell in self._asked:
             del self._asked[cell]
             self._queue.discard(cell)

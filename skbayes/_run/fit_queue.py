@@ -1,8 +1,9 @@
 """The fits that wait for a worker, and the worker that each goes to.
 
-A *work* is what some fits on one fold share, such as a pipeline's first steps. It is
-kept by the worker that built it. So fits with one work wait as a *stretch*, which one
-worker takes whole. When no stretch is left, an idle worker takes half of the longest.
+Some fits on one fold have *shared work*, such as a pipeline's first steps, which is
+kept by the worker that built it. So fits with the same shared work wait together as a
+*stretch*, which one worker takes whole. When no stretch is left, an idle worker takes
+half of the longest.
 """
 
 from collections import deque
@@ -11,8 +12,9 @@ from itertools import chain, groupby, islice
 
 from skbayes._run.table import Cell
 
-# Candidates that go fold by fold together. With more, shared work is built less often
-# where memory is short, but after Ctrl-C fewer candidates are complete.
+# The most candidates that all run one fold before any runs the next. With more, shared
+# work is built less often where memory is short, but after Ctrl-C fewer candidates are
+# complete.
 MAX_GROUP = 20
 
 Stretch = deque[Cell]
@@ -21,7 +23,7 @@ Stretch = deque[Cell]
 class FitQueue:
     """Fits in the order in which they start.
 
-    `key_of` a row is equal for rows that share work, and None if it shares none.
+    `key_of(row)` is equal for rows that share work, and None if a row shares none.
     """
 
     def __init__(self, key_of: Callable[[int], Hashable], most_rows: float) -> None:
@@ -29,8 +31,10 @@ class FitQueue:
         self._stretch_of: dict[Cell, Stretch] = {}
         self._waiting: deque[Stretch] = deque()
         self._begun: dict[Hashable, Stretch] = {}  # by worker
-        self._latest: dict[Hashable, Hashable] = {}  # each worker's work
-        self._holders: dict[Hashable, list[Hashable]] = {}  # by work, the latest first
+        # The shared work of each worker's latest fit.
+        self._latest: dict[Hashable, Hashable] = {}
+        # The workers that have had each piece of shared work, the latest first.
+        self._holders: dict[Hashable, list[Hashable]] = {}
 
     def __len__(self) -> int:
         return len(self._stretch_of)
@@ -41,8 +45,8 @@ class FitQueue:
     def add(self, cells: list[Cell], seconds_of: Callable[[int], float] | None) -> None:
         """Queue some fits, which come row by row.
 
-        With the `seconds_of` each row's fit, the slowest stretches go first, since a
-        wave ends with its last fit.
+        `seconds_of(row)` is the time of one fit. If it is given, the slowest stretches
+        go first, so that no slow fit is left to run alone at the end.
         """
         in_order = self._fold_by_fold(cells)
         stretches = [deque(same) for _, same in groupby(in_order, self._work)]
@@ -100,7 +104,7 @@ class FitQueue:
         return cell, worker
 
     def worker_for(self, cell: Cell, free: Sequence[Hashable]) -> Hashable:
-        """Choose the worker for a fit, and record that it has the fit's work."""
+        """Choose the worker for a fit, and record that it holds the shared work."""
         if self._key_of(cell.row) is None:
             return None
         work = self._work(cell)

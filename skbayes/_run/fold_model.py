@@ -33,10 +33,14 @@ WIDTH_PER_FOLD = 0.06
 # The parts of an effect's variance: the same for all rows, in proportion to a row's
 # first score, and different for each row. The part that varies smoothly is 1.
 CONSTANT, SLOPE, NOISE = 3.0, 0.1, 0.05
-PRIOR_DEVIATION = 0.3  # of an effect, as a share of that of all z
-MAX_SAY = 3.0  # the most rows for which one fold counts, in the folds' typical variance
-N_UPDATES = 2  # of the variances; more change no decision
-MIN_VARIANCE = 1e-9  # of a cell that has run, so that it can be divided by
+# An effect's prior standard deviation, as a share of the standard deviation of z.
+PRIOR_DEVIATION = 0.3
+# In the folds' typical variance, one fold weighs at most as much as this many rows.
+MAX_SAY = 3.0
+# Updates of the folds' variances. More updates change no decision.
+N_UPDATES = 2
+# A floor for the variance of a cell that has run, to avoid dividing by zero.
+MIN_VARIANCE = 1e-9
 
 
 class Estimates(NamedTuple):
@@ -65,13 +69,15 @@ def fill_in(scores: Array, places: Array) -> Estimates:
     covariance = _covariance(places, first / deviation, training)
     effects = _Effects(z, covariance, training, (PRIOR_DEVIATION * deviation) ** 2)
 
-    # A row's level is its scores less the effects, weighted by how sure those are.
+    # A row's level is the mean of its z less the fold effects, weighted by the
+    # precision of each effect.
     weights = is_known / effects.variances
     weights /= weights.sum(axis=1, keepdims=True)
     own = np.nansum(weights * z, axis=1, keepdims=True)
     changes = effects.means - (weights * effects.means).sum(axis=1, keepdims=True)
-    # An effect multiplies a row's gap. That is not taken on trust for a row that is far
-    # behind all training rows: its gap changes only as much as the worst one's would.
+    # An effect multiplies a row's gap to the highest score, which would overstate the
+    # change for a row far behind all training rows. So such a row's gap changes only as
+    # much as the worst training row's would.
     worst = first[training].min() if len(training) else 0.0
     share = np.exp(np.minimum(first - worst, 0.0))[:, None]
     predicted = np.maximum(own - np.log1p(share * np.expm1(-changes)), np.nanmin(z))
@@ -81,7 +87,8 @@ def fill_in(scores: Array, places: Array) -> Estimates:
     # How a row's mean moves with each z, and so with the error of each effect.
     slopes = np.where(is_known, 0.0, np.exp(-predicted) / scores.shape[1])
     loadings = slopes - weights * slopes.sum(axis=1, keepdims=True)
-    # Rows that tie look like one model, though any may be a step apart on another fold.
+    # Scores such as accuracy move in steps, so rows that tie may still be a step apart
+    # on another fold. Add a rounding error for each missing fold.
     rounding = _step(scores[:, is_first]) * np.sqrt((~is_known).sum(axis=1) / 12)
     errors = width * np.sqrt(effects.variance_of(loadings))
     errors = np.hypot(errors, rounding / scores.shape[1])
@@ -118,7 +125,7 @@ def _step(scores: Array) -> float:
 
 
 def _first_scores(z: Array, is_first: Array) -> Array:
-    """Return each row's mean on the first folds, or else on its own."""
+    """Return each row's mean on the first folds, or on its own folds if it ran none."""
     has_first = np.isfinite(z[:, is_first]).any(axis=1, keepdims=True)
     return np.nanmean(np.where(is_first | ~has_first, z, np.nan), axis=1)
 
@@ -136,7 +143,7 @@ def _smooth_part(places: Array, first: Array, rows: Array) -> Array:
 
 
 class _Covariance(NamedTuple):
-    """That of an effect whose variance is 1."""
+    """The covariance between rows of a fold effect whose variance is 1."""
 
     with_training: Array  # (n_rows, n_training)
     own: Array  # (n_rows,)

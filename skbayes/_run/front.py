@@ -19,17 +19,21 @@ from skbayes._space.space import Point
 from skbayes._typing import Array
 
 GOLDEN_STEP = (5**0.5 - 1) / 2  # of which the multiples cover [0, 1] evenly
-# The bounds reach past both ends of the front, by these shares of its width. Past the
-# dear end, a proposal has no bound.
+# The bounds reach past the cheap and the costly end of the front, by these shares of
+# its width. Past the costly end, a proposal has no bound.
 BELOW, ABOVE = 0.05, 0.3
-MIN_WIDTH = 0.4  # of all the costs that have been seen
-PROBES = (0, 6)  # the model's turns on which it looks for the cheapest point of all
-N_LATEST, FEWEST_ROWS = 15, 40  # by which a front counts as settled
+# The least width to assume for the front, as a share of the range of costs seen.
+MIN_WIDTH = 0.4
+# These model-guided proposals, by number, look for the cheapest point of all.
+PROBES = (0, 6)
+# `has_settled` compares the front with and without the latest `N_LATEST` rows, once
+# there are `FEWEST_ROWS`.
+N_LATEST, FEWEST_ROWS = 15, 40
 N_LEVELS = 64  # of cost, at which two fronts are compared
 
 
 def front_of(scores: Array, costs: Array) -> Array:
-    """Return the rows that no other matches in both and beats in one, cheapest first.
+    """Return the rows on the Pareto front of score and cost, cheapest first.
 
     Of equal rows, the first counts.
     """
@@ -58,7 +62,8 @@ class Steering:
             return math.inf
         options = (cost for row in results.judged for cost, _ in results.options(row))
         low, high = min([costs[front[0]], *options]), costs[front[-1]]
-        # A cheap row that was lucky must not keep the search from the dearer ones.
+        # A cheap row with a lucky score makes the front short. Keep a minimum width, so
+        # that costlier candidates are still tried.
         width = max(high - low, MIN_WIDTH * (np.nanmax(costs) - low))
         turn = sum(candidate.is_guided for candidate in results.candidates)
         share = turn * GOLDEN_STEP % 1 * (1 + BELOW + ABOVE) - BELOW
@@ -66,7 +71,7 @@ class Steering:
         return float(low + share * width) if share < 1 and width else math.inf
 
     def score_to_beat(self, bound: float) -> float | None:
-        """Return the front's score at `bound`, if it reaches there."""
+        """Return the best score within `bound`, or None without a bound or a score."""
         score = best_within(np.array([bound]), *self._estimates())[0]
         return float(score) if bound < math.inf and score > -math.inf else None
 

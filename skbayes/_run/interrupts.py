@@ -39,7 +39,7 @@ class Interrupts:
 
     @contextmanager
     def allowed(self) -> Iterator[None]:
-        """Let Ctrl-C into the user's code, and raise it even if that swallows it."""
+        """Let Ctrl-C interrupt the user's code, and raise again if it is swallowed."""
         self._allowed = True
         try:
             self.check()

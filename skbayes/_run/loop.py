@@ -31,7 +31,8 @@ from skbayes._workers import started_workers
 from skbayes._workers.base import Workers
 from skbayes._workers.fit import Fit
 
-# Raise it when the race decides otherwise, so that older journals are not replayed.
+# Increase this when the race's decisions change. An older journal's fits are then taken
+# in at once, and not replayed step by step.
 RACE_VERSION = 2
 
 
@@ -70,16 +71,20 @@ class Loop:
             interrupts=self._interrupts,
         )
         self.stop_reason = "interrupted"
-        self.interrupted: set[int] = set()  # rows that an error left without a verdict
+        # Rows that an error or Ctrl-C left unjudged.
+        self.interrupted: set[int] = set()
         self._policy: Policy | None = None
-        self._n_untold = 0  # verdicts that the engine has not heard
-        self._is_engine_behind = False  # whether any estimate has changed since
-        self._is_in_step = False  # whether stored fits count only when asked for
+        # Rows newly judged, or in a new state, since the engine was last updated.
+        self._n_untold = 0
+        # Whether any estimate has changed since the engine was last updated.
+        self._is_engine_behind = False
+        # Whether stored fits count only when the policy asks for them, not all at once.
+        self._is_in_step = False
 
     def run(self) -> None:
         """Take workers, search, and give them back.
 
-        Called again, it completes the rows that a change in `results` lets win.
+        A second call completes any rows that can now win, as after `reconsider`.
         """
         problem, settings, plan = self._problem, self._settings, self._plan
         starting = started_workers(
@@ -136,7 +141,8 @@ class Loop:
                 self._tell_engine(len(dispatcher.under_way))
             elif self._advance(policy, dispatcher):
                 pass
-            elif source.has_stored_next():  # the journal goes further than we would
+            # The journal has more candidates than this run asked for. Take them in.
+            elif source.has_stored_next():
                 self._is_in_step = False
             elif not rules.is_closed:
                 rules.close()
@@ -172,14 +178,16 @@ class Loop:
         self._announcer.update(is_over=True)
 
     def _stop_unjudged_rows(self) -> None:
-        """Give a trial to each row that has a fit, where a run has much to lose.
+        """After an error, give a trial to each row that has at least one fit.
 
-        That is in a whole grid, which goes fold by fold, and before there is a best.
+        Do so only where much would be lost: in a whole grid, whose rows advance fold by
+        fold together, or while no row is complete.
         """
         if not self._plan.asks_in_waves and self._table.has_complete_row:
             return
         self.interrupted = set(range(len(self._table))) - self.results.judged.keys()
-        has_best = self._table.has_complete_row  # without one, no row has lost yet
+        # Without a complete row, no row has lost yet, so all are marked as stopped.
+        has_best = self._table.has_complete_row
         for row in sorted(self.interrupted) if has_best else range(len(self._table)):
             with suppress(Exception):
                 self.results.stop(row)
@@ -201,9 +209,10 @@ class Loop:
         return [] if is_short else sorted(fits.items())
 
     def _replays_in_step(self) -> bool:
-        """Whether the run can go through its stored fits as the one that made them did.
+        """Whether to replay stored fits in the steps of the run that made them.
 
-        Any other race would not ask for all of them, so it takes them in at once.
+        A race with other settings would not ask for all the stored fits, so it takes
+        them in at once.
         """
         plan, settings, engine = self._plan, self._settings, self._engine
         if not (plan.is_repeatable and plan.races):
@@ -293,7 +302,7 @@ class Loop:
         self._replay.note_progress(entry, stop_reason)
 
     def _is_time_to_tell(self, dispatcher: Dispatcher) -> bool:
-        """Whether to fit the models anew. Until then, one fit serves all proposals."""
+        """Whether to refit the engine's models, which proposals reuse until then."""
         if not (self._n_untold or self._is_engine_behind) or self._plan.is_whole_grid:
             return False
         if not self._plan.is_repeatable and dispatcher.has_arrivals:

@@ -1,4 +1,4 @@
-"""What the scores of a table come to: broken folds, each row's mean, and the best row.
+"""Summaries of a table's scores: broken folds, each row's mean, and the best row.
 
 scores  (n_rows, n_folds)  higher is better; NaN where a fit has failed or not run
 
@@ -14,7 +14,7 @@ FAILURES_TO_BREAK = 2  # of a fold on which nothing has scored
 
 
 def broken_folds(n_failures: Array, has_scored: Array) -> Array:
-    """Return which folds fail whatever the candidate, and so say nothing of any.
+    """Return which folds fail for every candidate, so that no row is to blame.
 
     Both arguments have an item for each fold.
     """
@@ -56,22 +56,22 @@ def reported_means(scores: Array, places: Array, is_feasible: Array | None) -> A
 def looks_better(scores: Array, estimates: Array, best: Array) -> Array:
     """Return which rows' `estimates` are above the mean of the `best` row's scores.
 
-    That does not count for a row that has the very scores of the best on all the folds
-    that it ran. Such a row is most likely the same model, whatever the estimate says.
+    A row never looks better if its scores equal the best row's on every fold that it
+    ran. Such a row is most likely the same model, whatever the estimate says.
     """
     differs = (np.isfinite(scores) & (scores != best)).any(axis=1)
     return differs & (estimates > np.nanmean(best, axis=-1))
 
 
 def held_under(means: Array, rows: Array, best: float) -> Array:
-    """Return `means` with some `rows` below `best`, however its mean was summed."""
+    """Return `means` with `rows` capped below `best`, by more than a rounding error."""
     ceiling = best - 1e-12 * (abs(best) or 1.0)
     return np.where(rows, np.minimum(means, ceiling), means)
 
 
 def spread(scores: Array) -> Array:
-    """Return the standard deviation along the last axis, however large or small."""
-    # A power of two changes no digit, and keeps the squares in range.
+    """Return the standard deviation along the last axis, even of extreme scores."""
+    # Scaling by a power of two is exact, and keeps the squares from over- or underflow.
     exponent = np.frexp(np.abs(scores).max(axis=-1))[1]
     scaled = np.ldexp(scores, -exponent[..., None])
     return np.ldexp(scaled.std(axis=-1, ddof=1), exponent)

@@ -190,7 +190,7 @@ def _result(engine: Engine, stop_reason: str) -> OptimizeResult:
 
 
 class Call(NamedTuple):
-    """The task of one evaluation. With a `question`, its code is recorded."""
+    """The task of one evaluation. A `question` has the worker report the code run."""
 
     params: Params
     question: Question | None

@@ -17,12 +17,13 @@ N_STARTUP_TRIALS = 14  # candidates that get their first stage before any is com
 class RunPlan:
     """What a run does, as far as that does not depend on its results.
 
-    `listed` are the points that come first: a whole grid, if it `is_whole_grid`.
-    `total` is the most candidates, and infinite if only time limits them.
+    `listed` are the points that come first: the whole grid, if `is_whole_grid`. `total`
+    is the most candidates, and infinite if only time limits them.
     """
 
     listed: list[Point]
-    n_first: int  # of those, how many the user has put before the grid
+    # How many of the listed points the user has put before the grid.
+    n_first: int
     n_startup_trials: int
     total: float
     n_folds: int
@@ -44,7 +45,7 @@ class RunPlan:
         prunes: bool = False,
         limits_times: bool = False,
     ) -> "RunPlan":
-        """Return the plan of a run that starts with the engine's listed openings."""
+        """Return the plan of a run that starts with the engine's listed points."""
         first = engine.listed
         total, listed = settings.budget.max_candidates, list(first)
         if not settings.budget.is_counted and total < engine.space.size:

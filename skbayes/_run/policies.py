@@ -16,7 +16,7 @@ UnderWay = Mapping[int, Set[int]]  # the folds of each row that are asked for
 
 
 class Policy(ABC):
-    """Chooses fits from the table and those under way.
+    """Chooses the next fits, from the score table and the fits under way.
 
     A cell in the row after the table's last asks for a new candidate.
     """
@@ -26,7 +26,7 @@ class Policy(ABC):
 
     @abstractmethod
     def next_fits(self, under_way: UnderWay) -> list[Cell]:
-        """Return the fits that are needed next, which are none if it must wait."""
+        """Return the fits that are needed next, or none to wait for results."""
 
     def spare_fit(self, taken: UnderWay) -> Cell | None:
         """Return a fit that may be needed later, for a worker that would be idle."""

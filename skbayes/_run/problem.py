@@ -1,4 +1,4 @@
-"""What a run solves: how a point is fitted, and what its fits are worth."""
+"""What a run solves: how a point is fitted, and how its fits are scored."""
 
 import math
 from abc import ABC, abstractmethod
@@ -31,12 +31,13 @@ class Candidate:
 
     point: Point
     traits: Traits
-    is_guided: bool  # whether the model was choosing when its turn came
+    # Whether it started after the initial design, when the engine's model chooses.
+    is_guided: bool
     entry: Entry
 
     @property
     def fits(self) -> dict[int, Fit]:
-        """All that have run, now or in an earlier run, whether or not they count."""
+        """Its fits by fold, from any run, even if not yet in the score table."""
         return self.entry.fits
 
 
@@ -44,11 +45,11 @@ Ranked = Sequence[tuple[Candidate, dict[int, Fit]]]
 
 
 class RowFits(NamedTuple):
-    """What a candidate's fits come to: its row's parameters, and a plain fit by fold.
+    """A candidate's row: its parameters, and a fit with one measurement by fold.
 
-    The row is not right until its `short_folds` have been fitted again, further.
-    `options` are the other sizes of its model that one fit has shown: each one's cost,
-    and its gain in score over the row.
+    For a booster, `short_folds` must be fitted again, as a rule with more rounds,
+    before the row is final. `options` are the other numbers of rounds that the fits
+    have measured: each one's cost, and its gain in score over the row.
     """
 
     params: Params
@@ -69,7 +70,8 @@ class Problem(ABC):
     # Given the rows from the best on, it returns the positions of those that a race
     # should complete although they cannot win.
     required_rows: Callable[[Ranked], list[int]] | None = None
-    goal: Any = None  # what else than the fits decides which candidate is best
+    # The settings that decide which candidate is best, such as the objective.
+    goal: Any = None
 
     @property
     def prunes(self) -> bool:
@@ -82,7 +84,7 @@ class Problem(ABC):
         return None
 
     def cost(self, fit: Fit) -> float:
-        """Return that cost of a fit, on the scale on which the front is spread."""
+        """Return a fit's `trade_off` cost, on the scale that spreads the front."""
         return math.nan
 
     def rules_out(self, fits: Sequence[Fit]) -> bool:
@@ -109,11 +111,11 @@ class Problem(ABC):
         return Traits()
 
     def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
-        """Return what some fits of a candidate come to. It changes nothing."""
+        """Return the row that some fits of a candidate make, without side effects."""
         return RowFits(candidate.point.params, fits)
 
     def report(self, number: int, row_fits: RowFits) -> None:  # noqa: B027
-        """Take note of what a candidate has come to, once that will not change."""
+        """Take note of a candidate's row, once the row is final."""
 
     def shared_work(self, point: Point) -> Hashable | None:
         """Return a key that is equal for points whose fits on one fold share work."""

@@ -41,11 +41,12 @@ class Display:
         self._total = math.inf if settings.budget.stops_by_itself else plan.total
         self._shown_at, self._n_shown = settings.elapsed, 0
         self._shows_an_error = plan.races and bool(settings.verbose)
-        self.n_replayed = 0  # these took no time, and say nothing of the pace
+        # Replayed candidates took no time, so the estimate of time left ignores them.
+        self.n_replayed = 0
         self._bar: tqdm | None = None
 
     def open(self) -> None:
-        # From verbose=2 up, workers print lines that would break into a live one.
+        # From verbose=2 up, workers print lines that would garble a progress bar.
         if self._settings.verbose == 1 and _can_redraw(sys.stderr):
             has_end = self._total < math.inf or self._settings.max_time
             self._bar = tqdm(
@@ -91,7 +92,7 @@ class Display:
             print(f"New best {best.value:.6g}: {shown}", flush=True)
 
     def show_first_error(self, fit: Fit) -> None:
-        """Show why a race has failed a fit, once: the warning comes only at its end."""
+        """Show a race's first fit error now, as the warning comes only at the end."""
         if self._shows_an_error and fit.error:
             self._shows_an_error = False
             lines = "\n".join(map(printable, fit.error.splitlines()))
@@ -126,7 +127,7 @@ class Display:
 
 
 def announcement(plan: RunPlan, settings: Settings) -> str:
-    """Return a search's first line, which for a number of fits is scikit-learn's."""
+    """Return a search's first line, in scikit-learn's words where they apply."""
     n_folds, total = plan.n_folds, plan.total
     if settings.budget.stops_by_itself:
         return f"Fitting up to {n_folds} folds for each candidate, until converged"
@@ -176,8 +177,9 @@ class Announcer:
         has_improved = is_new_best and rules.note_best()
         if is_new_best:
             self._display.announce_best()
-        # Callbacks expect a best, so a waiting row is held back until one is complete.
-        # Under a deadline that may be only at the end, and the leader stands in for it.
+        # Callbacks expect a best trial, so rows are held back until one is complete.
+        # Under a deadline that may happen only at the end, so nothing waits for it, and
+        # the leading row stands in as the best.
         is_in_doubt = table.is_broken.any() and table.doubted_cells().any()
         has_best = self._deadline.is_set or table.has_complete_row
         is_held = not is_over and (is_in_doubt or not has_best)

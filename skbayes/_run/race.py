@@ -1,20 +1,23 @@
 """The race: a policy that gives each fit to the candidate where it tells the most.
 
-A new candidate gets a first stage of folds, and then waits. The next fit goes to the
-first of these that there is:
+A new candidate gets a first stage of folds, and then waits. The *leader* is the
+unfinished row that is likeliest to win. The next fit goes to the first of these that
+there is:
 
 1. any fold on which nothing has scored; then the leader, until one row is complete;
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
 5. the contenders, which may beat the best by a gain that matters;
-6. once the search is over, the companions, which are wanted complete beside the best.
+6. once the search is over, the required rows, which must be complete beside the best.
 
 The contenders wait for the end, when the best is hardest to beat, unless workers are to
-spare. Under a deadline the cheap ones follow the leader, as the end may come at any
-time, and any gain matters, as the time is there to be used.
-A fit that is no longer on the list when its turn comes is dropped. Nobody is judged for
-good: a row that still waits at the end is what the user sees as "pruned".
+spare. Under a deadline, contenders that are quick to complete come right after the
+leader, as the end may come at any time. Any gain then matters, as the time is there to
+be used.
+
+A fit that is no longer on the list when its turn comes is dropped. No row is rejected
+for good: a row that still waits at the end is what the user sees as "pruned".
 """
 
 from collections.abc import Iterator
@@ -35,7 +38,8 @@ from skbayes._typing import Array
 
 # The shares of `max_time` that completing a row may take, before the end.
 CONTENDERS_SHARE, REQUIRED_SHARE = 0.05, 0.2
-FRONT_SHARE = 0.5  # the last of `max_time`, in which the rows of a front are completed
+# Under a trade-off, contenders go before new candidates after this share of `max_time`.
+FRONT_SHARE = 0.5
 
 
 class Race(OneAtATime):
@@ -64,7 +68,8 @@ class Race(OneAtATime):
         return cell
 
     def spare_fit(self, taken: UnderWay) -> Cell | None:
-        # One fold of each before two of any, since the first often rules it out.
+        # Give every row one fold before any row gets two, since one fold often rules a
+        # row out.
         rows = [*self._contenders(), *self._required_rows()]
         rows.sort(key=lambda row: len(taken.get(row, ())))
         return self._first_free(rows, taken)
@@ -84,7 +89,8 @@ class Race(OneAtATime):
     def _on_broken_fold(self, under_way: UnderWay) -> Cell | None:
         """Return a fit that may show that a broken fold is sound after all."""
         cells = np.argwhere(self._table.untried_broken_folds())
-        # The worst rows first: it may be just what makes a leader good that fails.
+        # Try the worst rows first: the very setting that makes the leaders good may be
+        # what fails on this fold.
         order = np.argsort(self._table.estimates.means[cells[:, 0]], kind="stable")
         for row, fold in cells[order].tolist():
             is_free = fold not in under_way.get(row, ())
@@ -106,7 +112,10 @@ class Race(OneAtATime):
         return [] if leader is None else [leader]
 
     def _to_complete(self) -> list[int]:
-        """Return all rows if none may be pruned, or else the first to be complete."""
+        """Return all unfinished rows if none may be pruned.
+
+        Otherwise return the leader, from the end of start-up until a row is complete.
+        """
         table = self._table
         if not self._results.problem.prunes:
             return np.flatnonzero(table.states <= State.WAITING).tolist()
@@ -116,7 +125,7 @@ class Race(OneAtATime):
     def _is_starting_up(self) -> bool:
         """Whether new candidates go before the first row's other folds.
 
-        With little time, folds are a luxury: most early leaders are soon overtaken.
+        Under a deadline, completing an early leader wastes time: most are overtaken.
         """
         needs_a_best = self._settings.n_iter_no_change or self._breadth.is_wide
         is_early = (
@@ -125,7 +134,10 @@ class Race(OneAtATime):
         return is_early and self._deadline.is_set and not self._rules.why_stop()
 
     def _new_rows(self) -> Array:
-        """Return the rows that lack their first stage, if that still matters."""
+        """Return the rows that lack their first stage.
+
+        After convergence, return only the rows that have begun or are still owed.
+        """
         table, rules = self._table, self._rules
         rows = np.flatnonzero(table.states == State.NEW)
         if not rules.has_converged:

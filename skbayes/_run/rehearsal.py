@@ -13,7 +13,7 @@ from skbayes._typing import Array, Params
 def fits_of_a_race(
     scores: Array, params: Sequence[Params], fold_sizes: Sequence[tuple[int, int]]
 ) -> Array:
-    """Return about which cells of `scores` a race on one worker would have filled."""
+    """Return a mask of the cells that a race on one worker would roughly have run."""
     table = ScoreTable(Stages.fair(fold_sizes))
     stage_size = table.stages.size
 

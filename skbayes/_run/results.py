@@ -19,7 +19,7 @@ from skbayes._workers.fit import Fit
 class Row:
     """A candidate as the run reports it, with the fits that count, by fold.
 
-    The trial's parameters and the fits are as they have been settled.
+    For a booster, the trial's parameters and the fits are at the chosen rounds.
     """
 
     candidate: Candidate
@@ -54,7 +54,7 @@ class RunResults:
         self.table.add_row(candidate.entry.spelling)
 
     def short_folds(self, cell: Cell) -> Sequence[int]:
-        """Return the folds of a row that must go further, before a new fit counts."""
+        """Return the folds of a booster's row to fit again before `cell` counts."""
         candidate, counted = self.candidates[cell.row], self._fits.get(cell.row, {})
         if (
             candidate.traits.monitor is None
@@ -65,10 +65,11 @@ class RunResults:
         return self.problem.row_fits(candidate, fits).short_folds
 
     def count(self, cell: Cell, fit: Fit) -> bool:
-        """Let a fit count. Return whether its row has been judged, or judged anew."""
+        """Enter a fit in the table. Return whether its row has just been judged."""
         row, table, candidate = cell.row, self.table, self.candidates[cell.row]
         counted = self._fits.setdefault(row, {})
-        # Any earlier fold of a watched row may have gone further, or settle elsewhere.
+        # In a monitored row, earlier folds may have been refitted with more rounds, or
+        # the chosen rounds may change. So enter the earlier folds again.
         folds = [*(counted if candidate.traits.monitor else ()), cell.fold]
         counted.update({fold: candidate.fits.get(fold, fit) for fold in folds})
         self._row_fits[row] = self.problem.row_fits(candidate, counted)
@@ -92,7 +93,7 @@ class RunResults:
         return row in self.judged
 
     def reconsider(self, row: int) -> None:
-        """Settle and judge a complete row again, since more is known of it."""
+        """Choose a complete row's rounds and judge it again, since more is known."""
         self._reported = None
         fold = int(np.isfinite(self.table.scores[row]).argmax())
         self.count(Cell(row, fold), self._fits[row][fold])
@@ -134,7 +135,7 @@ class RunResults:
     def row(self, row: int, is_current: bool = True) -> Row:
         """Return a judged row. If not `is_current`, its estimate may be an earlier one.
 
-        That saves time, since each fit changes the estimates of all other rows.
+        An earlier estimate saves time, as each fit changes the estimates of all rows.
         """
         while self.table.changed:
             self._rows.pop(self.table.changed.pop(), None)

@@ -38,13 +38,18 @@ class Budget:
     """How many candidates a run may have, and how it spends its fits on them."""
 
     max_candidates: float
-    n_planned: int | None = None  # for the size of the opening
+    # The number of candidates by which the initial design is sized.
+    n_planned: int | None = None
     is_counted: bool = False  # whether the user has given the number
     stops_by_itself: bool = False
-    lists_grids: bool = False  # whether a grid within it is run whole, in its order
-    is_large_grid: bool = False  # whether it has been raised to hold a grid
-    saves_time: bool = True  # which `prune="auto"` follows
-    has_fixed_seed: bool = False  # whether it needs no `random_state` to repeat
+    # Whether a grid that fits in the budget is run whole, in the grid's order.
+    lists_grids: bool = False
+    # Whether the default budget has been raised to hold a whole grid.
+    is_large_grid: bool = False
+    # Whether `prune="auto"` prunes.
+    saves_time: bool = True
+    # Whether a fixed seed is used if `random_state` is None.
+    has_fixed_seed: bool = False
 
     @classmethod
     def of(
@@ -67,10 +72,11 @@ class Budget:
             return cls(DEFAULT_N_ITER, lists_grids=True, saves_time=False)
         if not _has_only_lists(space):
             return cls(DEFAULT_N_ITER, lists_grids=True)
-        # Patience counts the candidates that a model chooses, and a grid has none.
+        # `n_iter_no_change` counts the candidates that a model chooses, and a whole
+        # grid has none.
         if space.size <= MAX_GRID_POINTS and not is_impatient:
             return cls(MAX_GRID_POINTS, lists_grids=True, is_large_grid=True)
-        # `GridSearchCV` could run it, and would give the same winner every time.
+        # Fix the seed: on such a grid, `GridSearchCV` gives the same winner every time.
         return cls(DEFAULT_N_ITER, lists_grids=True, has_fixed_seed=True)
 
 
@@ -135,7 +141,7 @@ class Settings:
 
     @property
     def is_watched(self) -> bool:
-        """Whether a verdict on any candidate may end the run."""
+        """Whether a callback or `n_iter_no_change` may end the run at any candidate."""
         return bool(self.callbacks or self.n_iter_no_change)
 
     @cached_property

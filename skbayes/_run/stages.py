@@ -8,9 +8,12 @@ import numpy as np
 
 from skbayes._typing import Array
 
-MIN_TEST_ROWS = 20  # of a stage, unless that takes over a third of the folds
+# The fewest test rows in a stage, unless that takes over a third of the folds.
+MIN_TEST_ROWS = 20
 MAX_STAGES = 20
-UNEQUAL = 1.5  # times the rows of the smallest training set, in the largest
+# Training sets count as unequal if the largest has over this many times the rows of the
+# smallest.
+UNEQUAL = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,9 @@ class Stages:
             size = max(size, min(3, n_folds // 2))
         elif size == 1:
             return cls(np.arange(n_folds), 1)
-        # Steps of the golden ratio spread every prefix evenly, from the middle on. The
-        # shortest comes late: it misleads the most.
+        # Order the folds so that any first few are spread evenly over the training
+        # sizes: start at the median, and step by the golden ratio. The shortest
+        # training set comes late, since it misleads the most.
         places = (0.5 + np.arange(n_folds) * (3 - math.sqrt(5)) / 2) % 1
         ranks = np.argsort(np.argsort(places))
         return cls(np.argsort(n_train, kind="stable")[ranks], size)

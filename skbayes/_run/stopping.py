@@ -32,7 +32,8 @@ class StopRules:
         self._table, self._deadline = table, deadline
         self.n_owed, self.has_converged = len(plan.listed), False
         self.n_unchanged = 0  # model-chosen candidates since the last improvement
-        self.halted_by: str | None = None  # then even the fits under way are given up
+        # A reason to stop at once, giving up even the fits under way.
+        self.halted_by: str | None = None
         self.is_closed = False
         self._best_score = -math.inf
         self._final_reason: str | None = None
@@ -68,7 +69,7 @@ class StopRules:
         self._final_reason = "max_time" if isinstance(cause, OutOfTime) else "exhausted"
 
     def note_convergence(self, has_converged: bool, n_more: int | None) -> None:
-        """Take the models' verdict. `n_more` rows are owed, beside those under way."""
+        """Record whether the search has converged, and owe `n_more` new rows."""
         self.has_converged, n_rows = has_converged, len(self._table)
         if n_more is not None:
             self.n_owed = n_rows + n_more
@@ -86,6 +87,6 @@ class StopRules:
     def note_no_change(self) -> None:
         """Count a model-chosen candidate that brought no gain, once there is a best."""
         self.n_unchanged += self._table.best is not None
-        # A race may yet find that one of those candidates is better.
+        # A race does not halt at once: completing a waiting row may yet bring a gain.
         if self._is_impatient() and not self._plan.races:
             self.halted_by = "no_change"

@@ -24,7 +24,9 @@ from skbayes._run.places import places_of
 from skbayes._run.stages import Stages
 from skbayes._typing import Array, Params
 
-FAILURES_TO_TRUST = 5  # before a run may end on a broken fold that others could try
+# Until this many rows have failed on a broken fold, waiting rows must try the fold
+# before the run may end.
+FAILURES_TO_TRUST = 5
 
 
 class Cell(NamedTuple):
@@ -46,7 +48,8 @@ class State:
 class ScoreTable:
     """The scores that a run has taken in. `changed` collects the rows judged anew.
 
-    A broken fold is left out until a row does score on it.
+    A fold is *broken* if several rows have failed on it and none has scored, while
+    other folds have scores. It is left out of the means until a row scores on it.
     """
 
     _BY_ROW = (
@@ -101,7 +104,8 @@ class ScoreTable:
     def enter(self, cell: Cell, score: float, is_lost: bool = False) -> bool:
         """Fill a cell. Return whether its row is due for `judge`.
 
-        A score that is not finite is a failure. One that `is_lost` took its worker.
+        A score that is not finite is a failure. `is_lost` means that the fit timed out
+        or its worker died.
         """
         (row, fold), has_score = cell, bool(np.isfinite(score))
         self.has_run[cell], self.scores[cell] = True, score if has_score else np.nan
@@ -201,7 +205,7 @@ class ScoreTable:
         return (self.states == State.WAITING)[:, None] & self.is_broken & ~self.has_run
 
     def doubted_cells(self) -> Array:
-        """Return those of them on a fold that only a few rows have failed on."""
+        """Return the `untried_broken_folds` cells whose fold has few failures yet."""
         return self.untried_broken_folds() & (self._n_failures < FAILURES_TO_TRUST)
 
     def missing(self, row: int) -> Array:
@@ -226,7 +230,8 @@ class ScoreTable:
         if self._is_lost[row] or self.has_run[row].all():
             return State.FAILED if self._is_lost[row] or len(faults) else State.COMPLETE
         if len(faults) and self.stages.size < self.n_folds:
-            # Where nothing has scored, the fold may be to blame: one more can tell.
+            # If no row has scored on the failed fold, the fold may be to blame. Let the
+            # row try one more fold to find out.
             is_in_doubt = (
                 len(faults) == 1 and self._n_failures.min() < FAILURES_TO_BREAK
             )

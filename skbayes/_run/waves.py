@@ -5,7 +5,8 @@
    are unlike it, to teach the model of the folds how each fold varies over the grid.
 3. The contenders get their most doubtful stage, more of them in each wave. One that
    looks better than the best is completed.
-4. The other rows that people read off the table are completed.
+4. The required rows are completed. If only one parameter varies, so are the outermost
+   rows within a standard error of the best.
 
 A wave is chosen when the last has ended, so nothing depends on a worker or a clock.
 """
@@ -49,7 +50,8 @@ class Waves(Policy):
         super().__init__(results.table)
         self._results, self._tol, self._breadth = results, settings.tol, breadth
         self._places = self._table.places(np.ones(len(rows), dtype=bool))
-        # People centre a grid on what they believe in, so that row is always completed.
+        # People centre a grid on the values they believe in, so the centre row is
+        # always completed.
         off_centre = np.where(self._places < 0, 0, self._places - 0.5) ** 2
         self._centre = int(off_centre.sum(axis=1).argmin())
         self._turns = {row: turn for turn, row in enumerate(rows)} | {self._centre: -1}
@@ -77,7 +79,7 @@ class Waves(Policy):
         return self._is_in_wave & (self._table.states <= State.WAITING)
 
     def spare_fit(self, taken: UnderWay) -> Cell | None:
-        # A later wave that finds its fits done takes no time.
+        # Let idle workers run fits that a later wave is likely to ask for.
         for row in islice(self._spare_rows, self._breadth.n_workers):
             if self._table.states[row] == State.WAITING:
                 folds = set(self._table.missing(row).tolist()) - taken.get(row, set())
@@ -94,12 +96,13 @@ class Waves(Policy):
         return gain_that_matters(self._table, self._tol)
 
     def _first_stages(self) -> list[Cell]:
-        """Return what rows lack of one, and the folds on which nothing has scored."""
+        """Return the missing first-stage fits, and the untried ones on broken folds."""
         table, centre, order = self._table, self._centre, self._table.stages.order
         rows = np.flatnonzero(table.states == State.NEW).tolist()
         cells = []
         if self._centre_goes_first:
-            # Callbacks need a best. The same fits run without them, only later.
+            # Callbacks need a best row, so complete the centre first. Without callbacks
+            # the same fits run, only later.
             if not table.has_run[centre].any():
                 rows = [centre]
             elif table.states[centre] == State.WAITING:
@@ -113,7 +116,7 @@ class Waves(Policy):
         return [*cells, *map(Cell._make, on_broken_folds)]
 
     def _second_wave(self) -> list[Cell]:
-        """Return the fits that teach the model. The first stage alone decides them."""
+        """Return the fits that train the fold model, chosen by first-stage scores."""
         table, size = self._table, self._table.stages.size
         folds = table.stages.order[~table.is_broken[table.stages.order]]
         first = table.scores[:, folds[:size]].mean(axis=1)
@@ -158,7 +161,7 @@ class Waves(Policy):
     def _band_ends(self) -> list[int]:
         """Return the outermost rows within a standard error of the best.
 
-        Along a single parameter, people choose the simplest model among those.
+        With a single parameter, people often choose the simplest model in that band.
         """
         table, places = self._table, self._places
         if table.best is None or places.shape[1] > 1:
