@@ -85,15 +85,15 @@ def default_space(
 
 def whole_space(estimator: Any, tuned: list[Tuned]) -> Params:
     """Return the space of all that is `tuned` in `estimator`, or raise if empty."""
-    if space := joined(one.space for one in tuned):
+    if space := joined(part.space for part in tuned):
         return space
     fault = "leaves nothing for the default space to tune"
-    fault += " without X" if any(one.setup.data.X is None for one in tuned) else ""
+    fault += " without X" if any(part.setup.data.X is None for part in tuned) else ""
     raise no_space_error(estimator, fault if tuned else "has no default space")
 
 
 def joined(dicts: Iterable[Params]) -> Params:
-    return {name: value for one in dicts for name, value in one.items()}
+    return {name: value for params in dicts for name, value in params.items()}
 
 
 def tuned_within(

@@ -15,7 +15,7 @@ from skbayes._defaults import limits
 from skbayes._defaults.rules import Setup
 from skbayes._defaults.samples import quietly
 
-# Values here name columns, or give one entry for each.
+# Parameters whose values name columns, or have one entry for each column.
 PER_COLUMN = ("monotonic_cst", "monotone_constraints", "categorical_features")
 
 
@@ -27,13 +27,13 @@ def width_is_known(setup: Setup) -> bool:
 def width_is_free(setup: Setup) -> bool:
     """`width_is_known`, and no later step reduces the columns further, or names any."""
     steps = [
-        one.estimator for one in setup.later if hasattr(one.estimator, "get_params")
+        step.estimator for step in setup.later if hasattr(step.estimator, "get_params")
     ]
     parts = [*steps, *(part for step in steps for part in step.get_params().values())]
     given = (getattr(part, name, None) for part in parts for name in PER_COLUMN)
     names_columns = any(hasattr(v, "__len__") and not isinstance(v, str) for v in given)
     is_fixed = any(
-        isinstance(one, PCA | SelectKBest | ColumnTransformer) for one in parts
+        isinstance(part, PCA | SelectKBest | ColumnTransformer) for part in parts
     )
     return not (names_columns or is_fixed) and width_is_known(setup)
 
@@ -60,7 +60,10 @@ def boosts_a_tree(setup: Setup) -> bool:
 
 
 def bags_plain_trees(setup: Setup) -> bool:
-    """`estimator` is None, and no sampler needs the rows that a small draw misses."""
+    """`estimator` is None, and there is no `sampling_strategy`.
+
+    A sampler may need rows that a small `max_samples` would leave out.
+    """
     return setup.get("estimator") is None and setup.get("sampling_strategy") is None
 
 
@@ -100,7 +103,10 @@ def ignores_c(setup: Setup) -> bool:
 
 
 def suits_l1(setup: Setup) -> bool:
-    """The loss, `dual` and `multi_class` allow L1. On texts it is slow, and loses."""
+    """The loss, `dual` and `multi_class` allow L1, and the data is not like text.
+
+    On text, L1 is slow and scores worse.
+    """
     is_primal = setup.get("dual") in ("auto", False) and not setup.data.is_like_text
     is_squared = setup.get("loss") == "squared_hinge"
     return is_primal and is_squared and setup.get("multi_class") == "ovr"
@@ -165,7 +171,7 @@ def _names_penalty(setup: Setup) -> bool:
 
 
 def runs_all_rounds(setup: Setup) -> bool:
-    """Early stopping is not set. If it is, the estimator's rounds are its limit."""
+    """Early stopping is off. With it on, the rounds are only a limit, and not tuned."""
     patience = setup.get("early_stopping_rounds")
     return not (isinstance(patience, Integral) and int(patience) > 0)
 
@@ -204,7 +210,8 @@ def lightgbm_bags(setup: Setup) -> bool:
     by_query = _lowered(setup, "bagging_by_query") in ("true", "+")
     if "goss" in modes or by_query or _bags_by_class(setup):
         return False
-    # At its default the frequency is 0, which the space itself raises to 1.
+    # Bagging needs `subsample_freq` above 0. If the user left it at its default of 0,
+    # the default space sets it to 1.
     frequency = setup.name_in_force("subsample_freq")
     is_raised = setup.accepts(frequency) and setup.is_default(frequency)
     return lightgbm_boosts(setup) and (is_raised or int(setup.get(frequency) or 0) > 0)
@@ -229,7 +236,11 @@ def weighs_only_positives(setup: Setup) -> bool:
 
 
 def needs_class_weights(setup: Setup) -> bool:
-    """The metric counts classes alike, and one is 1.5 times another, unweighted."""
+    """The metric counts classes alike, and the classes are imbalanced.
+
+    One class has at least 1.5 times the rows of another, and no class weights or
+    sampling strategy make up for that.
+    """
     is_skewed = any(max(n) >= 1.5 * min(n) for n in setup.data.sizes.counts)
     others = ("class_weights", "scale_pos_weight", "is_unbalance", "sampling_strategy")
     is_evened = any(setup.get(name) is not None for name in others)

@@ -37,15 +37,15 @@ from skbayes._typing import Array
 
 T = TypeVar("T")
 
-MAX_FOLDS = 10  # on which to compare widths
-MAX_SAMPLER_FOLDS = 30  # on which to count what a sampler leaves,
-MAX_SAMPLER_ROWS = 50_000  # and their rows in all, though two folds always run
+MAX_FOLDS = 10  # with more folds, `Data.width` does not count the columns of each
+MAX_SAMPLER_FOLDS = 30  # the most folds on which a sampler is tried
+MAX_SAMPLER_ROWS = 50_000  # in those folds together, though two are always allowed
 ASSUMED_ROWS = 1_000  # without data
 
 
 @dataclass(frozen=True)
 class Magnitudes:
-    """How large the columns of a table are, by default of 30 standardised ones."""
+    """The scale of a table's columns. The defaults describe 30 standardised columns."""
 
     small_variance: float = 1.0  # of a column at the lowest decile
     large_variance: float = 1.0
@@ -53,7 +53,7 @@ class Magnitudes:
     total_deviation: float = 30.0  # about the mean Manhattan distance
     squared_norm: float = 30.0  # of an average row, not centred
     deviation: float = 1.0  # of a typical column
-    magnitude: float = 1.0  # its root mean square, not centred
+    magnitude: float = 1.0  # the root mean square of a typical column, not centred
 
 
 def magnitudes_of(X: Any) -> Magnitudes:
@@ -63,7 +63,7 @@ def magnitudes_of(X: Any) -> Magnitudes:
     varies, squares = variances > 0, variances + means**2
     large = float(variances.max())
     small = float(np.quantile(variances[varies], 0.1))
-    # Several outputs share one setting, so take the middle of their log scales.
+    # One parameter value serves all columns of a target, so take geometric means.
     sizes = np.array([variances, squares])[:, varies]
     deviation, magnitude = np.exp(np.log(sizes).mean(axis=1) / 2).tolist()
     return Magnitudes(
@@ -122,7 +122,7 @@ class Data:
     counts_classes_alike: bool = False  # in the metric
     sizes: Sizes = field(default_factory=lambda: Sizes(ASSUMED_ROWS))
     rows: Array = field(default_factory=lambda: np.arange(0))  # all positions in X
-    trains: Sequence[Array] = ()  # those of each training fold
+    trains: Sequence[Array] = ()  # the positions in X of each training fold
     steps: tuple[Any, ...] = ()
     errors: list[Exception] = field(default_factory=list)  # shared with every copy
 
@@ -130,7 +130,8 @@ class Data:
         data = replace(self, steps=(*self.steps, step))
         if not is_sampler(step):
             return data
-        # Without a sampler that cannot run, the features still have about their scale.
+        # If the sampler fails, leave it out: it would hardly change the scale of the
+        # features.
         sizes = data._resampled_sizes()
         return replace(data, sizes=smallest(sizes)) if sizes else self
 
@@ -185,7 +186,8 @@ class Data:
         # Encoders, vectorisers and most selectors let the rows decide their width.
         trains = self.trains if self.steps else self.trains[:1]
         if len(trains) > MAX_FOLDS:
-            # A column that hangs on one row is missing from one of two halves.
+            # Check two halves in place of every fold: a column that exists because of a
+            # single row is missing from one half.
             trains = [min(trains, key=len), self.sample[::2], self.sample[1::2]]
         widths = self._read_each(self.steps, trains, lambda X, y: width_of(X))
         return widths[0] if len(set(widths)) == 1 else None
@@ -206,7 +208,7 @@ class Data:
     def _read_once(
         self, steps: Sequence[Any], read: Callable[[Any, Any], T]
     ) -> T | None:
-        """Read the output for all rows, or else for the largest training fold."""
+        """Apply `read` to the steps' output for all rows, or else the largest fold."""
         with suppress(Exception):
             return read(*dry_run(steps, self.X, self.y, self.rows))
         results = self._read_each(steps, [max(self.trains, key=len)], read)
@@ -218,7 +220,7 @@ class Data:
         trains: Sequence[Array],
         read: Callable[[Any, Any], T],
     ) -> list[T]:
-        """Read the output for each fold that works, and keep the error if none does."""
+        """Apply `read` to the steps' output per fold. If all fail, note an error."""
         results, errors = [], []
         for train in trains:
             try:

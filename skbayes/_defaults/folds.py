@@ -69,12 +69,12 @@ def sizes_of(trains: list[Array], outputs: list[Array]) -> Sizes:
 
 def smallest(sizes: list[Sizes]) -> Sizes:
     """Return the sizes of several training folds taken together."""
-    counts = frozenset(counts for one in sizes for counts in one.counts)
-    return Sizes(min(one.rows for one in sizes), counts)
+    counts = frozenset(counts for fold in sizes for counts in fold.counts)
+    return Sizes(min(fold.rows for fold in sizes), counts)
 
 
 def hardest(trains: list[Array], outputs: list[Array], n: int) -> list[Array]:
-    """Return `n` folds: the one with least of a class, then the smallest others."""
+    """Return `n` folds: the one with the rarest class, then the smallest others."""
 
     def rarest(train: Array) -> int:
         return min(map(min, sizes_of([train], outputs).counts), default=0)

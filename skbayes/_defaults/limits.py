@@ -23,7 +23,7 @@ def quarter_of_rows(setup: Setup) -> float:
 
 
 def child_weight(setup: Setup) -> float:
-    """`quarter_of_rows`, of which each weighs up to 0.25 in classification."""
+    """`quarter_of_rows` as a sum of Hessians: up to 0.25 a row in classification."""
     return quarter_of_rows(setup) * (0.25 if setup.data.sizes.counts else 1)
 
 

@@ -1,7 +1,7 @@
 """The portfolios: a few settings for each kind of model, good on different data sets.
 
-The values are those of the table's ranges, before these are scaled to the data. All but
-the vectorisers' are the output of examples/benchmarks/portfolios.py.
+The values are in the units of the ranges in table.py, before scaling to the data. All
+portfolios but the vectorisers' are the output of examples/benchmarks/portfolios.py.
 """
 
 from typing import Any
@@ -68,7 +68,7 @@ PORTFOLIOS = {
     ),
 }
 BY_CLASS_NAME = {
-    name: one for names, one in PORTFOLIOS.items() for name in names.split()
+    name: portfolio for names, portfolio in PORTFOLIOS.items() for name in names.split()
 }
 
 

@@ -80,11 +80,12 @@ class IsNot(Is):
 class Tune:
     """A rule of the table: one parameter, and the range or choices to search for it.
 
-    `when` says whether the parameter applies. `times` scales a range to the data, as
-    does the rows' mean weight to the power `by_weight`. `at_most` lowers its high end.
-    So does `no_effect_past`, but it drops a range with nothing left. Choices, which a
-    function may give, are searched only while the parameter is at its default, unless
-    they stand for a range and so apply `always`.
+    `when` says whether the parameter applies. A range is multiplied by `times`, and by
+    the mean sample weight to the power `by_weight`. `at_most` and `no_effect_past` cap
+    its high end. If `no_effect_past` is at or below the low end, the rule is dropped.
+
+    Choices are a list, or a function that returns one. They are searched only if the
+    user left the parameter at its default, or if `always` is set.
     """
 
     name: str
@@ -114,7 +115,7 @@ class Tune:
         return {name: self._range(self.values, setup, last)}
 
     def scaled(self, value: Any, values: Any, setup: Setup) -> Any:
-        """Return what a `value` before scaling is, among the `values` of the space."""
+        """Scale a portfolio's `value` to the data, clipped to the range `values`."""
         if not isinstance(values, Range):
             return value
         value = float(f"{value * self._factors(setup)[0]:.3g}")

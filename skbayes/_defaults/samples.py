@@ -14,7 +14,7 @@ from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 
 MAX_ROWS = 1_000
-MAX_CELLS = 2**22  # of a sparse target, whose first outputs stand for all
+MAX_CELLS = 2**22  # a sparse target is cut to the first columns that fit this size
 
 
 def thin_out(rows: Array) -> Array:

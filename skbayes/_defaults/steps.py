@@ -42,8 +42,8 @@ def has_sampler(steps: Sequence[Any]) -> bool:
 
 def dry_run(steps: Sequence[Any], X: Any, y: Any, rows: Array) -> tuple[Any, Any]:
     """Return X and y as they come out of `steps`, for some `rows`."""
-    # What a sampler leaves of a few rows does not tell what it leaves of all. Other
-    # steps get all only if they fail on a few, as for a rare class or word.
+    # Try a sample first, and all rows only if that fails, as for a rare class or word.
+    # A sampler always gets all rows, as its output size cannot be told from a sample.
     if len(rows) > MAX_ROWS and not has_sampler(steps):
         with suppress(Exception):
             return dry_run(steps, X, y, thin_out(rows))

@@ -308,7 +308,8 @@ TABLE: dict[str, tuple[Tune, ...]] = {
         Tune("max_bin", count(15, 255), as_keyword=True),
         Tune("min_data_per_group", count(2, 100), when=if_.has_categories,
              as_keyword=True),
-        # LightGBM's default is last: that is the centre, which a missing key takes.
+        # LightGBM's default, False, comes last so as to be the centre of the axis. A
+        # point that lacks this parameter gets the value at the centre.
         Tune("extra_trees", [True, False], as_keyword=True),
         Tune("min_child_weight", units.weighted_default, when=if_.rows_are_light),
     ),

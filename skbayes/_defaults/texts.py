@@ -11,7 +11,7 @@ from skbayes._defaults.rules import Setup
 # Counting takes about 100 bytes for each character, and 10 for n-grams of words.
 MOST_FOR_CHARACTERS, MOST_FOR_PHRASES = 1e7, 1e8  # characters in all the texts
 MOST_CELLS = 2**24  # of a dense table with a column for each feature
-FEWEST_ROWS = 100  # of that table, as the first layer of a network has
+FEWEST_ROWS = 100  # assumed for that table: a network's first layer has 100 units
 ABOUT_WORDS = "analyzer", "tokenizer", "token_pattern", "stop_words", "vocabulary"
 
 
@@ -46,7 +46,11 @@ def makes_ngrams(setup: Setup) -> bool:
 
 
 def may_count_characters(setup: Setup) -> bool:
-    """Whether the user has said nothing of words, not even in a subclass."""
+    """Whether character n-grams may be tried in place of words.
+
+    The vectoriser must be no subclass, its settings in ABOUT_WORDS must be at their
+    defaults, and the n-grams must fit in memory.
+    """
     is_plain = type(setup.estimator) is setup.kind
     is_plain &= all(map(setup.is_default, filter(setup.accepts, ABOUT_WORDS)))
     return (
@@ -57,7 +61,7 @@ def may_count_characters(setup: Setup) -> bool:
 
 
 def ngram_ranges(setup: Setup) -> list[Any]:
-    """Return the vectoriser's own lengths of n-grams, and those that suit its units."""
+    """Return the vectoriser's own `ngram_range`, and others to suit its analyzer."""
     ranges = [(1, 1), (1, 2)]
     if setup.get("analyzer") != "word":
         ranges = [(1, 3), (2, 4), (2, 5)]
@@ -67,7 +71,7 @@ def ngram_ranges(setup: Setup) -> list[Any]:
 
 
 def most_features(setup: Setup) -> list[Any]:
-    """Return the features for which the weights, or a dense table, fit in memory."""
+    """Return a `max_features` at which the weights, or a dense table, fit in memory."""
     n_classes = max(map(len, setup.data.sizes.counts), default=0)
     most = MOST_CELLS // max(n_classes, FEWEST_ROWS)
     n_words = width_of(setup.data.after(setup.estimator).features) or 0
@@ -78,7 +82,7 @@ def most_features(setup: Setup) -> list[Any]:
 
 
 def may_outgrow_memory(setup: Setup) -> bool:
-    """Whether there may be over `most_features`: about one n-gram for a character."""
+    """Whether the n-grams, at about one per character, may exceed `most_features`."""
     return (
         learns_vocabulary(setup)
         and makes_ngrams(setup)

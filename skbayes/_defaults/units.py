@@ -136,8 +136,8 @@ def feasible_nu(setup: Setup) -> float:
 
 def step_unit(setup: Setup) -> float:
     """The largest step of stochastic gradient descent that stays stable."""
-    # These gradients do not grow with the error: one is 1, and the other is epsilon,
-    # which is a small part of the target's deviation.
+    # These losses have gradients that do not grow with the error: 1 for the first, and
+    # epsilon, a small part of the target's deviation, for "huber".
     sizes = {"epsilon_insensitive": setup.target.deviation, "huber": 10.0}
     size = sizes.get(setup.get("loss"), 1.0)
     return size / (1 + setup.data.scale.squared_norm)
@@ -166,13 +166,13 @@ def widest_gap(setup: Setup) -> float:
 
 
 def class_ratio(setup: Setup) -> list[Any]:
-    """None, or the rows of the first class for each row of the second."""
+    """Choices for `scale_pos_weight`: None, and negative rows per positive row."""
     first, second = max(setup.data.sizes.counts, key=lambda n: (len(n), sum(n), n))
     return [None, float(f"{first / second:.2g}")]
 
 
 def weighted_default(setup: Setup) -> list[Any]:
-    """LightGBM's default, times the mean weight of a row."""
+    """LightGBM's default `min_child_weight`, times the mean weight of a row."""
     return [float(f"{1e-3 * setup.data.mean_weight:.2g}")]
 
 

@@ -14,7 +14,8 @@ from skbayes._defaults.table import BY_CLASS_NAME, CLASS_WEIGHTS
 from skbayes._defaults.wrappers import Member, after_own_sampler, members_of, steps_of
 from skbayes._typing import Params
 
-# These members see other data than their wrapper does, so a wildcard must name them.
+# These members see other data than their wrapper does, so they are tuned only if the
+# user asks for them by name.
 SIDE_MEMBERS = {
     ("StackingClassifier", "final_estimator"),
     ("StackingRegressor", "final_estimator"),
@@ -43,7 +44,7 @@ class Tuned:
         return [self.scaled(settings) for settings in portfolio_of(self.setup)]
 
     def scaled(self, settings: Params) -> Params:
-        """Return the values in the space that stand for `settings` of the tables."""
+        """Return a portfolio's `settings` under full names, scaled to the data."""
         return {
             name: rule.scaled(settings[rule.name], self.space[name], self.setup)
             for name, rule in self.rules.items()
@@ -60,7 +61,8 @@ def tuned_in(
 ) -> Iterator[Tuned]:
     """Yield what there is to tune in `estimator`, whose names start with `prefix`.
 
-    Only the parts `within` a prefix count. `later` are the steps that follow.
+    Only parts whose names start with `within` count. `later` are the pipeline steps
+    that follow `estimator`.
     """
     if isinstance(estimator, Pipeline):
         steps = tuple(steps_of(estimator, data))
@@ -82,11 +84,14 @@ def tuned_in(
 
 
 def _is_tuned(wrapper: Any, kind: type | None, member: Member, is_early: bool) -> bool:
-    """Whether a member is tuned unasked. A model that only selects features is not."""
-    if kind:  # of the models that have a space, only a bag leaves it to its member
+    """Whether a wrapper's member is tuned even if the user does not name it.
+
+    A predictor inside an early step of a pipeline only selects features, so is not.
+    """
+    if kind:  # of the wrappers in the table, only Bagging has its member tuned too
         return kind.__name__.startswith("Bagging")
     classes = type(wrapper).__mro__
-    is_aside = any((one.__name__, member.name) in SIDE_MEMBERS for one in classes)
+    is_aside = any((base.__name__, member.name) in SIDE_MEMBERS for base in classes)
     selects = is_early and hasattr(member.estimator, "predict")
     return not (is_aside or selects or hasattr(wrapper, "param_grid"))
 
@@ -102,7 +107,7 @@ def _listed_class(estimator: Any) -> type | None:
 
 
 def no_space_error(estimator: Any, fault: str, prefix: str = "") -> ValueError:
-    """Return an error that shows how a space is written. It can know no good range."""
+    """Return an error that shows how to write a space, with a placeholder range."""
     params = estimator.get_params() if hasattr(estimator, "get_params") else {}
     names = [prefix + name for name in params]
     example = f"{prefix + 'name'!r}: Real(low, high, log=True)"

@@ -74,7 +74,7 @@ def _read_sources(search: Any) -> dict[str, Source]:
     if not search:
         raise ValueError(f"search={search!r} is empty. Pass at least one search.")
     if not isinstance(search, Mapping):
-        search = {f"Search {number}": one for number, one in enumerate(search, 1)}
+        search = {f"Search {number}": run for number, run in enumerate(search, 1)}
     names = distinct(shortened(str(name), 60) for name in search)
     return dict(zip(names, map(read_source, search.values()), strict=True))
 
@@ -137,7 +137,7 @@ def _has_height(source: Source) -> Array:
 
 
 def _draw_strip(ax: Axes, xs: list[Array], sources: list[Source]) -> None:
-    """Mark what has no value that counts, in a row for each search."""
+    """Mark failed and infeasible trials in a strip, with a row for each search."""
     statuses = [
         np.where(_has_height(source), marks.OK, marks.statuses_of(source.trials))
         for source in sources

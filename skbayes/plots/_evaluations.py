@@ -39,7 +39,10 @@ INCHES_PER_TICK = 0.15
 
 @dataclass(frozen=True)
 class Panel:
-    """Each trial's place on a scale, or NaN. With a `kind`, only its own have one."""
+    """One parameter's `scale`, and each trial's place on that scale, or NaN.
+
+    If `kind` names a kind of model, only the trials of that kind have a place.
+    """
 
     scale: Scale
     places: Array
@@ -47,7 +50,7 @@ class Panel:
 
 
 def panels_of(source: Source, kinds: list[Kind], name: str) -> list[Panel]:
-    """Return one for a parameter that all kinds share, or else one for each with it."""
+    """Return a panel for each kind of model with `name`, or one if it is shared."""
     having = [kind for kind in kinds if name in kind.models.space.slots]
     if not having or _is_shared(source, name):
         return [_panel(source, None, name)]
@@ -55,7 +58,10 @@ def panels_of(source: Source, kinds: list[Kind], name: str) -> list[Panel]:
 
 
 def panels_of_pair(source: Source, kinds: list[Kind], names: list[str]) -> list[Panel]:
-    """Return the two sides of a map, for the best kind that has both."""
+    """Return a map's x and y axes, for the best kind of model with both `names`.
+
+    The map shows all kinds if a name chooses the model, or if both are shared.
+    """
     having = (kind for kind in kinds if subspaces_with(kind.models.space, names))
     chooses = set(names) & set(model_parameters(source.models.space))
     is_for_all = chooses or all(_is_shared(source, name) for name in names)
@@ -82,8 +88,8 @@ def _is_shared(source: Source, name: str) -> bool:
     space = source.models.space
     choosing = model_parameters(space)
     is_everywhere = all(name in axes for axes in space.subspaces)
-    is_the_models = name.startswith(tuple(f"{one}__" for one in choosing))
-    # Without steps, only one and the same range shows that dicts mean the same.
+    is_the_models = name.startswith(tuple(f"{parameter}__" for parameter in choosing))
+    # A name without a step's prefix is shared only if all dicts have the same axis.
     is_same = "__" in name or len({id(a.get(name)) for a in space.subspaces}) == 1
     return name in choosing or (is_everywhere and is_same and not is_the_models)
 
@@ -142,7 +148,9 @@ def plot_evaluations(
         notes.append(_left_out(source, pair))
     else:
         by_name = (panels_of(source, kinds, name) for name in names)
-        panels = [one for some in by_name for one in (some if is_free else some[:1])]
+        panels = [
+            panel for some in by_name for panel in (some if is_free else some[:1])
+        ]
         canvas = _draw_histories(ax, source, panels, [])
     notes += [marks.ESTIMATES_NOTE] * bool(source.is_estimate.any() and not kinds)
     canvas.caption(*notes, source.winner_note)
@@ -183,7 +191,7 @@ def _draw_histories(
     ax: Target, source: Source, panels: list[Panel], kinds: list[Kind]
 ) -> Canvas:
     """Draw `panels`, after one for the `kinds` if there are any."""
-    n_ticks = max([len(kinds), *(len(one.scale.categories) for one in panels)])
+    n_ticks = max([len(kinds), *(len(panel.scale.categories) for panel in panels)])
     height = max(2.2, 0.6 + INCHES_PER_TICK * min(n_ticks, ticks.MAX_TICKS))
     canvas, _ = grid_for(ax, bool(kinds) + len(panels), height)
     if kinds:
@@ -213,7 +221,7 @@ def _colour_by_objective(canvas: Canvas, source: Source) -> Array:
 
 
 def _draw_trials(ax: Axes, x: Array, y: Array, source: Source, faces: Array) -> None:
-    """`faces` has a colour for each trial, or NaN for the colour of its status."""
+    """Mark the trials. `faces` has each one's colour, or NaN to colour by status."""
     statuses = marks.statuses_of(source.trials)
     for status, style in marks.STYLES.items():
         rows = (statuses == status) & np.isfinite(x) & np.isfinite(y)

@@ -12,8 +12,8 @@ from skbayes.plots._shared.canvas import canvas_for, message
 from skbayes.plots._shared.table import read_table
 from skbayes.plots._shared.texts import literal
 
-MAX_NUMBERED = 8  # rows of the front
-DEPTH = 1.0  # times the front's height, to which the scale goes on below it
+MAX_NUMBERED = 8  # points of the front that are labelled with their row number
+DEPTH = 1.0  # room for candidates below the front, as a multiple of its height
 COSTS = {
     "mean_size": ("Size of the pickled model", "B"),
     "mean_latency": ("Time to predict one row", "s"),
@@ -89,7 +89,7 @@ def _set_x(ax: Axes, column: str, values: np.ndarray) -> None:
 
 
 def _number(ax: Axes, x: np.ndarray, y: np.ndarray, front: np.ndarray) -> None:
-    """Write their numbers beside rows that lie apart along the front."""
+    """Write the row number beside a few evenly spaced points of the front."""
     places = np.ravel(ax.xaxis.get_transform().transform(x[front]))
     levels = np.linspace(places[0], places[-1], MAX_NUMBERED)
     for row in front[np.unique(np.abs(places - levels[:, None]).argmin(axis=1))]:

@@ -24,7 +24,8 @@ from skbayes.plots._shared.texts import literal, name_text, shortened
 MAX_BARS = 20
 MIN_TRIALS, TRIALS_PER_PARAMETER = 15, 3  # with fewer, the shares are mostly chance
 
-Bar = tuple[str, float, float, float, float]  # its text, two shares and a range
+# A bar's text, its first-order and total Sobol indices, and the total's low and high.
+Bar = tuple[str, float, float, float, float]
 
 
 def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
@@ -82,7 +83,7 @@ def _plot_by_kind(ax: Axes | None, source: Source, kinds: list[Kind]) -> Figure:
         for kind in kinds
         if not (why_no_model(kind.models) or _why_too_few(kind.models))
     }
-    # The best kind shows the most.
+    # The first kind with bars, which is the best of them, gets twice as many bars.
     n_each = max(MAX_BARS // (len(groups) + 1), 1)
     bars: list[Bar] = []
     for name, group in groups.items():

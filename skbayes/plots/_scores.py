@@ -21,8 +21,9 @@ from skbayes.plots._shared.selection import read_names
 from skbayes.plots._shared.table import Table, read_table
 from skbayes.plots._shared.texts import literal
 
-MAX_CELLS, MAX_WRITTEN = 40, 12  # along a side: to be drawn, and to have numbers
-MIN_FILLED = 0.25  # of the cells. Points drawn from ranges fill fewer, and are dots.
+MAX_CELLS = 40  # along a side of a heat map. With more values, dots are drawn.
+MAX_WRITTEN = 12  # cells along a side, up to which each cell shows its score as text
+MIN_FILLED = 0.25  # share of cells with a score, below which dots replace a heat map
 
 
 def plot_scores(
@@ -91,7 +92,7 @@ def _best_rows(table: Table, scales: list[Scale]) -> Array:
 
 
 def _influence(table: Table, scale: Scale) -> tuple[float, float]:
-    """Return how many rows have a parameter, and how much their ranks vary with it."""
+    """Return the share of rows with a parameter, and how much ranks vary with it."""
     places, ranks = (
         _places(table, [scale])[:, 0],
         table.results[f"rank_test_{table.metric}"],
@@ -153,7 +154,8 @@ def _draw_map(
     ends = extent.open_ends(np.array([low, high]), values)
     canvas.colour_bar(colours, table.title, extend=ends)
     shape = [len(scale.values) for scale in scales]
-    # In a grid some value comes twice, which none does that is drawn from a range.
+    # A grid repeats its values, so it has more rows than either axis has values. Points
+    # drawn at random from ranges do not.
     is_filled = len(rows) >= max(MIN_FILLED * math.prod(shape), max(shape) + 1)
     is_grid = is_filled and max(shape) <= MAX_CELLS
     if is_grid:  # its cells are of one size, however the values are spaced

@@ -59,7 +59,7 @@ class Canvas:
         parent.colorbar(colours, ax=self.panels, label=literal(title), **options)
 
     def legend(self, first: dict[str, Any] | None = None) -> None:
-        """Explain `first`, artists by their text, and then all drawn with `label=`."""
+        """Add a legend: the artists in `first`, keyed by text, then all labelled."""
         entries = dict(first or {})
         for panel in self.panels:
             handles, texts = panel.get_legend_handles_labels()
@@ -129,7 +129,7 @@ def message(ax: Target, text: str) -> Figure:
 
 def _read_axes(ax: Any) -> list[Axes]:
     given = list(np.ravel(np.array(ax, dtype=object)))
-    if not (given and all(isinstance(one, Axes) for one in given)):
+    if not (given and all(isinstance(panel, Axes) for panel in given)):
         raise TypeError(
             f"ax={reprlib.repr(ax)} is not valid. Pass a matplotlib Axes, a list with "
             "one for each panel, or None for a new figure."

@@ -15,10 +15,12 @@ from skbayes.plots._shared import marks
 Interval = tuple[float, float]
 
 UNBOUNDED = -np.inf, np.inf
-MAX_GAPS = 30  # typical gaps to the best value, past which a value is off the scale
+# A value is off the scale if it lies farther from the best value than this many times
+# the typical gap between a trial's value and the best.
+MAX_GAPS = 30
 HUGE_GAPS = 1000  # the same for colours and variances, which cope with a wider range
 MARGIN = 0.06  # of the range
-N_BANDS = 20  # at most
+N_BANDS = 20  # the most steps of colour in a colour bar
 
 
 def is_within(values: Array, interval: Interval) -> Array:

@@ -14,12 +14,14 @@ from skbayes.plots._shared.source import Source
 from skbayes.plots._shared.texts import literal, shortened
 
 MAX_KINDS = 12  # that are drawn
-MAX_SPREADS = 3  # of the kinds' best values, past which a trial is off the scale
+# A trial is off the scale if it is worse than the best trial by more than this many
+# times the range of the kinds' best values.
+MAX_SPREADS = 3
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of model. Its `models` know only the `rows` of the source that have it."""
+    """A kind of model, the `rows` of its trials, and `models` of only those trials."""
 
     name: str
     rows: Array

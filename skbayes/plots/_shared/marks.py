@@ -32,8 +32,8 @@ BEST = {"marker": "*", "s": 220, "facecolor": YELLOW, "edgecolor": "black"}
 RING = {"s": 190, "facecolor": "none", "edgecolor": "k", "linewidths": 1.4, "zorder": 4}
 NEXT = {"marker": "D", "s": 48, "facecolor": PINK, "edgecolor": "black"}
 ESTIMATES_NOTE = "A pruned or stopped trial is at its estimated value."
-ROW = 0.05  # of a panel's height
-MAX_HEIGHT = 0.3
+ROW = 0.05  # the height of one row of the strip, as a share of the panel's height
+MAX_HEIGHT = 0.3  # of the whole strip, as a share of the panel's height
 
 
 def statuses_of(trials: Sequence[Trial]) -> Array:
@@ -100,7 +100,7 @@ def mark_by_status(ax: Axes, x: Array, statuses: Array) -> None:
 
 
 class _TicksAbove(Locator):
-    """Another locator's ticks, less those that would give the strip a value."""
+    """Another locator's ticks, without those that fall inside the strip."""
 
     def __init__(self, locator: Locator, share: float) -> None:
         self._locator, self._share = locator, share

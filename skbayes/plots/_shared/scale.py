@@ -1,7 +1,8 @@
 """Scales: the places of one parameter's values along an axis of a figure.
 
-Numbers lie at themselves. Beside categories (values without order), or in a very uneven
-list, they take slots 0, 1, 2, ... instead, with the categories after them.
+A number is normally drawn at its own value. Beside categories (values without order),
+or in a very uneven list, numbers take the evenly spaced slots 0, 1, 2, ... instead,
+with the categories after them.
 """
 
 import math
@@ -17,15 +18,15 @@ from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
 MAX_LISTED = 1_000  # values of an axis that are read one by one
-MAX_SLOTS = 10  # for numbers
-N_SHARED_SLOTS = 5  # for more numbers than that, beside categories
+MAX_SLOTS = 10  # up to this many numbers can have a slot each
+N_SHARED_SLOTS = 5  # the slots that over MAX_SLOTS numbers share, beside categories
 MAX_CATEGORIES = 20  # past this, only the categories that were tried are drawn
 MIN_EVENNESS = 0.25  # the smallest gap over the mean gap, under which ticks collide
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The values that an axis of a figure shows: rising `numbers`, then `categories`."""
+    """The values along an axis of a figure: rising `numbers`, then `categories`."""
 
     name: str
     axes: list[Axis]

@@ -27,7 +27,7 @@ def select(
         return space.names[:MAX_PANELS], []
     if len(names) > MAX_PANELS:
         views = [kind.models for kind in kinds] or [models]
-        ranking = list(dict.fromkeys(name for one in views for name in ranked(one)))
+        ranking = list(dict.fromkeys(name for view in views for name in ranked(view)))
         which = f"{MAX_PANELS} most important" if ranking else f"first {MAX_PANELS}"
         notes.append(f"The {which} of {len(names)} parameters")
         names = (ranking or names)[:MAX_PANELS]

@@ -15,7 +15,7 @@ from skbayes._space.space import Space
 from skbayes._typing import Array
 from skbayes.plots._shared.extent import HUGE_GAPS, UNBOUNDED, Interval, is_within
 
-N_PREDICTIONS = 2**17  # in all, unless that leaves under MIN_SAMPLES
+N_PREDICTIONS = 2**17  # the budget for one set of indices, unless MIN_SAMPLES need more
 MIN_SAMPLES, MAX_SAMPLES = 2**7, 2**12
 N_SUBSAMPLES = 12
 MIN_SPREAD = 1e-12  # of the values' size, under which the spread is only rounding

@@ -33,7 +33,7 @@ class Source:
     trials: list[Trial]
     objective_title: str = "Objective"
     winner: Params | None = None  # a search's `best_params_`
-    own_settings: Params | None = None  # of a search's estimator
+    own_settings: Params | None = None  # `get_params()` of a search's estimator
 
     @property
     def params(self) -> list[Params]:

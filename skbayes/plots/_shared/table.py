@@ -42,7 +42,7 @@ class Table:
         return np.array([trial.status in PARTIAL for trial in self.trials])
 
     def space(self) -> Space:
-        """Return a space that lists the values of the rows, by the names they have."""
+        """Return a space of the tried values, with a dict per set of parameters."""
         grids: Any = defaultdict(lambda: defaultdict(dict))
         for trial in self.trials:
             grid = grids[tuple(sorted(trial.params))]

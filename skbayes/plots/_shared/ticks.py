@@ -19,7 +19,7 @@ from skbayes.plots._shared.texts import (
 MARGIN = 0.03  # of a range, so that a marker at its end is drawn whole
 CHARACTERS_PER_INCH = 9
 MAX_TICKS = 30
-NARROW = 100  # times from one end of a log scale to the other
+NARROW = 100  # a log scale is narrow if the ratio of its ends is below this
 
 
 def set_x(ax: Axes, scale: Scale, margin: float = MARGIN) -> None:
@@ -69,7 +69,7 @@ def _limits(scale: Scale, margin: float) -> tuple[float, float]:
 
 
 def _set_ticks(axis: Any, scale: Scale) -> list[str]:
-    """Return the ticks' texts, if they are ours and not matplotlib's."""
+    """Set the ticks, and return their texts, or [] if matplotlib writes the texts."""
     count = len(scale.numbers)
     if scale.has_slots or (scale.is_list and count <= MAX_SLOTS):
         is_each = count <= MAX_SLOTS or scale.is_cells
@@ -88,7 +88,9 @@ def _set_ticks(axis: Any, scale: Scale) -> list[str]:
         axis.set_ticks(places, texts)
         axis.set_ticks([], minor=True)
         return texts
-    if not scale.is_log and all(isinstance(one, Integral) for one in scale.numbers):
+    if not scale.is_log and all(
+        isinstance(number, Integral) for number in scale.numbers
+    ):
         axis.set_major_locator(whole_numbers())
     return []
 

@@ -25,8 +25,9 @@ NESTED_BANDS = {
     for sigmas, strength in [(1, 0.45), (2, 0.26), (3, 0.11)]
 }
 ONE_BAND = {2: (0.26, "95% band")}
-MAX_BAND_REACH = 0.25  # past the other values, as a share of their range
-MIN_SECONDS_RATIO = 2  # between an axis's ends, or the clock's noise looks like a trend
+MAX_BAND_REACH = 0.25  # room for a band beyond the other values, as a share of range
+# A time axis spans at least this ratio, or the clock's noise would look like a trend.
+MIN_SECONDS_RATIO = 2
 INCHES_PER_CHARACTER = 0.04  # of the height of a slanted tick text
 BAR_WIDTH = 0.6  # of a slot
 
@@ -71,7 +72,7 @@ def draw_slices(
 ) -> Canvas:
     """Draw a slice along each parameter, all to one vertical scale."""
     labels = [
-        category_text(label) for cut in slices for label in cut.scales[0].categories
+        category_text(value) for cut in slices for value in cut.scales[0].categories
     ]
     height = 2.4 + INCHES_PER_CHARACTER * max(map(len, labels), default=0)
     canvas, n_columns = grid_for(ax, len(slices), height)
@@ -170,7 +171,7 @@ def _set_y(
 
 
 def _draw_with_trials(ax: Axes, source: Source, cut: Slice, quantity: Quantity) -> None:
-    """Draw a curve, and each trial at its value, or in the strip if it has none."""
+    """Draw a curve and the trials. Trials without a value go in a strip below."""
     x, y = cut.scales[0].locate(source.params), quantity.observed
     _set_y(ax, quantity, *_draw_prediction(ax, source, cut, quantity, NESTED_BANDS), y)
     statuses, unknown = marks.statuses_of(source.trials), np.isnan(y)
@@ -193,7 +194,8 @@ def _draw_held(
         elif source.trials[row].feasible and low <= y[row] <= high:
             look = marks.BEST | {"s": 110, "facecolor": "white"}
             marks.mark(ax, x[row], y[row], "Best of its dict", zorder=4, **look)
-    # A curve is seen to leave the panel, but a star or a label's dash would vanish.
+    # Mark the stars and the categories' dashes that lie off the scale. They would
+    # vanish, whereas a curve is seen to leave the panel.
     n, rows = len(scale.numbers), cut.held_rows
     extent.mark_off_scale(
         ax, np.r_[x[rows], scale.positions[n:]], np.r_[y[rows], mean[n:]]
@@ -201,9 +203,9 @@ def _draw_held(
 
 
 def _draw_places(ax: Axes, source: Source, cut: Slice) -> None:
-    """Show in the strip which values were tried, on the slice or off it."""
+    """Mark the tried values in a strip at the panel's foot, on the slice or not."""
     (scale,), (x,) = cut.scales, cut.locate(source.params)
-    # Side by side within a label's slot, so that they can be counted.
+    # Spread the trials of a category across its slot, so that they can be counted.
     for place in scale.positions[len(scale.numbers) :]:
         rows = x == place
         x[rows] += BAR_WIDTH * np.linspace(-0.5, 0.5, rows.sum() + 2)[1:-1]

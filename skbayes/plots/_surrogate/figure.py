@@ -16,7 +16,8 @@ from skbayes.plots._surrogate.curves import draw_curve, draw_posterior, draw_sli
 from skbayes.plots._surrogate.quantity import QUANTITIES
 from skbayes.plots._surrogate.slices import held_note, is_whole, slice_along
 
-# Values along an axis: fewer in a map's grid, or in a small panel.
+# How many values to predict along an axis: for the curve of a space's only parameter,
+# for each side of a map, and for a panel that shows a slice.
 N_ALONE, N_IN_GRID, N_IN_PANEL = 401, 81, 161
 
 
@@ -67,7 +68,7 @@ def plot_surrogate(
     upcoming = _upcoming(models) if is_exact and show == "objective" else {}
     n = N_IN_GRID if as_pair else N_ALONE if is_exact else N_IN_PANEL
     groups = [names] if as_pair else [[name] for name in names]
-    slices = [slice_along(source, one, n, [*upcoming.values()]) for one in groups]
+    slices = [slice_along(source, group, n, [*upcoming.values()]) for group in groups]
 
     if as_pair:
         canvas = draw_contours(ax, source, slices[0], quantity, upcoming)
@@ -89,6 +90,6 @@ def plot_surrogate(
 def _upcoming(models: ModelView) -> dict[str, Params]:
     """Return the model's next point under its text in the legend, if there is one."""
     params = models.next_point()
-    # While the first design lasts, the next point is not the model's to choose.
+    # During the initial design, the model does not choose the next point.
     text = "Next point" if models.is_guided else "Model's choice"
     return {} if params is None else {text: params}

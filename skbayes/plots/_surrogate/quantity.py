@@ -25,7 +25,7 @@ class Quantity:
 
     name: str
     title: str
-    predict: Callable[[Array], Array]  # from units
+    predict: Callable[[Array], Array]  # takes points encoded as `Space`'s units
     observed: Array  # for each trial, or NaN where it is not known
     colour_map: str = "cividis_r"
     usual: Interval = UNBOUNDED  # the values that the scale must tell apart
@@ -46,7 +46,8 @@ def _objective(source: Source) -> Quantity:
 
 def _seconds(source: Source) -> Quantity:
     source.check_has_seconds("show", "objective")
-    # Any other trial was cut short, and a log scale has no place for zero.
+    # Show only the times of "ok" trials, since the others were cut short. Leave out a
+    # time of zero too, which has no place on a log scale.
     seconds = [(t.status == "ok" and t.seconds) or np.nan for t in source.trials]
     title, predict = "Seconds for a candidate", source.models.predict
     return Quantity("seconds", title, lambda u: predict(u).seconds, np.array(seconds))

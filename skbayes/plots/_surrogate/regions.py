@@ -13,12 +13,14 @@ from skbayes.plots._shared.extent import Interval
 from skbayes.plots._surrogate.slices import Slice
 
 FAILING = {"hatch": "///", "facecolor": "#FBE9DD", "edgecolor": "#E3A477"}
-VAGUE_SHARE = 0.25  # of the scale, which is twice the range of the trials' values
+# A prediction is a guess if its band is wider than this share of the `usual` interval,
+# which is twice the range of the trials' values, outliers apart.
+VAGUE_SHARE = 0.25
 UNEXPLORED = {"hatch": "..", "facecolor": "none", "edgecolor": "0.45"}
 
 
 def hatch_failing(ax: Axes, models: ModelView, cut: Slice) -> Array:
-    """Hatch where a candidate is more likely lost than not, and return where."""
+    """Hatch where the chance of a feasible result is under half. Return that mask."""
     is_failing = cut.of(lambda units: models.predict(units).p_feasible) < 0.5
     text = "Likely to fail" + " or break a constraint" * models.has_constraints
     _hatch(ax, cut, is_failing, label=text, zorder=0.2, **FAILING)
@@ -28,13 +30,14 @@ def hatch_failing(ax: Axes, models: ModelView, cut: Slice) -> Array:
 def hatch_guesses(
     ax: Axes, models: ModelView, cut: Slice, values: Array, usual: Interval
 ) -> None:
-    """Dot the `values` that are mere guesses, on a scale of `usual` ones."""
+    """Dot the regions that are unexplored, or whose band is wide beside `usual`."""
 
     def band_width(units: Array) -> Array:
         band = models.predict(units)
         return band.upper - band.lower
 
-    # The model warps values, so it can be sure in its own units and vague in the real.
+    # Check the band's width too: the model works on warped values, and a small variance
+    # there can still be a wide band in the objective's units.
     is_vague = cut.of(band_width) > VAGUE_SHARE * (usual[1] - usual[0])
     is_guess = ((cut.of(models.is_unexplored) == 1) | is_vague) & np.isfinite(values)
     _hatch(ax, cut, is_guess, label="Little more than a guess", zorder=2, **UNEXPLORED)

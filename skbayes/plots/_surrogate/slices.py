@@ -54,7 +54,8 @@ def slice_along(source: Source, names: list[str], n: int, extra: list[Params]) -
     numbers, tried = subspaces_with(space, names), [*source.params, *extra]
     best_rows = _best_rows(source, numbers)
     if not any(_compares_subspaces(space, name) for name in names):
-        # One curve must not run from one family's C into another's.
+        # Keep only the best subspace: a parameter such as C can mean different things
+        # in different models, so one curve must not join them.
         numbers = [*best_rows, *numbers][:1]
         best_rows = {k: row for k, row in best_rows.items() if k in numbers}
     scales = [scale_of(space, name, tried, n, numbers) for name in names]
@@ -81,7 +82,10 @@ def _best_rows(source: Source, numbers: list[int]) -> dict[int, int]:
 
 
 def _compares_subspaces(space: Space, name: str) -> bool:
-    """Whether the values of `name` are separate choices, from any subspace."""
+    """Whether a slice along `name` may show several subspaces side by side.
+
+    That holds if `name` has only categories, or is constant within each subspace.
+    """
     has_only_categories = all(
         len(axis.categories) == axis.size for axis in space.axes[name]
     )
@@ -89,7 +93,10 @@ def _compares_subspaces(space: Space, name: str) -> bool:
 
 
 def _grid_through(space: Space, scales: list[Scale], unit: Array) -> Array:
-    """Return the grid's points about `unit`. A value its subspace lacks is NaN."""
+    """Return copies of the point `unit`, with the scales' parameters set to a grid.
+
+    A value that the point's subspace lacks is NaN.
+    """
     axes = space.subspaces[int(unit[0])]
     found = [[axes[s.name].find(value) for value in s.values] for s in scales]
     along = [[np.nan if place is None else place[1] for place in f] for f in found]
@@ -101,7 +108,7 @@ def _grid_through(space: Space, scales: list[Scale], unit: Array) -> Array:
 def held_note(source: Source, slices: list[Slice]) -> str:
     """Return the sentence that says through which trials the slices pass."""
     start = "Slice: the other parameters are held at"
-    rows = {row for one in slices for row in one.held_rows}
+    rows = {row for cut in slices for row in cut.held_rows}
     if source.best_row is None:
         return f"{start} one trial's values, as none is best."
     if rows != {source.best_row}:
@@ -117,7 +124,8 @@ def name_subspace(ax: Axes, source: Source, cut: Slice) -> None:
     text = "Not tried"
     for row in cut.held_rows:
         params, fixed = source.params[row], set_by_subspace(space)
-        # A value is the better name, as "auto" makes several dicts of the user's one.
+        # Prefer a value that sets this subspace apart to the dict's number: "auto" can
+        # split one of the user's dicts into several, so the number may mislead.
         values = (category_text(params[name]) for name in fixed if name in params)
         text = next(values, f"Dict {source.models.units[row, 0] + 1:.0f}")
     # A title that the user has set stays.
