@@ -18,7 +18,7 @@ class SearchConfig:
     """What `BayesSearchCV` documents under these names, and what follows from them.
 
     `settings` and `method` have the arguments that `minimize` takes too. `last_fit` is
-    what a warm start goes on from.
+    the record of the previous `fit`, from which a warm start goes on.
     """
 
     estimator: Any

@@ -329,7 +329,8 @@ class BayesSearchCV(GridSearchCV):
             selection.table.warn_about_scores()
             selection.choose()
             while self.refit and not selection.refit(X, y, routed.estimator.fit, hooks):
-                selection = self._search(run)  # in which other rows may now win
+                # The refit broke a limit on size or latency, so another row may win.
+                selection = self._search(run)
                 selection.choose()
             candidates = selection.rows
             if hasattr(self, "best_index_") and (self.trade_off or run.metrics.costs):
@@ -349,7 +350,7 @@ class BayesSearchCV(GridSearchCV):
             run.run()
         except BaseException:
             if run.loop.results.judged:
-                with suppress(Exception):  # the first error is the one to see
+                with suppress(Exception):  # do not hide the search's own error
                     self._keep_results(run).choose_best_so_far()
             raise
         return self._keep_results(run)
@@ -449,7 +450,7 @@ class BayesSearchCV(GridSearchCV):
             self, names, run.metrics.objective, candidates, run.metrics.costs
         )
         self.cv_results_ = table.results
-        if run.plan.races or any(one.trial.status in PARTIAL for one in candidates):
+        if run.plan.races or any(row.trial.status in PARTIAL for row in candidates):
             self.cv_results_["n_folds"] = np.array([len(c.fits) for c in candidates])
         self.trials_ = [candidate.trial for candidate in candidates]
         self.optimizer_ = Optimizer._around(run.engine)

@@ -1,6 +1,6 @@
 """One `fit` of a search: its parts are checked, put together and run.
 
-The folders beside this file follow the same way: checks, setup, running, report.
+The folders beside this file hold those stages: checks, setup, running, report.
 """
 
 import math
@@ -69,7 +69,8 @@ class SearchRun:
     ) -> None:
         self.config, self._hooks, self.metrics = config, hooks, Metrics(config)
         cv = check_cv(config.cv, y, classifier=is_classifier(config.estimator))
-        identity = Identity(config, X, y, cv, routed)  # before a generator moves on
+        # This comes first, as splitting may advance the splitter's random generator.
+        identity = Identity(config, X, y, cv, routed)
         self.folds = split(cv, X, y, routed.splitter.split)
 
         fit_params = routed.estimator.fit
@@ -87,7 +88,7 @@ class SearchRun:
             config, identity, self.folds, self.engine.space, files
         )
         job = self._job(X, y, routed, identity)
-        with self.settings.clock.stopped():  # as it may start a worker
+        with self.settings.clock.stopped():  # the replay may have to start a worker
             self._replay = self._stored_fits.replay(
                 accepts=partial(accepts, config, self.metrics.costs),
                 restated=partial(self.rounds.restated, metrics=self.metrics),
@@ -105,7 +106,8 @@ class SearchRun:
             else None,
         )
         self._problem = self._cross_validation(job)
-        self.broken_refits: list[tuple[Candidate, str, float]] = []  # and column, value
+        # For each refit that broke a limit: the candidate, the column and its value.
+        self.broken_refits: list[tuple[Candidate, str, float]] = []
         self._stored_fits.describe(self._description())
         self.loop = Loop(
             self._problem, self.engine, self._replay, self.settings, self.plan
@@ -113,7 +115,7 @@ class SearchRun:
 
     def run(self) -> None:
         job, planner = self._problem.job, self._problem.planner
-        caches = new_caches(job.token)  # held, so that no other search drops them
+        caches = new_caches(job.token)  # they last only while a reference is held
         if self.settings.verbose and not self.broken_refits:
             print(
                 announcement(self.plan, self.settings), *self.rounds.remarks, sep="\n"
@@ -131,7 +133,7 @@ class SearchRun:
             print(reuse_report(fits, refusals))
 
     def note_broken_limit(self, row: Row, limit: Bound, value: float) -> None:
-        """Judge a row by the `value` that its refit has, and not by its folds'."""
+        """Judge a row again, by the `value` with which its refit broke `limit`."""
         on_folds = limit.value(
             self.metrics.scored([f.final for f in row.fits.values()])
         )
@@ -142,7 +144,7 @@ class SearchRun:
         results.reconsider(results.candidates.index(row.candidate))
 
     def note_winner(self, row: Row) -> None:
-        """Have the journal name a winner that a tie has decided."""
+        """Record the winner in the journal, as a tie-break may have changed it."""
         self._replay.note_progress(row.candidate.entry, self.loop.stop_reason)
 
     def last_fit(self) -> LastFit:
@@ -158,13 +160,15 @@ class SearchRun:
     def _description(self) -> Record:
         """Return what a reader of the journal needs, to make a table of the fits."""
         estimator, scoring = self.config.estimator, self.config.scoring
-        steps = (type(one.step).__name__ for one in places_in(estimator))
+        steps = (type(place.step).__name__ for place in places_in(estimator))
         is_named = isinstance(scoring, str)
         return self.plan.description(", ".join(steps), "maximize") | {
             "scoring": scoring if is_named else getattr(scoring, "__name__", None),
             "objective": self._problem.followed,
             "trade_off": self.config.trade_off,
-            "bounds": {one.column: [one.low, one.high] for one in self.metrics.bounds},
+            "bounds": {
+                bound.column: [bound.low, bound.high] for bound in self.metrics.bounds
+            },
         }
 
     def _traits(self, point: Point) -> Traits:
@@ -203,7 +207,8 @@ class SearchRun:
             method = replace(method, random_state=0)
         generator = np.random.get_state()
         engine = Engine(space, method, budget.n_planned)
-        # A whole grid needs no seed, and its fits must find the generator untouched.
+        # Without a seed, the engine draws one from NumPy's global generator. Undo that
+        # for a grid that is run whole, so that its fits match `GridSearchCV`'s.
         is_whole = budget.lists_grids and space.size <= budget.max_candidates
         if is_whole and method.random_state is None:
             np.random.set_state(generator)
@@ -236,9 +241,10 @@ class SearchRun:
         )
 
     def _plan(self) -> RunPlan:
-        """Plan the run, which opens with the stored candidates and the openings."""
+        """Plan the run, which starts with stored candidates and the initial design."""
         method, engine = self.config.method, self.engine
-        n_planned = self.settings.budget.n_planned  # of which the model gets a third
+        # By default the portfolios leave a third of the budget to the surrogate model.
+        n_planned = self.settings.budget.n_planned
         engine.initial_points = self._initial_design.of(
             engine,
             method.initial_params,
@@ -276,14 +282,20 @@ class SearchRun:
 
 
 def _trimmed(fits: dict[int, Fit], row_fits: dict[int, Fit]) -> dict[int, Fit]:
-    """Return a row's fits with predictions only at the size that it settled on."""
-    sizes = {one.rounds for fit in row_fits.values() for one in fit.measurements}
+    """Return a row's fits with predictions only at the rounds chosen for the row."""
+    sizes = {
+        measurement.rounds
+        for fit in row_fits.values()
+        for measurement in fit.measurements
+    }
     return {
         fold: replace(
             fit,
             measurements=[
-                one if one.rounds in sizes else replace(one, predictions=None)
-                for one in fit.measurements
+                measurement
+                if measurement.rounds in sizes
+                else replace(measurement, predictions=None)
+                for measurement in fit.measurements
             ],
         )
         for fold, fit in fits.items()

@@ -48,11 +48,11 @@ def check_fit_params(estimator: Any, params: Params) -> None:
     taken = inspect.signature(estimator.fit).parameters
     if "callback" in taken:
         return
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in taken.values())
+    takes_any = any(param.kind is param.VAR_KEYWORD for param in taken.values())
     if get_config()["enable_metadata_routing"]:
-        takes_any = True  # any part may ask for it, and routing objects if none does
+        takes_any = True  # any step may request it; routing raises if none does
     elif isinstance(estimator, Pipeline):
-        takes_any = False  # it wants the name of a step first
+        takes_any = False  # a pipeline takes only names like "step__callback"
     message = (
         f"fit(callback={params['callback']!r}) goes to the fit of "
         f"{type(estimator).__name__}, which does not name it. To follow the search, "
@@ -70,7 +70,7 @@ def wildcards_in(grid: Any) -> list[str]:
 
 
 def check_spelling(estimator: Any, param_grid: Any) -> None:
-    """Raise an error that shows the wildcard, where it is likely to be meant."""
+    """Catch a misplaced "auto" or a list of estimators, and show what to write."""
     is_list = isinstance(estimator, list | tuple | dict)
     if is_list and not hasattr(estimator, "fit"):
         raise InvalidParameterError(

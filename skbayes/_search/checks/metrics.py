@@ -24,7 +24,7 @@ COLUMN = re.compile(
 )
 BUILT_IN_COSTS = (*COSTS, "fit_time")
 MIN_COST = 1e-9  # a coarse clock can report zero
-CLEAR_EXCESS = 1.5  # times a limit on a cost, which no further fold will mend
+CLEAR_EXCESS = 1.5  # a size or latency over this many times its limit rules a row out
 
 
 def column_value(column: str, fits: Sequence[Measurement]) -> float:
@@ -44,7 +44,7 @@ def column_value(column: str, fits: Sequence[Measurement]) -> float:
 
 
 def column_of_trade_off(name: str | None, metrics: Sequence[str]) -> str | None:
-    """Return the column that `trade_off` names, if any. A metric's name comes first."""
+    """Return the column that `trade_off` names. A metric hides a cost of its name."""
     if name in metrics:
         return f"mean_test_{name}"
     return f"mean_{name}" if name in BUILT_IN_COSTS else None
@@ -74,7 +74,7 @@ class Bound:
     def excess(self, fits: Sequence[Measurement]) -> float:
         """Return how far the column lies outside the limits. At most 0 is inside.
 
-        Once a row's refit has been measured, that counts in place of its folds.
+        If a row's refit has broken a limit, the folds' value is scaled to the refit's.
         """
         value = self.value(fits) * (fits[0].growth.get(self.measure, 1) if fits else 1)
         under = self.low - value if self.low > -math.inf else -math.inf
@@ -105,7 +105,7 @@ class Goal:
         return [bound for bound in self.bounds if bound.measure in COSTS]
 
     def cost(self, fits: Sequence[Measurement]) -> float:
-        """Return what a row gives up for its score, as `as_cost` has it, or NaN."""
+        """Return a row's `trade_off` column on the scale of `as_cost`, or NaN."""
         if self.trade_off is None:
             return math.nan
         return float(as_cost(self.trade_off, column_value(self.trade_off, fits)))

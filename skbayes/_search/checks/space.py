@@ -27,7 +27,7 @@ N_RULE_TRIES = 20  # to find a probe that `param_constraint` allows
 # Their `fit` is known to refuse what their constraints or annotations rule out.
 STRICT_PACKAGES = ("sklearn", "imblearn", "lightgbm", "xgboost")
 WHOLE = re.compile(r"<class 'int'>|int|(typing\.)?Optional\[int\]|int \| None")
-N_SAMPLES = 9  # of a range
+N_SAMPLES = 9  # values of a range of floats that are checked against the estimator
 
 
 def own_settings(estimator: Any, names: Iterable[str]) -> Params:
@@ -125,7 +125,8 @@ def _mistakes_in(axes: Axes, parts: Params) -> Iterator[Mistake]:
 
 
 def _listed_ranges(owner: Any, name: str, axis: Axis) -> Iterator[Mistake]:
-    # Unlike a `Real`, these are proper values for some estimators.
+    # Some estimators do take a range, an array or a distribution as a value, so report
+    # only those that the owner refuses.
     ranges = [
         value
         for value in axis.categories

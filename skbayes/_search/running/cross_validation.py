@@ -83,7 +83,8 @@ class CrossValidation(Problem):
     def task(self, number: int, candidate: Candidate, fold: int) -> FoldTask:
         point, monitor = candidate.point, None
         if candidate.traits.monitor:
-            # The first row of a race is asked for on all folds at once.
+            # In a race, any fit may be a candidate's last. The first candidate is the
+            # exception, as it gets all folds at once.
             may_be_last = self._plan.races and number > 0
             curve = self._mean_curve(candidate, candidate.fits)
             scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
@@ -160,7 +161,7 @@ def accepts(config: SearchConfig, costs: Sequence[str], fit: Fit) -> bool:
         return False
     lacks_train = config.return_train_score and not fit.final.train
     lacks_predictions = config.return_predictions and all(
-        one.predictions is None for one in fit.measurements
+        measurement.predictions is None for measurement in fit.measurements
     )
     lacks_costs = not all(name in fit.final.costs for name in costs)
     return fit.status != "ok" or not (lacks_train or lacks_predictions or lacks_costs)
@@ -169,10 +170,13 @@ def accepts(config: SearchConfig, costs: Sequence[str], fit: Fit) -> bool:
 def prunes(
     config: SearchConfig, budget: Budget, metrics: Metrics, n_folds: int
 ) -> bool:
-    """Read `prune`. A callable scorer shows its metrics only in a fit."""
+    """Whether the search prunes, with `prune="auto"` resolved.
+
+    The answer may change after the first fit, which shows a callable scorer's metrics.
+    """
     wish = config.prune
     if isinstance(wish, str):
-        # Unasked, no row is pruned by one metric that might have won by another.
+        # "auto" avoids pruning by one metric a row that might win by another.
         is_split = len({config.refit_metric, config.objective} - {None}) > 1
         saves_time = budget.saves_time and not (is_split and budget.lists_grids)
         wish = saves_time and not callable(config.refit) and metrics.has_one_goal

@@ -1,8 +1,9 @@
-"""Settle the curves of a candidate's folds into one number of rounds, and plain fits.
+"""Choose a booster's rounds from its folds' curves, and cut each fit to that number.
 
-The number is the best on the mean curve, up to where that curve's patience runs out.
-So it does not depend on how much further a fold has run. Each fold's own best would
-flatter the candidate.
+A curve is a fit's score at several numbers of rounds, which the code calls sizes. The
+chosen size is the best on the mean curve, up to where that curve's patience runs out.
+So it does not depend on how much further a fold has run. Taking each fold's own best
+would make the candidate's score too high.
 """
 
 import math
@@ -21,18 +22,21 @@ from skbayes._space.read_off import STEP, ReadOff
 from skbayes._typing import Params
 from skbayes._workers.fit import Fit, Measurement
 
-# A fold that is too short is fitted again from nothing, so each runs a checkpoint
-# further than it needs to. A race spares that while a row may get no other fold.
+# A fold whose curve is too short must be refitted from scratch, so each fit runs about
+# one evaluation round further than needed. A race omits this margin for a fit that may
+# be the candidate's last.
 MARGIN = 1.5
-GROWTH = 2  # of the rounds, for a fold that is fitted again
-MAX_GAP = 1.3  # between a checkpoint and one of an earlier search that stands in for it
+GROWTH = 2  # multiplies the rounds while the mean curve's patience has not run out
+# A size that an earlier search measured stands in for an evaluation round if the two
+# differ by at most this factor.
+MAX_GAP = 1.3
 
 
 @dataclass
 class MeanCurve:
-    """The curve that a candidate's `fits` have in common, at the sizes it `allows`.
+    """The mean curve of a candidate's `fits`, at the sizes that `allows` accepts.
 
-    A fit without a finite score has no say. The rounds stay within `max_cost`.
+    A fit without a finite score is ignored. The rounds stay within `max_cost`.
     """
 
     read_off: ReadOff
@@ -42,11 +46,12 @@ class MeanCurve:
     max_cost: float = math.inf
 
     def row_fits(self, params: Params, needs_predictions: bool) -> RowFits:
-        """Return the row of a candidate, and any folds that must go further."""
+        """Return the row of a candidate, and any folds that need more rounds."""
         size = self._best_size()
         fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
         short = self._short_folds()
-        if needs_predictions and not short:  # a pickle has them at one size only
+        # Fits from a warm start have predictions only at the size chosen back then.
+        if needs_predictions and not short:
             short = [fold for fold in self._curves if not fits[fold].final.predictions]
         params = params | self.read_off.settings | {self.read_off.name: size}
         return RowFits(params, fits, short, self._options(size))
@@ -54,7 +59,7 @@ class MeanCurve:
     def monitor(
         self, fold: int, metric: str | None, follows_loss: bool, may_be_last: bool
     ) -> Monitor:
-        """Return how to watch the next fit, of which `fits` are all that is known."""
+        """Return how to monitor the next fit on `fold`, given the `fits` so far."""
         at_least = 0
         if self._n_needed:
             at_least = math.ceil(self.sizes[self._n_needed - 1] * MARGIN / STEP)
@@ -65,7 +70,7 @@ class MeanCurve:
             at_least = max(at_least, *ends, max(self._curves[fold]) + 1)
         known = (size for curve in self._curves.values() for size in curve)
         sizes = sorted({*self._evaluation_rounds, *filter(self._is_allowed, known)})
-        if self._n_affordable:  # so more rounds could not be chosen
+        if self._n_affordable:  # rounds beyond `max_cost` could not be chosen
             sizes = sizes[: bisect_left(sizes, at_least) + 1]
         margin = STEP if may_be_last or at_least else MARGIN
         return Monitor(
@@ -75,7 +80,11 @@ class MeanCurve:
     @cached_property
     def _curves(self) -> dict[int, dict[int, Measurement]]:
         return {
-            fold: {one.rounds: one for one in fit.measurements if one.rounds}
+            fold: {
+                measured.rounds: measured
+                for measured in fit.measurements
+                if measured.rounds
+            }
             for fold, fit in sorted(self.fits.items())
             if np.isfinite(self.metrics.objective_scores(fit.measurements)).any()
         }
@@ -124,7 +133,10 @@ class MeanCurve:
 
     @cached_property
     def _n_affordable(self) -> int | None:
-        """How many checkpoints it takes to pass `max_cost`, where rounds add to it."""
+        """How many evaluation rounds it takes to exceed `max_cost`, if any does.
+
+        None also if the cost is a test metric, which need not rise with the rounds.
+        """
         if self.max_cost == math.inf or "_test_" in str(self.metrics.trade_off):
             return None
         return next(
@@ -132,7 +144,7 @@ class MeanCurve:
         )
 
     def _options(self, size: int) -> list[tuple[float, float]]:
-        """Return the cost of each checkpoint of the longest curve, and its gain."""
+        """Return (cost, gain over `size`) at each allowed size of the longest curve."""
         if not (self.metrics.trade_off and self.sizes):
             return []
         goal, curve = self.metrics, max(self._curves.values(), key=len)
@@ -159,7 +171,7 @@ class MeanCurve:
         return self.sizes[is_best.argmax()]
 
     def _short_folds(self) -> list[int]:
-        """Return the folds that lack the first checkpoint that the mean curve needs."""
+        """Return the folds that lack the next evaluation round the mean curve needs."""
         sizes = self.sizes[: self._n_needed]
         for wanted in self._evaluation_rounds:
             if not sizes or wanted > sizes[-1]:
@@ -167,12 +179,14 @@ class MeanCurve:
             else:
                 is_lacking = all(max(wanted / n, n / wanted) > MAX_GAP for n in sizes)
             if is_lacking:
-                return [fold for fold, one in self._curves.items() if wanted not in one]
+                return [
+                    fold for fold, curve in self._curves.items() if wanted not in curve
+                ]
         return []
 
 
 def _at(fit: Fit, size: int) -> Fit:
-    """Return the plain fit of so many rounds, which has no score past the curve."""
+    """Return `fit` as a plain fit of `size` rounds, unscored if not measured there."""
     if not fit.final.rounds:
         return fit
     unscored = replace(

@@ -1,7 +1,7 @@
 """How others follow a search: scikit-learn's callbacks, and trackers such as mlflow.
 
-A tracker patches the inherited `fit`, which we override and so never call. Unseen, our
-search would leave it to record the first candidate's fit as the run's model.
+A tracker patches the inherited `fit`, which we override and so never call. Without
+`tracked`, it would miss the search and record the first candidate's fit as the model.
 """
 
 import math
@@ -33,7 +33,8 @@ class Hooks:
             new_context = private(
                 "sklearn.model_selection:GridSearchCV._init_callback_context"
             )
-            # A refit that breaks one of these limits is followed by others.
+            # A refit that breaks a limit on size or latency leads to more refits, so
+            # the number of tasks is then unknown.
             limits = {f"mean_{name}" for name in COSTS} & {
                 *(search.metric_constraints or ())
             }

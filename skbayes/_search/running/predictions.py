@@ -1,6 +1,6 @@
 """The predictions that a search keeps: their memory, and how folds are put together.
 
-A fitted search holds them as plain data, so that its pickle names nothing private.
+A fitted search holds them as plain data, so that its pickle needs no private class.
 """
 
 import math
@@ -31,16 +31,19 @@ ByFold = dict[int, Arrays]  # a candidate's predictions
 
 
 class Allowance:
-    """The memory for predictions, which counts the fits that a search starts."""
+    """The memory budget for predictions. Each fit is charged when it starts."""
 
     def __init__(self, estimator: Any, space: Space, y: Any) -> None:
-        steps = [last_place(one).step for one in (estimator, *space.categories)]
+        steps = [last_place(model).step for model in (estimator, *space.categories)]
         self._bytes_a_row = _bytes_a_row([s for s in steps if hasattr(s, "fit")], y)
         self._most_measurements = space.most_measurements
         self._limit, self._n_rows = SHARE_OF_MACHINE * machine_memory(), 0
 
     def check(self, plan: RunPlan, n_test_rows: list[int], is_counted: bool) -> None:
-        """Refuse a plan that will not fit. A race gives most candidates one stage."""
+        """Raise if the plan's predictions would take too much memory.
+
+        A race prunes most candidates early, so each is counted with one fold.
+        """
         n_candidates = plan.total if is_counted else min(plan.total, DEFAULT_N_ITER)
         n_rows = max(n_test_rows, default=0) if plan.races else sum(n_test_rows)
         self._require(n_candidates * n_rows * self._most_measurements, "would take")
@@ -59,7 +62,7 @@ class Allowance:
 
 
 def _bytes_a_row(steps: list[Any], y: Any) -> int:
-    """Return the most that one of some last `steps` predicts for a row."""
+    """Return the most bytes that any of the final `steps` predicts for one row."""
     shape = () if y is None else np.shape(y)
     n_outputs, width, label_size = math.prod(shape[1:]), 1, 8
     if len(shape) == 1 and any(map(is_classifier, steps)):
@@ -69,12 +72,12 @@ def _bytes_a_row(steps: list[Any], y: Any) -> int:
         "predict_proba": max(width, 2),
         "decision_function": width if width > 2 else 1,
     }
-    columns = (sum(widths[m] for m in widths if hasattr(one, m)) for one in steps)
+    columns = (sum(widths[m] for m in widths if hasattr(step, m)) for step in steps)
     return n_outputs * (label_size + 8 * max(columns, default=0))
 
 
 def kept_for(folds: Folds, job: FoldJob) -> Kept:
-    """Return what predictions are read against. The run will fill "by_row"."""
+    """Return the targets, weights and test rows. Predictions later go in "by_row"."""
     y, weights = job.y, job.scoring.score_params.get("sample_weight")
     y = None if y is None else y.tocsr() if sparse.issparse(y) else np.array(y)
     is_routed = get_config()["enable_metadata_routing"]
@@ -96,7 +99,7 @@ def _classes_of(y: Any) -> list[Array]:
     with suppress(Exception):
         outputs = y.reshape(len(y), -1).T
         if y.dtype.kind != "f" or (y == y.round()).all():
-            return [np.array(np.unique(one).tolist()) for one in outputs]
+            return [np.array(np.unique(output).tolist()) for output in outputs]
     return []
 
 
@@ -130,9 +133,9 @@ def joined(classes: list[Array], folds: list[Arrays], name: str) -> Array | None
 
     The columns are the sorted `classes` of its output.
     """
-    if not all(name in one and one[name].ndim for one in folds):
+    if not all(name in fold and fold[name].ndim for fold in folds):
         return None
-    parts = [_by_class(classes, one, name) for one in folds]
+    parts = [_by_class(classes, fold, name) for fold in folds]
     is_alike = len({part.shape[1:] for part in parts}) == 1
     return np.concatenate(parts) if is_alike else None
 

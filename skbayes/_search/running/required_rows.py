@@ -1,7 +1,7 @@
 """The rows that a race completes although they cannot win.
 
-The summary compares the winner with two of them, an ensemble may use others, and
-people read the first rank of each metric off the table.
+The summary compares the winner with the untuned and the initial row, an ensemble may
+use other rows, and users look up the best row of each metric in `cv_results_`.
 """
 
 from typing import Any
@@ -19,21 +19,22 @@ from skbayes._search.running.fold_scores import fold_scores
 from skbayes._search.running.predictions import Kept, by_fold
 
 N_PARTNERS = 3
-SPARE = 1.05  # a model may grow a little faster than its rows
+SPARE = 1.05  # a model's size or latency may grow a little faster than its training set
 
 
 class RequiredRows:
-    """Finds the first initial row, and the untuned one of the best row's kind.
+    """Finds the first row of `initial_params`, and the untuned row of the best model.
 
     It adds the row that seems to lead in each metric besides the objective.
 
     Where predictions are `kept`, it adds those that could help an ensemble: the best of
-    each other kind, and the best row's partners. Partners change too often for a search
-    that `has_deadline`, in which companions do not wait for the end.
+    each other kind of model, and the partners that blend best with the best row. With
+    `has_deadline` it omits the partners: required rows are then completed during the
+    search, when the partners still change too often.
 
     A refit has `growth` times the rows of a fold, and may then break a limit on its
-    size or latency. A deadline leaves no time to go on then, so it adds a row that has
-    room to grow.
+    size or latency. A deadline leaves no time to search again, so the best row that
+    would still meet the limit after such growth is required too.
     """
 
     def __init__(
@@ -47,15 +48,16 @@ class RequiredRows:
     ) -> None:
         self._wants_partners, self._kept = has_kinds and not has_deadline, kept
         self._untuned = {
-            one.point.key for one in initial_points if one.role == "untuned"
+            start.point.key for start in initial_points if start.role == "untuned"
         }
         self.initial = next(
-            (one.point.key for one in initial_points if one.role == "initial"), None
+            (start.point.key for start in initial_points if start.role == "initial"),
+            None,
         )
         self._goal, self._growth = goal, growth
 
     def __call__(self, ranked: Ranked) -> list[int]:
-        """Return their positions among rows that are `ranked` from the best on."""
+        """Return the positions of the required rows in `ranked`, sorted best first."""
         kinds = [candidate.traits.kind for candidate, _ in ranked]
         keys = [candidate.point.key for candidate, _ in ranked]
         untuned = (n for n, key in enumerate(keys) if key in self._untuned)

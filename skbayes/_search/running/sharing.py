@@ -1,4 +1,4 @@
-"""Whether a search may share work at all, and what it says of that afterwards."""
+"""Whether a search's fits may share work, and the report on what they shared."""
 
 from collections import Counter
 from collections.abc import Iterable

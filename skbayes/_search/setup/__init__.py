@@ -1,1 +1,1 @@
-"""What is put together before the first fit: the space, its openings, stored fits."""
+"""What is set up before the first fit: the space, initial design and stored fits."""

@@ -1,6 +1,6 @@
-"""What "auto" adds to a search: the default spaces, and each one's untuned settings.
+"""What "auto" adds to a search: default spaces, and the untuned settings for each.
 
-It stands for the whole space, or under a key such as "model__*" for one step's.
+"auto" stands for the whole space, or under a key such as "model__*" for one step's.
 """
 
 import math
@@ -25,15 +25,15 @@ from skbayes._store.stored_folds import Folds
 from skbayes._typing import Params
 from skbayes._validation import suggestion
 
-MAX_ESTIMATORS = 1_000  # in one dict, each of which gets a default space
+MAX_ESTIMATORS = 1_000  # the most default spaces that one dict may ask for
 
 
 @dataclass(frozen=True)
 class Part:
-    """A dict of the space: the keys that the user has `written`, and ours.
+    """A dict of the space: the keys that the user has `written`, and `automatic` ones.
 
-    `untuned` has the estimator's own settings for ours, which start with `prefixes`.
-    Each entry of the `portfolio` has good values for some of ours.
+    The automatic keys start with one of `prefixes`. `untuned` has the estimator's own
+    values for them, and each entry of the `portfolio` has good values for some of them.
     """
 
     written: Params
@@ -43,7 +43,7 @@ class Part:
     portfolio: list[Params]
 
     def holds(self, params: Mapping[str, Any], fill: bool) -> bool:
-        """Whether `params` keep to what is written, whatever they have for ours."""
+        """Whether `params` lie in the `written` space, ignoring the automatic keys."""
         theirs = {
             name: value
             for name, value in params.items()
@@ -74,7 +74,7 @@ class DefaultSpaces:
             own = own_settings(self._estimator, written)
             self.parts.append(Part({}, written, ("",), own, _portfolio(tuned, written)))
         elif grids := [written] if isinstance(written, Mapping) else written:
-            written = [one for grid in grids for one in self._filled_in(grid)]
+            written = [filled for grid in grids for filled in self._filled_in(grid)]
         self.space = Space(written)
 
     @property
@@ -114,7 +114,7 @@ class DefaultSpaces:
         values = nearest_on(axes, own) | chosen
         model = checked_candidate(self._estimator, values)
         tuned = self._tuned_in(model, prefixes)
-        automatic = joined(one.space for one in tuned)
+        automatic = joined(step.space for step in tuned)
         automatic = {name: automatic[name] for name in automatic if name not in written}
         written = written | {name: [value] for name, value in chosen.items()}
         untuned = own_settings(model, automatic) | values
@@ -129,15 +129,21 @@ class DefaultSpaces:
 
 
 def _portfolio(tuned: list[Tuned], automatic: Params) -> list[Params]:
-    """Return the portfolios of several steps as one, in which the shorter repeat."""
-    portfolios = [portfolio for one in tuned if (portfolio := one.portfolio)]
+    """Merge the portfolios of several steps entry by entry, cycling the shorter."""
+    portfolios = [portfolio for step in tuned if (portfolio := step.portfolio)]
     length = max(map(len, portfolios), default=0)
-    entries = (joined(one[n % len(one)] for one in portfolios) for n in range(length))
+    entries = (
+        joined(portfolio[n % len(portfolio)] for portfolio in portfolios)
+        for n in range(length)
+    )
     return [{n: entry[n] for n in entry if n in automatic} for entry in entries]
 
 
 def _estimators_in(axes: Axes, prefixes: tuple[str, ...]) -> Iterator[Params]:
-    """Yield each choice of the estimators that are listed for, in or around a step."""
+    """Yield each combination of the listed estimators that affect a wildcard's step.
+
+    Such an estimator is the step itself, lies inside the step, or contains it.
+    """
     listed = {
         name: axis
         for name, axis in axes.items()

@@ -1,8 +1,8 @@
-"""The points with which a search opens, each with its role.
+"""The initial design: the points that a search tries first, each with its role.
 
-The untuned rows come first, and then `initial_params`. Both may lie outside the
-automatic parts of the space, and so may the rows that an earlier release has stored.
-The portfolios follow, with their best entries first.
+The estimator's untuned settings come first, and then `initial_params`. Both may lie
+outside the ranges that "auto" has filled in, and so may rows that an earlier release
+has stored. The portfolios (lists of known good settings) follow, best entries first.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,11 +23,11 @@ from skbayes._space.axes import is_number
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
-MAX_CHOICES = 16  # of one parameter, that each get a row in a portfolio
+MAX_CHOICES = 16  # a portfolio is lengthened to try this many categories of a parameter
 
 
 class InitialDesign:
-    """The openings of a search whose space has some automatic `parts`."""
+    """Builds the initial points. `parts` are the dicts that "auto" has filled in."""
 
     def __init__(self, estimator: Any, parts: list[Part], rounds: Rounds) -> None:
         self._estimator, self._parts, self._rounds = estimator, parts, rounds
@@ -42,7 +42,10 @@ class InitialDesign:
         stored: Iterable[Params],
         n_most: int | None,
     ) -> list[InitialPoint]:
-        """Return the openings, `n_most` from portfolios. One may have two roles."""
+        """Return the initial points, of which at most `n_most` come from portfolios.
+
+        The same point may be listed twice, with different roles.
+        """
         given = (
             [initial_params] if isinstance(initial_params, Mapping) else initial_params
         )
@@ -65,11 +68,13 @@ class InitialDesign:
             *(InitialPoint(p, "stored") for p in outside if engine.allows(p.params)),
             *(self._portfolios(engine)[:n_most] or [own]),
         ]
-        self._roles = {one.point.key: one.role for one in reversed(initial_points)}
+        self._roles = {
+            start.point.key: start.role for start in reversed(initial_points)
+        }
         return initial_points
 
     def role_of(self, point: Point) -> Role:
-        """Return a candidate's role. In any space, the own settings are untuned."""
+        """Return a point's role. The estimator's own settings are always "untuned"."""
         read_off, own = self._rounds.read_off(point), self._own
         is_own = not (read_off and read_off.written) and all(
             name in own and _is_same(name, own[name], value)
@@ -79,15 +84,20 @@ class InitialDesign:
 
     def _portfolios(self, engine: Engine) -> list[InitialPoint]:
         by_rank = zip_longest(*(self._portfolio(p, engine.space) for p in self._parts))
-        initial_points = {one.point.key: one for rank in by_rank for one in rank if one}
+        initial_points = {
+            start.point.key: start for rank in by_rank for start in rank if start
+        }
         return [
-            one for one in initial_points.values() if engine.allows(one.point.params)
+            start
+            for start in initial_points.values()
+            if engine.allows(start.point.params)
         ]
 
     def _portfolio(self, part: Part, space: Space) -> Iterator[InitialPoint]:
         """Yield a part's portfolio, with untuned settings for what it leaves open.
 
-        It stands in for a design, so the user's keys and any open choices vary too.
+        A portfolio replaces a space-filling design. So the user's own parameters, and
+        the categorical ones that the portfolio does not set, vary over its points too.
         """
         if not part.portfolio:
             return
@@ -105,7 +115,8 @@ class InitialDesign:
         for row, entry in zip(range(n_points), cycle(part.portfolio)):
             spread = {name: varied[name].value(units[name][row]) for name in varied}
             params = nearest_on(axes, part.untuned | entry | spread)
-            # Rounds that are read off are no axis, and those that are not need trials.
+            # Rounds that are read off a booster's curve are no axis of the space. Other
+            # counts of rounds or trees still need trials, so `covers` omits them.
             on_axes = {n: params[n] for n in params if n not in space.optional}
             if point := space.find(on_axes) or space.find(params):
                 covers = (n for n in entry if not counts_repetitions(n, axes[n]))
@@ -116,10 +127,11 @@ class InitialDesign:
         return self._rounds.completed(point, is_untuned)
 
     def _initial(self, engine: Engine, params: Any) -> Point:
-        """Return the point of some `initial_params`. Automatic keys may be outside."""
+        """Return the point for `initial_params`, even outside the "auto" ranges."""
         is_dict = isinstance(params, Mapping)
         part = next((p for p in self._parts if is_dict and p.holds(params, True)), None)
-        # A range would read the untuned `max_features=1` as 1.0: all features.
+        # Prefer an identical untuned point, since a range of floats would read
+        # `max_features=1` as 1.0, which means all features.
         same = next(
             (p for p in self._untuned if part and p.key == key_of(params)), None
         )
@@ -132,7 +144,8 @@ class InitialDesign:
 
 
 def _is_ruled_out(point: Point, engine: Engine) -> bool:
-    with suppress(Exception):  # a rule need not know an own setting such as None
+    # `param_constraint` may raise on an untuned value outside the space, such as None.
+    with suppress(Exception):
         return not engine.allows(point.params)
     return False
 

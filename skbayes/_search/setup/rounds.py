@@ -1,7 +1,8 @@
 """Which boosters of a search have their rounds read off, and the space that follows.
 
+To read the rounds off is to score one fit at many numbers of rounds, and take the best.
 That is done for early stopping that lacks a validation set, and for a range of rounds
-in a race. The engine's space has neither the rounds nor the early stopping.
+in a search that prunes. The engine's space then lacks the rounds and early stopping.
 """
 
 from collections import defaultdict
@@ -37,7 +38,9 @@ from skbayes._typing import Params, Rule
 from skbayes._validation import warn
 
 PATIENCE = 20  # rounds without a gain, where the user has set none
-MAX_VARIANTS = 200  # of one dict, that differ in their booster or in how it boosts
+# A variant of a dict fixes the booster, and how it boosts and stops. A dict with more
+# variants than this is searched as written.
+MAX_VARIANTS = 200
 N_RULE_PROBES = 200
 # Arguments of a booster's `fit`.
 VALIDATION_SETS = {"eval_set", "eval_X"}
@@ -53,7 +56,7 @@ HARMLESS = {
 
 @dataclass(frozen=True)
 class Conditions:
-    """What decides on reading off, besides the booster and the space."""
+    """What decides whether rounds are read off, besides the booster and the space."""
 
     estimator: Any
     y: Any
@@ -65,9 +68,9 @@ class Conditions:
 
 @dataclass(frozen=True)
 class _Verdict:
-    """How the rounds of one variant of a dict are found, and what to say of that.
+    """How the rounds of one variant of a dict are found, with a `remark` for the user.
 
-    A `fault` is early stopping that cannot work. If it `is_fatal`, each fit raises.
+    `fault` says why early stopping cannot work. If that `is_fatal`, each fit raises.
     """
 
     read_off: ReadOff | None = None
@@ -81,7 +84,8 @@ class _Model:
     """The innermost step of an estimator with some `params`, and any adapter for it."""
 
     def __init__(self, estimator: Any, params: Params) -> None:
-        self._params = params  # which keeps their identities from being used again
+        # Keep the values alive: a cache key may hold their `id`, which could be reused.
+        self._params = params
         self.whole = configured(estimator, params)
         self.place = innermost_place(self.whole)
         self.booster = booster_for(self.place.step)
@@ -90,10 +94,10 @@ class _Model:
         """Return the values of a parameter that may each need another verdict."""
         booster, leaf = self.booster, name.removeprefix(self.place.prefix)
         if booster and leaf in booster.patience_names:
-            # More patience never finds a lower score, so the most stands for all.
+            # More patience never finds a lower score, so keep only the largest.
             values = axis.listed() if isinstance(axis, ChoiceAxis) else [axis.value(1)]
             counts = sorted(filter(is_count, values))
-            return [*(one for one in values if not is_count(one)), *counts[-1:]]
+            return [*(value for value in values if not is_count(value)), *counts[-1:]]
         is_parent = self.place.prefix.startswith(f"{name}__")
         is_own = name.startswith(self.place.prefix) and "__" not in leaf
         is_mode = booster and is_own and booster.is_mode(leaf) and axis.categories
@@ -102,7 +106,10 @@ class _Model:
 
 
 class Rounds:
-    """Turns the space as `written` into the engine's `space`, and has `remarks`."""
+    """Turns the space as `written` into the engine's `space`.
+
+    `remarks` tell a verbose user which rounds are read off, and why others are not.
+    """
 
     def __init__(self, written: Space, conditions: Conditions) -> None:
         self._conditions, self.space, self.remarks = conditions, written, list[str]()
@@ -136,13 +143,16 @@ class Rounds:
     ) -> list[Record]:
         """Return stored fits as this search would ask for them.
 
-        A curve that it does not watch becomes the plain fit at the curve's best rounds.
+        A stored curve that this search would not monitor in the same way becomes the
+        plain fit at the curve's best rounds.
         """
         by_candidate: dict[Hashable, list[Record]] = defaultdict(list)
         for record in records:
             key = record["candidate"], repr(record["params"]), "read_off" in record
             by_candidate[key].append(record)
-        groups = (self._restated(one, values, metrics) for one in by_candidate.values())
+        groups = (
+            self._restated(group, values, metrics) for group in by_candidate.values()
+        )
         return [record for group in groups for record in group]
 
     def _restated(
@@ -152,17 +162,18 @@ class Rounds:
         metrics: Metrics,
     ) -> list[Record]:
         spelling, stored, now = records[0]["params"], records[0].get("read_off"), None
-        with suppress(LookupError):  # a choice is gone
+        with suppress(LookupError):  # a stored category has left the space
             if self._has_booster:
                 params = values(spelling)
                 if stored and self._is_refused(params):
-                    return []  # an earlier release read off what is no plain fit
+                    # An earlier release stored a curve that may not match plain fits.
+                    return []
                 now = self.read_off(self.space.find_exactly(params) or Point(params))
         if stored is None:
             return [] if now else records
         if now and now.pins == stored.get("settings", {}):
             bare = {
-                name: one for name, one in spelling.items() if name not in now.names
+                name: value for name, value in spelling.items() if name not in now.names
             }
             return [record | {"params": bare} for record in records]
         fits = {record["fold"]: fit_in(record) for record in records}
@@ -170,7 +181,7 @@ class Rounds:
             spelling, False
         )
         return [
-            {name: one for name, one in record.items() if name != "read_off"}
+            {name: value for name, value in record.items() if name != "read_off"}
             | record_of(row.fits[record["fold"]], is_plain=True)
             | {"params": row.params}
             for record in records
@@ -208,7 +219,7 @@ class Rounds:
             )
         if faults := [v.fault for v in verdicts if v.fault and not v.is_fatal]:
             warn(f"Every round is fitted, because {faults[0]}.")
-        watched = {
+        monitored = {
             (verdict.own_rounds[:2], frozenset(grid.keys() - verdict.read_off.names))
             for grid, verdict in parts
             if verdict.read_off
@@ -217,14 +228,19 @@ class Rounds:
         for grid, verdict in parts:
             if read_off := verdict.read_off:
                 grid = {name: grid[name] for name in grid if name not in read_off.names}
-            elif (own := verdict.own_rounds) and (own[:2], frozenset(grid)) in watched:
-                grid = grid | {own[1]: [own[2]]}  # or its points would look the same
+            elif (own := verdict.own_rounds) and (
+                own[:2],
+                frozenset(grid),
+            ) in monitored:
+                # Add the fixed number of rounds, to tell this dict's points from those
+                # of a dict with early stopping.
+                grid = grid | {own[1]: [own[2]]}
             grids.append(grid)
-        if watched:
+        if monitored:
             self.space = Space(grids, [verdict.read_off for verdict in verdicts])
 
     def _parts(self, grid: Params, axes: Axes) -> list[tuple[Params, _Verdict]]:
-        """Return a dict with its verdict, split up if that is not the same for all."""
+        """Return a dict with its verdict, or one dict a variant if verdicts differ."""
         try:
             variants = list(islice(self._variants(axes, {}), MAX_VARIANTS + 1))
             verdicts = [self._verdict(axes, chosen) for chosen in variants]
@@ -234,7 +250,9 @@ class Rounds:
             return [(grid, _Verdict())]
         distinct = {repr(verdict.read_off) for verdict in verdicts}
         if distinct == {"None"} or (len(distinct) == 1 and variants[1:]):
-            mildest = min(verdicts, key=lambda one: (one.is_fatal, not one.fault))
+            mildest = min(
+                verdicts, key=lambda verdict: (verdict.is_fatal, not verdict.fault)
+            )
             return [(grid, mildest)]
         fixed = (grid | {name: [value] for name, value in v.items()} for v in variants)
         return list(zip(fixed, verdicts, strict=True))
@@ -283,15 +301,15 @@ class Rounds:
         low, high = max(ends[0], 1) if is_range else 1, int(max(ends))
         settings = booster.settings(low, high, conditions.y)
         settings = {prefix + leaf: value for leaf, value in settings.items()}
-        rates = (prefix + one for one in names_of(own[0], "learning_rate"))
+        rates = (prefix + alias for alias in names_of(own[0], "learning_rate"))
         read_off = ReadOff(
             name,
             low,
             high,
             int(next(iter(patiences.values()), PATIENCE)),
             settings,
-            tuple(one for one in (name, *settings) if one in axes),
-            next((one for one in rates if one in axes), None),
+            tuple(param for param in (name, *settings) if param in axes),
+            next((rate for rate in rates if rate in axes), None),
         )
         remark = f"{name} is read off the curves: the {read_off}."
         return _Verdict(read_off, remark, own_rounds=own)
@@ -309,7 +327,8 @@ class Rounds:
             around = [parts[p] for p in parts if path.startswith(f"{p}__") or not p]
             # Any other wrapper may make a validation set of its own.
             is_known = all(
-                full_name(one).startswith(("sklearn.", "imblearn.")) for one in around
+                full_name(outer).startswith(("sklearn.", "imblearn."))
+                for outer in around
             )
             varies = any(f"{path}__".startswith(f"{name}__") for name in axes) or any(
                 f"{path}__{leaf}" in axes for leaf in booster.mode_names
@@ -325,7 +344,7 @@ class Rounds:
         return _Verdict()
 
     def _refusal(self, booster: Booster, arguments: set[str]) -> str | None:
-        """Say why a number of rounds on the curve might not be a plain fit's."""
+        """Say why the curve at n rounds might not match a plain fit of n rounds."""
         if others := arguments - HARMLESS:
             reason: str | None = f"gets the fit parameter {min(others)}"
         elif booster.stops_by_itself(self._conditions.n_rows):
@@ -343,7 +362,7 @@ class Rounds:
         for _ in range(N_RULE_PROBES if rule else 0):
             params = drawn_from(axes, rng) | chosen
             others = (params | {name: axes[name].value(end)} for end in (0, 1))
-            if rule and len({bool(rule(one)) for one in (*others, params)}) > 1:
+            if rule and len({bool(rule(probe)) for probe in (*others, params)}) > 1:
                 return "param_constraint depends on it"
         return None
 

@@ -25,7 +25,7 @@ class Identity:
     """All that decides the fits of a search, besides their parameters.
 
     Make it before the data is split, which may advance a generator inside the splitter.
-    Without a `fingerprint`, something cannot be read, and no fit is ever reused.
+    If an input cannot be hashed, `fingerprint` is None and no stored fit is reused.
     """
 
     def __init__(
@@ -51,12 +51,13 @@ class Identity:
         try:
             self.fingerprint = fingerprint_of(parts, folder, config.last_fit)
         except TypeError:
-            if folder is not None:  # only a journal needs one
+            if folder is not None:  # only a checkpoint requires a fingerprint
                 raise
-        # A metric's name stands for scikit-learn's code.
+        # Always count scikit-learn's code, since a metric given by name runs it.
         kinds = BaseEstimator, *(self.fingerprint.kinds if self.fingerprint else ())
         self.common = [config.scoring, fit_params, score_params, kinds]
-        # Not every class inside a library's tables can be pickled.
+        # Send workers only the classes of the user's own packages: some classes inside
+        # a library's data frames cannot be pickled.
         users = {package for package in map(package_of, kinds) if is_own(package)}
         sent = tuple(kind for kind in kinds if package_of(kind) in users)
         self.worker_code = WorkerCode([*self.common[:-1], sent], self.estimator)
@@ -73,7 +74,7 @@ class Identity:
 class StoredFits:
     """The stored fits of a search's `identity`, whose journal stays open in `files`.
 
-    It puts earlier folds in the place of `folds`, as a splitter may shuffle.
+    It overwrites `folds` in place with the stored folds, as a splitter may shuffle.
     """
 
     def __init__(
@@ -86,7 +87,7 @@ class StoredFits:
     ) -> None:
         self._config, self._identity = config, identity
         self._folds, self._space = folds, space
-        self._links: Links = {}  # which the search's next `last_fit` holds too
+        self._links: Links = {}  # shared with the record that `last_fit` returns
         self._journal: Journal | None = None
         self._code: CodeRecord | None = None
         last = config.last_fit
@@ -121,7 +122,7 @@ class StoredFits:
             return journal
         fresh = None if identity.has_splitter(header) else folds_digest(folds, digest)
         if fresh is None:
-            folds.clear()  # so that both are never held at once
+            folds.clear()  # never hold the new and the stored folds at once
             folds += decoded_folds(header.pop("folds"))
         elif fresh != folds_digest(decoded_folds(header.pop("folds")), digest):
             other = Fingerprint(digest([fingerprint.current, identity.splitter]))
@@ -169,7 +170,7 @@ class StoredFits:
         )
 
     def describe(self, run: Record) -> None:
-        """Have the journal say what this run searches."""
+        """Write the description of this run to the journal, if there is one."""
         if self._journal:
             self._journal.describe(run)
 
@@ -179,12 +180,12 @@ class StoredFits:
         """Return what a warm start needs. Of the `entries`, `rows` were reported."""
         found = (replay.record_of(e, fold) for e in entries for fold in e.fits)
         records, fingerprint = list(filter(None, found)), self._identity.fingerprint
-        if not has_ended:  # so it may not have come to all fits of the `fit` before
+        if not has_ended:  # keep the inherited fits that the run did not reach
             records[:0] = warm_start.unknown(self._inherited, records)
         return {
             "digests": VERSION,
             "fingerprint": fingerprint and fingerprint.current,
-            # These are as long as the data, so pickles hold them only if asked to.
+            # The folds are as long as the data, so keep them only under `warm_start`.
             "folds": self._folds if self._config.warm_start else None,
             "folds_digest": fingerprint and folds_digest(self._folds, digest),
             "records": records,
@@ -194,7 +195,7 @@ class StoredFits:
         }
 
     def _close(self) -> None:
-        """Note what the fits, and the refit, have written to the globals."""
+        """Record how the fits and the refit changed globals, and end the run."""
         if self._code:
             self._links |= self._code.links()
         if self._journal:
