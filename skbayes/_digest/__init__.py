@@ -2,7 +2,7 @@
 
 Pickles will not do: a lambda has none, and the bytes of a class in `__main__` or of
 a set vary between runs. A digest covers whatever could change a score, and leaves out
-the layout in memory. Where it is unclear which of the two a thing is, it counts.
+the layout in memory. What might be either is included in the digest.
 
 Journals are named by digests. A change here therefore needs a new `VERSION`, and a
 way to compute the digests of the last one, as `former` has for version 1.

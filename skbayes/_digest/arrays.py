@@ -40,7 +40,7 @@ def subclass_parts(array: Any) -> Any:
         # Reading `fill_value` stores it, so read that of a view.
         attributes = np.ma.getmaskarray(array), array.view().fill_value
     elif isinstance(array, np.matrix):
-        attributes = None  # its only one is a flag that indexing sets
+        attributes = None  # a matrix has only a flag, which indexing sets
     return type(array), np.asarray(array), attributes
 
 
@@ -56,7 +56,7 @@ def tensor_parts(value: Any) -> Any:
 def sparse_parts(matrix: Any) -> Any:
     """Return a sparse matrix in canonical form. Stored zeros count."""
     table = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
-    if not table.has_canonical_format:  # some estimators bring this about in place
+    if not table.has_canonical_format:  # a fit may make the data canonical in place
         table = table.copy()
         table.sum_duplicates()
     data, indices = table.data[: table.nnz], table.indices[: table.nnz]

@@ -51,7 +51,9 @@ class Names:
 def names_in(code: CodeType) -> Names:
     """Return the names in `code`, and in the functions that it defines."""
     names = Names()
-    steps = [one for one in dis.get_instructions(code) if one.opname != "EXTENDED_ARG"]
+    steps = [
+        step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"
+    ]
     for index, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             names.globals.add(step.argval)
@@ -62,7 +64,7 @@ def names_in(code: CodeType) -> Names:
                 names.passed.add(step.argval)
         elif step.opname == "IMPORT_NAME":
             names.imports.add("." * steps[index - 2].argval + step.argval)
-    texts = [one for one in code.co_consts if isinstance(one, str)]
+    texts = [constant for constant in code.co_consts if isinstance(constant, str)]
     if {"eval", "query"} & names.read:  # as in `frame.query("age < @LIMIT")`
         words = {word for text in texts for word in re.findall(r"\w+", text)}
         names.update(Names(globals=words, read=words))

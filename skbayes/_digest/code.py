@@ -51,14 +51,15 @@ Parts = dict[str, str]
 MAIN = "__main__"  # the module whose code is sent to workers, and not imported there
 
 _HOLDERS = (Collection, FunctionType, partial, FreshClone, Namespace, SimpleNamespace)
-# What counts of objects that pickle refuses, or writes in another order each time.
+# What to digest in place of an object that cannot be pickled, or whose pickle has
+# another order each time.
 _CONTENTS: dict[Any, Callable[[Any], Any]] = {
-    cached_property: lambda one: one.func,
-    singledispatchmethod: lambda one: one.dispatcher,
+    cached_property: lambda cached: cached.func,
+    singledispatchmethod: lambda method: method.dispatcher,
     MappingProxyType: dict,
     MappingView: list,
     Set: set,
-    ContextVar: lambda one: _value_of(one),
+    ContextVar: lambda variable: _value_of(variable),
     threading.local: vars,
 }
 _NOTEBOOK_NAME = re.compile(r"_+|_i+|_i?\d+|_[iod]h|In|Out|exit|quit|get_ipython|open")
@@ -82,9 +83,9 @@ class _Variable(NamedTuple):
 
 
 class _Walk(Walk):
-    """A digest that lists the classes, functions and modules that it has `met`.
+    """A walk that also lists the classes, functions and modules that it has `met`.
 
-    Unless it `reads_arrays`, it leaves their numbers to the fingerprint.
+    Unless `reads_arrays` is set, it skips numeric arrays, which the fingerprint covers.
     """
 
     def __init__(self, reads_arrays: bool) -> None:
@@ -95,15 +96,20 @@ class _Walk(Walk):
         try:
             return super().of(value)
         except Exception:
-            # A library's object with a lock in it is a connection or the like, whose
-            # other attributes differ in every process. So all of it is passed over.
+            # The value cannot be read, as with a lock. Inside containers and the user's
+            # own objects, digest just its type. Inside a library's object, raise, so
+            # that the whole object is known by its type: it is a connection or the
+            # like, whose other attributes differ in every process.
             around = self._path.values()
-            if all(isinstance(one, _HOLDERS) or is_own(type(one)) for one in around):
+            if all(
+                isinstance(holder, _HOLDERS) or is_own(type(holder))
+                for holder in around
+            ):
                 return super().of(type(value))
             raise
 
     def _chunks(self, value: Any) -> Iterator[bytes]:
-        if type(value) is dict:  # whose order the user's code may follow
+        if type(value) is dict:  # in order, since the user's code may depend on that
             yield self.of([list(value), list(value.values())])
         elif not _has_numbers(value) or self._reads_arrays:
             yield from super()._chunks(value)
@@ -160,19 +166,23 @@ class CodeReader:
                 queue += thing.__bases__ if isinstance(thing, type) else ()
             else:
                 has_own_code = True
-                for one in _named_by(thing, names):
-                    waits = isinstance(one, _Variable) and type(one.value) in _TALLIES
-                    (may_be_tallies if waits else queue).append(one)
-            if not queue and "__subclasses__" in names.read:  # as a registry uses
-                kinds = (one for (one,) in seen.values() if isinstance(one, type))
+                for named in _named_by(thing, names):
+                    waits = (
+                        isinstance(named, _Variable) and type(named.value) in _TALLIES
+                    )
+                    (may_be_tallies if waits else queue).append(named)
+            if not queue and "__subclasses__" in names.read:  # a registry of classes
+                kinds = (kind for (kind,) in seen.values() if isinstance(kind, type))
                 own = (kind for kind in kinds if self._release(kind) is None)
                 found: Any = chain.from_iterable(map(type.__subclasses__, own))
                 queue = [kind for kind in found if id(kind) not in seen]
             if not queue:  # a log or a counter that nothing reads changes no score
                 unread = names.tallied - names.read
-                queue = [one for one in may_be_tallies if one.name not in unread]
-                may_be_tallies = [one for one in may_be_tallies if one.name in unread]
-        return {n: " ".join(sorted(one)) for n, one in states.items()}, has_own_code
+                queue = [tally for tally in may_be_tallies if tally.name not in unread]
+                may_be_tallies = [
+                    tally for tally in may_be_tallies if tally.name in unread
+                ]
+        return {n: " ".join(sorted(group)) for n, group in states.items()}, has_own_code
 
     def _release(self, thing: Any) -> str | None:
         has_no_package = isinstance(thing, type) and is_local(thing)
@@ -215,9 +225,9 @@ def is_own(thing: Any) -> bool:
 
 
 def _named_by(thing: Any, names: Names) -> Iterator[Any]:
-    """Yield what a piece of the user's own code consists of, and note its `names`.
+    """Yield what a piece of the user's own code consists of, and add to `names`.
 
-    Text is the name of a module that is not imported yet.
+    A string, whether given or yielded, is the name of a module.
     """
     if _is_imported_routine(thing):  # a worker's copy of its code may differ
         yield _Variable(thing.__module__, thing.__qualname__, thing)
@@ -229,7 +239,7 @@ def _named_by(thing: Any, names: Names) -> Iterator[Any]:
     elif isinstance(thing, type):
         owner, own = name_of(thing), members(thing)
         yield _Variable(owner, "__bases__", (*thing.__bases__, type(thing)))
-        yield from (_Variable(owner, name, one) for name, one in own.items())
+        yield from (_Variable(owner, name, member) for name, member in own.items())
         for name, member in vars(thing).items():
             for role in ("fset", "fdel") if isinstance(member, property) else ():
                 if function := getattr(member, role):
@@ -254,7 +264,7 @@ def _is_imported_routine(thing: Any) -> bool:
 def _named_by_function(function: FunctionType, in_all: Names) -> Iterator[Any]:
     names, namespace = names_in(function.__code__), function.__globals__
     own_globals = {n: namespace[n] for n in names.globals & namespace.keys()}
-    modules = {n for n, one in own_globals.items() if isinstance(one, ModuleType)}
+    modules = {n for n, value in own_globals.items() if isinstance(value, ModuleType)}
     is_dynamic = modules & names.passed or {"getattr", "vars"} & names.globals
     used = None if is_dynamic else names.read | names.tallied
     if names.finds_globals:
@@ -273,7 +283,7 @@ def _named_by_function(function: FunctionType, in_all: Names) -> Iterator[Any]:
 
 
 def _users_globals(namespace: dict[str, Any]) -> dict[str, Any]:
-    """Return all globals but our own objects, and the history of a notebook."""
+    """Return all globals except skbayes's objects and a notebook's history."""
     is_notebook = "get_ipython" in namespace
     return {
         name: value
@@ -314,4 +324,6 @@ def _sources(package: str) -> Iterator[Any]:
                 source, name = file.read_bytes(), file.relative_to(path.parent)
                 yield _Variable(package, name.as_posix(), source)
                 imports = names_in(compile(source, file, "exec")).imports
-                yield from filter(None, (one.partition(".")[0] for one in imports))
+                yield from filter(
+                    None, (module.partition(".")[0] for module in imports)
+                )

@@ -109,7 +109,7 @@ def function_parts(function: FunctionType) -> Any:
 
 
 def attributes_read(function: FunctionType) -> dict[str, Any]:
-    """Return the attributes of a function that it reads, but not those it counts in."""
+    """Return the function's own attributes that its code reads and never assigns."""
     code, attributes = function.__code__, vars(function)
     names = attributes.keys() & code.co_names
     if names:
@@ -130,7 +130,8 @@ def method_parts(method: MethodType) -> Any:
     owner: Any = method.__self__
     is_distribution = package_of(type(owner)) == "scipy" and hasattr(owner, "rvs")
     if is_distribution and method.__name__ != "rvs":
-        # It holds NumPy's global generator, which `cdf` and the like never use.
+        # Reset the distribution's generator, whose state changes with every draw.
+        # Methods such as `cdf` never use it.
         owner = copy.deepcopy(owner)
         owner.random_state = 0
     return method.__func__, owner

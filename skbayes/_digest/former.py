@@ -181,17 +181,21 @@ def _function_parts(function: FunctionType) -> Any:
 
 def _pickled_parts(value: Any) -> Any:
     kind = type(value)
-    reducer = copyreg.dispatch_table.get(kind, lambda one: one.__reduce_ex__(4))
+    reducer = copyreg.dispatch_table.get(
+        kind, lambda instance: instance.__reduce_ex__(4)
+    )
     if isinstance(reduced := reducer(value), str):
         module, wrapped = (
             getattr(value, n, None) for n in ("__module__", "__wrapped__")
         )
         return module, reduced, wrapped
-    state = [list(one) if isinstance(one, Iterator) else one for one in reduced[1:]]
+    state = [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
     state += [dict(value)] if isinstance(value, Mapping) else []
     code = [getattr(kind, name, None) for name in ("__call__", "split")]
     own = [
-        one for one in code if isinstance(one, FunctionType) and not _is_library(one)
+        method
+        for method in code
+        if isinstance(method, FunctionType) and not _is_library(method)
     ]
     return kind, state, own
 
@@ -221,13 +225,16 @@ def _column_parts(column: Any) -> Any:
 
 
 def refuse_if(is_ambiguous: Any) -> None:
-    """Withhold a digest, for what version 1 overlooked. Each check below uses it."""
+    """Raise if version 1 gave other objects the same digest, to withhold it."""
     if is_ambiguous:
         raise LookupError("other objects had the same digest")
 
 
 def check_class(kind: type) -> None:
-    """Refuse a local class with attributes, or with methods that have captured any."""
+    """Refuse a local class with attributes, or whose methods hold values.
+
+    A method holds values in its closure or, except for `__init__`, in its defaults.
+    """
     refuse_if(
         is_local(kind)
         and any(
@@ -240,7 +247,7 @@ def check_class(kind: type) -> None:
 
 
 def check_function(function: FunctionType, is_known: bool) -> None:
-    """Refuse one that reads its own attributes, or that a library has twice by name."""
+    """Refuse a function that reads its own attributes, or has a library namesake."""
     name, package = name_of(function), package_of(function)
     if not is_known:
         refuse_if(attributes_read(function))
@@ -255,7 +262,7 @@ def check_function(function: FunctionType, is_known: bool) -> None:
 def check_estimator(
     estimator: Any, is_fitted: bool, path: list[Any], read: Any
 ) -> None:
-    """Refuse one that has learned something outside the attributes that were read."""
+    """Refuse an estimator with learned state that version 1 did not read."""
     if is_fitted:
         refuse_if(slots_of(estimator))
     else:

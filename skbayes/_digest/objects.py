@@ -104,9 +104,10 @@ def has_own_state(
 ) -> bool:
     """Whether an estimator holds more than its constructor gave it.
 
-    That counts, as a frozen estimator or one in a closure is used as it is. Many
-    follow no convention for it, so the estimator is compared with a new one. `path`
-    leads from the root of the walk to it, and `read` digests an attribute.
+    Such state belongs in the digest, since a frozen estimator or one in a closure is
+    used without cloning. Not all estimators end fitted names with "_", so the estimator
+    is compared with a new instance. `path` lists the objects from the root of the walk
+    down to the estimator, and `read` digests an attribute.
     """
     if has_fitted_name(getattr(estimator, "__dict__", {})):
         return True
@@ -157,7 +158,7 @@ def _state(estimator: Any) -> dict[str, Any]:
     kind = type(estimator)
     if any(package_of(base) == "catboost" for base in kind.__mro__):
         return _catboost_state(estimator)
-    if _pickles_itself(kind):  # which is how state outside Python shows
+    if _pickles_itself(kind):  # only its pickle shows state that native code holds
         _, state, _ = without_traces(*pickled_parts(estimator))
         has_attributes = len(state) > 1 and isinstance(state[1], dict)
         attributes = state.pop(1) if has_attributes else {}

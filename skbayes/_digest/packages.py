@@ -39,7 +39,7 @@ def _release_at(path: Path) -> str | None:
     installed = _installed(path, path.parent.stat().st_mtime_ns)
     if not installed:
         return str(loaded) if loaded and path.parent.name in _SITES else None
-    loaded = None if installed[1:] else loaded  # it would be that of just one part
+    loaded = None if installed[1:] else loaded  # shared by several distributions
     return " ".join(f"{loaded or version}{mark}" for version, mark in installed)
 
 
@@ -73,11 +73,12 @@ def _installed(path: Path, last_change: int) -> list[tuple[str, str]]:
     """
     name = path.name.partition(".")[0]
     folders, found = path.parent.glob("*.dist-info"), []
-    for folder in sorted(folders, key=lambda one: name[-5:].lower() not in one.name):
+    for folder in sorted(folders, key=lambda info: name[-5:].lower() not in info.name):
         starts = f"{name}/", f"{name}."
         files = [line for line in _lines(folder / "RECORD") if line.startswith(starts)]
         if files or name in _lines(folder / "top_level.txt"):
-            # What is installed from a folder or from git changes under one version.
+            # A package installed from a folder or from git can change without a new
+            # version, so it is marked with a hash of its source files.
             sources = "".join(sorted(line for line in files if ".py," in line))
             mark = f" ({hashlib.sha256(sources.encode()).hexdigest()[:8]})"
             is_direct = (folder / "direct_url.json").exists()

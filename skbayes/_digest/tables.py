@@ -116,7 +116,7 @@ def _polars_values(series: Any) -> Iterator[Any]:
         yield dtype.categories, series.to_physical().to_numpy()
     elif dtype in (pl.String, pl.Categorical, pl.Decimal) or "Int128" in str(dtype):
         # The codes of a categorical depend on what else the process has seen, and
-        # NumPy has no number as wide as the last two.
+        # NumPy has no number as wide as a Decimal or an Int128.
         texts = series.cast(pl.String)
         joined = texts.str.join("").cast(pl.Binary).item()
         yield texts.str.len_bytes().to_numpy(), joined

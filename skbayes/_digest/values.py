@@ -75,7 +75,9 @@ def _packed_dicts(dicts: list[Any], depth: int) -> Iterable[bytes] | None:
     if set(map(type, chain.from_iterable(dicts))) - {str}:
         return None
     keys = list(map(sorted, dicts))
-    values = [one[key] for one, own in zip(dicts, keys, strict=True) for key in own]
+    values = [
+        mapping[key] for mapping, own in zip(dicts, keys, strict=True) for key in own
+    ]
     content = packed(values, depth + 1)
     return content and chain([_pickled(("dict", keys))], content)
 
@@ -83,6 +85,6 @@ def _packed_dicts(dicts: list[Any], depth: int) -> Iterable[bytes] | None:
 def _pickled(value: Any) -> bytes:
     file = io.BytesIO()
     pickler = pickle.Pickler(file, protocol=4)
-    pickler.fast = True  # no memo, so it does not count which items are one object
+    pickler.fast = True  # no memo, so identical and equal items pickle alike
     pickler.dump(value)
     return file.getvalue()

@@ -154,7 +154,8 @@ class Walk:
             yield from self._object_chunks(value.estimator)
         elif (pieces := _table_pieces(value)) is not None:
             yield b"table"
-            # A walk for each piece, or the copies would pile up in this one.
+            # Use a new walk for each piece. A walk keeps all that it has read, so this
+            # walk would hold a copy of the whole table.
             yield from (Walk(self._kinds).of(piece) for piece in pieces)
         elif isinstance(value, type) and is_local(value):
             yield b"local class"

@@ -1,4 +1,4 @@
-"""Which journal in a `checkpoint` folder is a run's own: that of its fingerprint."""
+"""The journal that a run opens in a `checkpoint` folder, named by its fingerprint."""
 
 import os
 import sys
@@ -19,8 +19,8 @@ from skbayes._store.stored_folds import encoded_folds
 class Fingerprint:
     """The digest of what decides a fit's result.
 
-    Fits may also be stored under its `alias`. `kinds` are the classes of the objects
-    in the data.
+    `alias` is the same fingerprint by digests of version 1, under which an earlier
+    release may have stored fits. `kinds` are the classes and functions in X and y.
     """
 
     current: str

@@ -1,8 +1,12 @@
 """The code that each fit ran, so that a stored score is reused only by the same code.
 
-A fit may itself write to a global, such as a cache. So the code is read again when a
-run ends, and each part that differs gets a link from its new state to its first. A link
-to None says that the part comes and goes, as a module does that a fit imports.
+Code is recorded as named parts, such as a package, a method or a global. Each part has
+a state: a version, or a digest of its value.
+
+A fit may itself write to a global, such as a cache, which is no change of code. So the
+code is read again when a run ends, and each part that differs gets a link from its new
+state to its first. Linked states count as equal. A link to None says that the part may
+be absent, as a module is until a fit imports it.
 """
 
 from collections.abc import Hashable, Iterable
@@ -21,7 +25,7 @@ from skbayes._typing import Params
 VERSION = 2  # of what counts as a part
 MAX_READ_AHEAD = 1_000  # choices, which are read before a fit can write to a global
 ORDER = "the order of a dict's items"
-# Those of `sklearn.set_config` that can change a score, and their defaults.
+# The settings of `sklearn.set_config` that can change a score, and their defaults.
 SETTINGS = {
     "array_api_dispatch": False,
     "assume_finite": False,
@@ -31,14 +35,16 @@ SETTINGS = {
     "transform_output": "default",
 }
 
-# Searches may share a global, and one that fits nothing stores no link.
+# The links of all searches in this process. A search may meet a global that another
+# search has changed, and a search that fits nothing stores no links of its own.
 links_of_process: Links = {}
 
 
 class CodeRecord:
     """The code of a run's candidates in this process, as it was before the first fit.
 
-    All fits run `common`, their choices, and what those leave of the `estimator`.
+    A candidate's code is that of the `common` objects, of the objects among its
+    parameters, and of the parts of `estimator` that its parameters do not replace.
     """
 
     def __init__(
@@ -79,7 +85,7 @@ class CodeRecord:
         return self._records[key]
 
     def as_run(self, ours: Record, on_worker: Record | None) -> Record:
-        """Return a candidate's code as a worker has it, given how we have it.
+        """Return a candidate's code as a worker runs it. `ours` is the caller's record.
 
         A worker is sent all that `__main__` defines, but imports the rest for itself.
         """
@@ -97,10 +103,12 @@ class CodeRecord:
         """Name what differs between a fit's `stored` code and the `current` one."""
         if stored["digest"] == current["digest"]:
             return []
-        if "parts" not in stored:  # the line that had them was deleted
+        if "parts" not in stored:  # the line that listed the parts was deleted
             return ["the code"]
         before, now = stored["parts"], current["parts"]
-        if stored.get("is_partial"):  # it has whole classes, but not all else
+        if stored.get("is_partial"):
+            # An earlier release recorded fewer parts. A part that it lacks counts as
+            # new only if it is a setting, or a member of a class that was recorded.
             owners = {name: name.rpartition(".")[0] for name in now}
             now = {
                 name: state

@@ -20,7 +20,7 @@ from skbayes._store.parser import FORMAT, checksum, parse
 from skbayes._validation import warn
 from skbayes._workers.fit import Arrays
 
-# Windows keeps readers from a locked byte, so it lies far past the end of the file.
+# On Windows a locked byte cannot be read, so lock one far past the end of the file.
 LOCKED_BYTE = 2**40
 
 Folder = str | os.PathLike[str]
@@ -63,7 +63,7 @@ class Journal:
         self._spelled_codes = {code["digest"] for code in codes if "parts" in code}
         self.run: Record = {}  # what a reader must know of this run
         self._progress: Record = {"best": None, "stop_reason": None}
-        self._unwritten: Record = {}  # of those two, which the next line will hold
+        self._unwritten: Record = {}  # the run and progress, until a line holds them
         self._has_new_fits = False
 
     def _check_folder(self) -> None:
@@ -140,19 +140,19 @@ class Journal:
                 record["predictions"] = self._predictions.load(name)
 
     def describe(self, run: Record) -> None:
-        """Complete `run`, which the next line will hold."""
+        """Add to the description of this run, which the next line will hold."""
         self.run |= run
         self._unwritten = {"run": self.run, "progress": self._progress}
 
     def note_progress(self, best: int | None, stop_reason: str | None) -> None:
-        """Tell readers of a new `best` candidate at once, and of the end on closing."""
+        """Write a new `best` candidate at once. `end_run` writes the `stop_reason`."""
         is_new_best = best != self._progress["best"]
         self._progress.update(best=best, stop_reason=stop_reason)
         if is_new_best and self._has_new_fits and not stop_reason:
             self._append(line_of({"links": [], "progress": self._progress}, set()))
 
     def note_growth(self, candidate: int, growth: dict[str, float]) -> None:
-        """Tell readers, on closing, that a candidate's refit has broken a limit."""
+        """Note, for `end_run` to write, that a candidate's refit has broken a limit."""
         self._progress.setdefault("growth", {})[str(candidate)] = growth
 
     def append(self, record: Record) -> None:
@@ -229,13 +229,14 @@ def _disown_journals() -> None:
         journal._disown()
 
 
-# Or a process that a fit has forked would keep the lock of a search that was killed.
+# Close the journals in every forked child. Otherwise a process that a fit has forked
+# would keep the lock after the search was killed.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_disown_journals)
 
 
 class PredictionFiles:
-    """The folder beside a `journal`. Reading it runs no code."""
+    """The predictions in a folder beside the `journal`. Loading them runs no code."""
 
     def __init__(self, journal: Path) -> None:
         self._folder = journal.with_suffix(".predictions")

@@ -92,7 +92,7 @@ def _arrays_at(size: int, arrays: Arrays) -> Arrays | None:
 
 
 def notes_of(monitor: ReadOff | None) -> Record:
-    """Return what each record of a candidate says of how its fits are watched."""
+    """Return what each record of a candidate says of how its fits are monitored."""
     if monitor is None:
         return {}
     fields = {name: getattr(monitor, name) for name in _READ_OFF_FIELDS}
@@ -105,7 +105,11 @@ def notes_of(monitor: ReadOff | None) -> Record:
 
 
 def line_of(record: Record, spelled_codes: set[str]) -> Record:
-    """Return a record's line. It lists its code's parts unless an earlier line has."""
+    """Return a record as a line of the journal.
+
+    The parts of its code are listed only once in a journal. `spelled_codes` has the
+    digests of the codes that are listed already, and is updated.
+    """
     line = _encoded(record)
     if code := line.get("code"):
         if code["digest"] in spelled_codes:
@@ -127,7 +131,7 @@ def records_of(lines: Iterable[Record]) -> list[Record]:
 
 
 def _encoded(value: Any) -> Any:
-    """Spell out the floats that JSON lacks."""
+    """Write NaN and the infinities, which JSON lacks, as ["float", text]."""
     if isinstance(value, dict):
         return {key: _encoded(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -137,7 +141,7 @@ def _encoded(value: Any) -> Any:
 
 
 def decoded(value: Any) -> Any:
-    """Read the floats that a line spells out."""
+    """Turn each ["float", text] in a line back into NaN or an infinity."""
     if isinstance(value, dict):
         return {key: decoded(item) for key, item in value.items()}
     if not isinstance(value, list):

@@ -19,10 +19,10 @@ HEADER_START = b'{"format":'
 
 
 class Parsed(NamedTuple):
-    """What a journal holds. `header` is None while it is new.
+    """What a journal holds. `header` is None while the journal is new.
 
-    `run` is the latest, and `progress` says how far that has come. The journal's last
-    `n_torn_bytes` are a line that is cut short, or still being written.
+    `run` describes the latest run, and `progress` says how far that run has come. The
+    last `n_torn_bytes` are a line that is cut short, or still being written.
     """
 
     header: Record | None
@@ -76,7 +76,7 @@ def _check_encoding(content: bytes, path: Path) -> None:
 
 
 def _is_torn(text: bytes, is_header: bool) -> bool:
-    """Whether a last line without an ending is the start of one of ours."""
+    """Whether a last line without an ending is a journal line that was cut short."""
     text = text.rstrip(b"\0")  # what a power cut can leave
     if is_header and not HEADER_START.startswith(text.strip()[: len(HEADER_START)]):
         return False

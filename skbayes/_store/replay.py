@@ -53,12 +53,15 @@ class Entry:
 class Replay:
     """Hands stored candidates over to a run, and stores that run's fits.
 
-    A fit is left out unless the run `accepts` it, and it ran today's `code`, as the
-    caller has it or `ask_worker` finds it.
-    `restated` puts the records as this run would have made them.
-    `added` are records besides the journal's, and `carried` a warm start's rows.
-    A space that we wrote may have changed since. So there, a candidate has the
-    estimator's `own` setting for a key that it lacks, and may lie outside the space.
+    A stored fit is reused only if the run `accepts` it and its code is unchanged.
+    `code` has the current code in this process, and `ask_worker` finds a worker's.
+    `restated` rewrites the records as this run would have made them. `added` are
+    records besides the journal's. `carried` are the numbers of the candidates that were
+    rows of the search before a warm start.
+
+    `own` has the estimator's own parameters, and is given for an automatic space. Such
+    a space may have changed since the fits were stored. So a stored candidate takes a
+    parameter that it lacks from `own`, and may lie outside the space.
     """
 
     def __init__(
@@ -105,7 +108,10 @@ class Replay:
             if accepts(fit) and not may_succeed:
                 fits[record["fold"]] = fit
         self._waiting = deque(
-            sorted(self._fits, key=lambda one: (one[0] not in self._carried, one[0]))
+            sorted(
+                self._fits,
+                key=lambda stored: (stored[0] not in self._carried, stored[0]),
+            )
         )
         self._entries: dict[str, deque[int]] = defaultdict(deque)
         for entry, key in self._waiting:
@@ -116,9 +122,10 @@ class Replay:
         return self._values(self._completed(record["params"]))
 
     def sign(self, course: Any) -> bool:
-        """Return whether all stored fits are of this `course`.
+        """Return whether all stored fits were made under this `course`.
 
-        Only then are new records marked with it, so that a later run may trust it too.
+        A course is the settings that steer a run, such as its budget and seed. New
+        records are marked with its digest only if all stored ones have that mark too.
         """
         name = digest_or_none(course)
         if is_same := self._courses <= {name} and not (self._courses and name is None):
@@ -174,30 +181,35 @@ class Replay:
         return None
 
     def has_gap(self) -> bool:
-        """Whether a candidate before the next stored one was cut off without a fit."""
+        """Whether a number before the next stored candidate's is unused.
+
+        That happens when a run is cut off before one of its candidates has any fit.
+        """
         if not self._waiting or self._waiting[0][0] in self._carried:
             return False
         return self._lowest_free_entry() < self._waiting[0][0]
 
     def n_carried(self, allows: Callable[[Params], bool]) -> int:
-        """Count the rows of the last search that can be rows of this one."""
+        """Count the rows of the last search that can be rows of this search."""
         keys = (key for entry, key in self._waiting if entry in self._carried)
         points = (self._find(key) for key in keys)
         return sum(point is not None and allows(point.params) for point in points)
 
     def is_carried(self, params: Params) -> bool:
-        """Whether a row of the last search has these parameters, and is not taken."""
+        """Whether a row of the last search has these `params` and awaits its replay."""
         entries = self._entries.get(_key(self._spelled(params)), ())
         return not self._carried.isdisjoint(entries)
 
     def budget_for_all(self, usual: float, allows: Callable[[Params], bool]) -> float:
         """Return a default budget that holds every stored candidate of the space.
 
-        Where those proposed for other spaces would use up the `usual` one, as after a
-        space has grown, it comes on top of them.
+        Candidates that were proposed for other spaces may use up the `usual` budget, as
+        after a space has grown. The `usual` budget is then added to their number.
         """
         points = ((stored, self._find(stored[1])) for stored in self._waiting)
-        origins = [self._origins[one] for one, p in points if p and allows(p.params)]
+        origins = [
+            self._origins[stored] for stored, p in points if p and allows(p.params)
+        ]
         n_unknown = origins.count(None)  # a record need not name its space
         n_others = len(origins) - origins.count(self._outline) - n_unknown
         n_others += n_unknown if n_unknown > usual else 0
@@ -243,13 +255,13 @@ class Replay:
         if self._journal and opaque:
             with suppress(Exception):  # a `repr` may raise
                 texts = (
-                    shortened(value_text(one), MAX_TEXT) for one in opaque.values()
+                    shortened(value_text(value), MAX_TEXT) for value in opaque.values()
                 )
                 notes["texts"] = dict(zip(opaque, texts, strict=True))
         return notes
 
     def _with_own_settings(self, params: Params) -> Params:
-        """Return `params` with the keys that their spelling has."""
+        """Return `params` with the estimator's own values, as `_completed` has them."""
         return {n: params.get(n, self._own.get(n)) for n in self._spelled(params)}
 
     def _lowest_free_entry(self) -> int:
@@ -267,13 +279,13 @@ class Replay:
     def _values(self, spelling: Params) -> Params:
         """Return the parameters that are spelled so, or raise `LookupError`."""
         return {
-            name: self._choices[name, one[1]] if isinstance(one, list) else one
-            for name, one in spelling.items()
+            name: self._choices[name, value[1]] if isinstance(value, list) else value
+            for name, value in spelling.items()
         }
 
     @cached_property
     def _choices(self) -> dict[tuple[str, str], Any]:
-        """The own settings and the choices that are not plain, by name and digest."""
+        """The objects among the choices and in `own`, by parameter name and digest."""
         axes = self._space.axes
         listed = (
             (n, category)
@@ -288,7 +300,10 @@ class Replay:
         }
 
     def _completed(self, spelling: Params) -> Params:
-        """Spell out the own settings that the space tunes, and no others."""
+        """Add the estimator's own value for each tuned parameter that is missing.
+
+        Drop a parameter that the space lacks, if it has the estimator's own value.
+        """
         if not self._own:
             return spelling
         names = [n for n in {*self._space.names, *spelling} if n in self._own]
@@ -308,7 +323,8 @@ class Replay:
     def _spell(self, value: Any) -> Any:
         if not is_opaque(value):
             return plain(value)
-        if id(value) not in self._digests:  # once and early: a fit may change it
+        # Digest each object only once, since a fit may change the object later.
+        if id(value) not in self._digests:
             self._digests[id(value)] = value, digest_or_none(value)
         return ["digest", self._digests[id(value)][1]]
 

@@ -24,9 +24,10 @@ def without_stale(
     code: CodeRecord,
     ask_worker: AskWorker,
 ) -> tuple[list[Record], list[str]]:
-    """Return the records to reuse, and the digests of the others' code. Warn of those.
+    """Return the records to reuse, and the code digests of the stale records.
 
-    `params_of` raises `LookupError` for a record with a choice that is gone.
+    Warn if records are left out. `params_of` raises `LookupError` for a record with a
+    choice that is no longer in the space.
     """
     is_trusted = _trusts_stored()
     known: dict[int, Params] = {}  # by position, where the code can be compared
@@ -41,7 +42,7 @@ def without_stale(
     if is_trusted:
         stale = _superseded(records, stale)
     else:
-        # The run that first met today's code has given the warning.
+        # Do not warn again if a stored fit has the current code: its run has warned.
         has_run = {current[n]["digest"] for n in known.keys() - stale}
         if news := [changes[n] for n in stale if current[n]["digest"] not in has_run]:
             warn(_message(len(news), chain.from_iterable(news)))
@@ -85,7 +86,7 @@ def _current_code(
 
 
 def _superseded(records: list[Record], stale: set[int]) -> set[int]:
-    """Return those `stale` records whose fit today's code, or a later one, made too."""
+    """Return the `stale` records whose candidate and fold were fitted by newer code."""
 
     def fit_of(position: int) -> str:
         record = records[position]

@@ -31,12 +31,13 @@ def header(line: Record) -> Record:
 def record(stored: Record) -> Record:
     """Return a fit's record, as far as it can be upgraded without the space."""
     if (code := stored.get("code")) and "parts" in code and "version" not in code:
-        # Setters, imported functions and globals that are found by name did not count.
+        # Without a version, the record lacks setters, imported functions and globals
+        # that are looked up by name.
         stored = stored | {"code": code | {"is_partial": True}}
     for name, value in stored["params"].items():
         # Format 2 had read-off rounds as a text among the parameters.
         if type(value) is str and (match := _FORMAT_2_ROUNDS.fullmatch(value)):
-            params = {n: one for n, one in stored["params"].items() if n != name}
+            params = {n: other for n, other in stored["params"].items() if n != name}
             monitor = ReadOff(name, int(match[1]), int(match[2]), int(match[3]))
             return stored | {"params": params} | notes_of(monitor)
     return stored
@@ -45,7 +46,10 @@ def record(stored: Record) -> Record:
 def records_for(
     space: Space, records: Iterable[Record], digests: int, clones_choices: bool
 ) -> list[Record]:
-    """Return records whose `digests` have some version, in the terms of `space`."""
+    """Return the records with their parameters as this release spells them in `space`.
+
+    `digests` is the version of the digests in the records.
+    """
     name_of = _former_name_of_clone if clones_choices else former_digest
     renamed = _renamed_choices(space, name_of) if digests < VERSION else {}
 
@@ -54,7 +58,8 @@ def records_for(
         return ["digest", renamed.get(value[1]) or value[1]] if is_choice else value
 
     def params_of(record: Record) -> Record:
-        # Format 2 had a curve's early stopping among them too, switched off.
+        # Format 2 also listed the early-stopping parameters of a monitored fit, as
+        # None. Drop them.
         off = space.optional if "read_off" in record else ()
         given = record["params"].items()
         return {n: respelled(v) for n, v in given if v is not None or n not in off}
@@ -71,7 +76,7 @@ def _renamed_choices(
     renamed: dict[str | None, str | None] = {}
     for current, choice in choices.items():
         former = name_of(choice)
-        # If two choices had one name, its records belong to neither.
+        # If two choices had the same digest, the records under it belong to neither.
         renamed[former] = former if former in renamed else current
     return {name: renamed[name] for name in renamed.keys() - choices.keys()}
 
@@ -86,10 +91,10 @@ def _former_name_of_clone(choice: Any) -> str | None:
 def former_fingerprint(
     parts: dict[str, Any], path: Path | None, last_fit: Record | None
 ) -> str | None:
-    """Return the fingerprint by digests of version 1, if anything may be stored so.
+    """Return the fingerprint by digests of version 1, or None if no fit may have it.
 
-    `path` is where today's journal belongs. The result is also None where version 1
-    gave other things the same digest.
+    `path` is where today's journal belongs. The result is also None if version 1 could
+    not tell one of the `parts` from a different object.
     """
     others = path.parent.glob("*.jsonl") if path and not path.exists() else ()
     is_pickled_so = last_fit and last_fit["digests"] < VERSION

@@ -16,7 +16,9 @@ LastFit = dict[str, Any]
 def unknown(records: list[Record], known: list[Record]) -> list[Record]:
     """Return the `records` of the fits that are not among `known`."""
     digests = set(map(_digest_of, known)) if records else ()
-    return [one for one in records if not known or _digest_of(one) not in digests]
+    return [
+        record for record in records if not known or _digest_of(record) not in digests
+    ]
 
 
 def _digest_of(record: Record) -> str:

@@ -55,7 +55,7 @@ class WorkerCode:
         _close(self.token)
 
     def asker(self, n_jobs: int | None, timeout: float | None) -> Any:
-        """Return a function that puts questions to a worker of a run with these."""
+        """Return a function that starts a worker and puts questions to it."""
         return partial(self._ask_a_worker, n_jobs=n_jobs, timeout=timeout)
 
     def _ask_a_worker(
@@ -66,7 +66,7 @@ class WorkerCode:
             self,
             n_jobs,
             pre_dispatch="all",
-            fit_timeout=timeout and float("inf"),  # which too calls for a process
+            fit_timeout=timeout and float("inf"),  # in a process, but unlimited
             n_tasks=1,
         ) as workers:
             for question in questions:
@@ -81,7 +81,7 @@ class WorkerCode:
 
 
 class _Reading:
-    """What one process has read for one run, each part before a fit could change it."""
+    """The code that one process has read for one run. A part keeps its first state."""
 
     def __init__(self) -> None:
         self.record: CodeRecord | None = None

@@ -65,7 +65,7 @@ def _choose(
 
     if type(backend).__name__ == "DaskDistributedBackend":
         _check_can_kill(backend, True, timeout)
-        _check_pre_dispatch(pre_dispatch, MANY_THREADS)  # it may yet grow
+        _check_pre_dispatch(pre_dispatch, MANY_THREADS)  # the cluster may yet grow
         # A search that is itself a task gives its thread up to the fits.
         stack.enter_context(backend.retrieval_context())
         around = WorkerContext({"backend": "dask"})
@@ -73,7 +73,8 @@ def _choose(
         return DaskWorkers(Cluster(backend, pack), limit)
     has_own_processes = _has_own_processes(backend, parallel, timeout)
     if not has_own_processes:
-        # Ray cannot count its workers before this, and others may turn sequential.
+        # Start the backend before counting its workers. Ray cannot count them earlier,
+        # and another backend may fall back to running sequentially.
         backend = _started_backend(backend, parallel, stack)
     n_jobs = backend.effective_n_jobs(parallel.n_jobs)
     _check_pre_dispatch(pre_dispatch, n_jobs)
@@ -135,7 +136,7 @@ def _pack_for_cluster(
 
 def _nested_config(backend: Any, n_jobs: int) -> dict[str, Any]:
     """Return the `parallel_config` that a fit would find in `GridSearchCV`."""
-    if n_jobs == 1:  # there it would run in the calling thread
+    if n_jobs == 1:  # `GridSearchCV` would run the fit in the calling thread
         return loky.active_parallel_config()
     return dict(zip(("backend", "n_jobs"), backend.get_nested_backend(), strict=True))
 
@@ -194,7 +195,8 @@ def _check_can_kill(backend: Any, is_parallel: bool, fit_timeout: float | None) 
             f"fit_timeout={fit_timeout} needs worker processes, which parallel_config's"
             " require='sharedmem' rules out. Leave one of the two out."
         )
-    # Inside another parallel call, or after a mere `prefer`, threads are not a demand.
+    # The user has not demanded threads if joblib chose them for a nested call, or
+    # because of `prefer`. Processes may then be used instead.
     is_our_choice = getattr(backend, "uses_threads", False) and (
         backend.nesting_level or "backend" not in config
     )

@@ -43,7 +43,8 @@ def _results(backend: Any, future: Any, called_back: Any) -> Any:
     """Return the results of a batch that a backend has `called_back` for, or raise."""
     if backend.supports_retrieve_callback:
         return backend.retrieve_result_callback(called_back)
-    # As joblib does for the others. Spark's backend hands an error back as a result.
+    # Without such a callback, ask the future, as joblib does. Spark's backend hands an
+    # error back as a result, which `retrieve` raises.
     retrieve = private("joblib._utils:_retrieve_traceback_capturing_wrapped_call")
     return retrieve(future.get())
 
@@ -51,8 +52,9 @@ def _results(backend: Any, future: Any, called_back: Any) -> Any:
 class BackendWorkers(Workers):
     """The workers of a backend that joblib has configured. No fit can be killed.
 
-    The backend chooses the worker, but the one that has just finished is often its
-    only choice. So a name stands for one fit after another.
+    The backend chooses the worker for each task, so a name such as "worker 0" is only a
+    slot that runs one fit at a time. Its fits often do share a real worker, since the
+    worker that has just finished is often the only free one.
     """
 
     def __init__(
@@ -83,7 +85,8 @@ class BackendWorkers(Workers):
 
     def wait(self) -> Results:
         results: Results = []
-        # In this order, since a backend's context may not clean up after an error.
+        # Suppress `Empty` inside the backend's context, which may not clean up after an
+        # error.
         with self._backend.retrieval_context(), suppress(queue.Empty):
             while True:
                 ticket, worker, out = self._finished.get(not results, TICK)

@@ -11,7 +11,7 @@ Job = Callable[[Any], Fit]
 
 
 def set_n_workers(job: Job, n_workers: int) -> None:
-    """Tell a job that has `n_workers` how many of them share one machine's memory."""
+    """Set the job's `n_workers`, if it has one: how many workers share a machine."""
     if hasattr(job, "n_workers"):
         object.__setattr__(job, "n_workers", n_workers)  # it may be frozen
 
@@ -28,7 +28,7 @@ Results = list[tuple[Any, Fit | BaseException]]
 
 
 def fit_or_error(job: Job, task: Any) -> Fit | BaseException:
-    """Return what the job raises, so that a backend's errors are only its own."""
+    """Return the fit or the job's error, so that a backend raises only its own."""
     try:
         return job(task)
     except BaseException as error:
@@ -48,9 +48,10 @@ def without_traceback(result: Any) -> Any:
 class Workers(ABC):
     """Threads or processes that run one job on many tasks.
 
-    A ticket is whatever the caller knows a task by. `size` is how many tasks they take
-    at once: at least 1, and on a cluster it may change with each `wait`. They are
-    starting until the first of them is ready.
+    A ticket is whatever the caller knows a task by. `size` is how many tasks the
+    workers take at once: at least 1, and on a cluster it may change with each `wait`.
+    `is_starting` is true until the first worker is ready. `runs_in_wait` is true if a
+    task runs inside `wait`, and not in the background.
     """
 
     size: int = 1
@@ -68,7 +69,7 @@ class Workers(ABC):
 
     @abstractmethod
     def submit(self, ticket: Any, task: Any, worker: Any = None) -> None:
-        """Start a task on a free worker, which is named if the task shares work."""
+        """Start a task on a free worker. A task that shares work names its `worker`."""
 
     @abstractmethod
     def wait(self) -> Results:

@@ -110,7 +110,8 @@ def main(
     idle_timeout: float | None,
 ) -> None:
     """Leave Ctrl-C to the parent, do not outlive it, and serve it."""
-    # Elsewhere a session of its own does that, and a fit's children would inherit this.
+    # Only Windows needs to ignore Ctrl-C. Elsewhere `lead_group` starts a session that
+    # the signal misses, and a fit's children would inherit an ignored signal.
     if sys.platform == "win32":
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     lead_group(pipes.lifeline)
@@ -145,7 +146,8 @@ class ModuleWatch:
     def note_files(self) -> None:
         for file in set(_users_files(len(sys.modules))) - self._signatures.keys():
             signature = _signature(file)
-            # One that has changed since the process began may have done so in use.
+            # A file that has changed since this process began may have changed after
+            # its import, so it never counts as the same.
             is_recent = signature and self._born < signature[0] <= time.time_ns()
             self._signatures[file] = "in doubt" if is_recent else signature
 
@@ -162,10 +164,12 @@ def _signature(file: str) -> tuple[int, ...] | None:
 
 @lru_cache(maxsize=1)
 def _users_files(n_modules: int) -> list[str]:
-    """List imported files that are no library's, anew when there are more modules."""
+    """List the user's imported files. `n_modules` serves only as the cache's key."""
     libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
     # Asking a lazy module for an attribute would load it.
-    modules = (one for one in list(sys.modules.values()) if type(one) is ModuleType)
+    modules = (
+        module for module in list(sys.modules.values()) if type(module) is ModuleType
+    )
     files = (vars(module).get("__file__") for module in modules)
     return [f for f in files if isinstance(f, str) and not f.startswith(libraries)]
 

@@ -191,7 +191,7 @@ class DaskWorkers(Workers):
         self._backlog = [
             assignment for assignment in self._backlog if assignment not in late
         ]
-        if self._backlog:  # a winner needs these, but the time to wait for them is over
+        if self._backlog:  # a winner needs these tasks, so raise if no worker comes
             self._cluster.check_patience()
         return [assignment.ticket for assignment in late]
 
@@ -209,7 +209,8 @@ class DaskWorkers(Workers):
         if assignment.worker is None or assignment.worker not in unused:
             assignment.worker = unused[0]
 
-        # In a function, dask cannot take a tuple or a string of the task for a key.
+        # Hide the task in a closure. Passed as an argument, a tuple or a string in it
+        # could be mistaken for one of dask's keys.
         def fit(job: Job) -> Fit | BaseException:
             return fit_or_error(job, task)
 

@@ -29,11 +29,11 @@ class Measurement:
     score_time: float = 0.0
     predictions: Arrays | None = None
     costs: Mapping[str, float] = field(default_factory=dict)  # "size" and "latency"
-    # By cost, how many times as much a refit on all rows has been found to have.
+    # For each cost, the ratio of a refit on all rows to the folds' models, if known.
     growth: Mapping[str, float] = field(default_factory=dict)
     rounds: int | None = None  # of a booster that is scored as it grows
-    log_loss: float = math.nan  # of such a booster's test rows, where that is followed
-    constraints: Mapping[str, float] | None = None  # only a function has them
+    log_loss: float = math.nan  # on the test rows, if such a booster's is monitored
+    constraints: Mapping[str, float] | None = None  # only for a function's call
 
     def score(self, metric: str = ONLY_METRIC, side: str = "test") -> float:
         """Return one score of the "test" or "train" rows, or NaN if there is none."""
@@ -55,7 +55,7 @@ class Fit:
     measurements: Sequence[Measurement] = ()
     reused: Sequence[str] = ()  # the kinds of shared work that it took
     refused: str | None = None  # why it could not share work as planned
-    code: Any = None  # what it ran, as the worker and then the store have recorded it
+    code: Any = None  # the record of the code that the fit ran; see `code_record`
 
     @property
     def final(self) -> Measurement:

@@ -89,7 +89,7 @@ def worker_environment(backend: Any, n_jobs: int) -> dict[str, str]:
 
 
 def most_workers_on_windows() -> int:
-    """Return how many processes one call can await there."""
+    """Return how many processes one call can wait for on Windows."""
     return private(_PATHS.most_on_windows)
 
 
@@ -129,7 +129,8 @@ def start_process(target: Any, arguments: tuple[Any, ...], env: dict[str, str]) 
     """Start a process as loky does, which the caller alone must end and join."""
     process = private(_PATHS.process)(target=target, args=arguments, env=env)
     process.start()
-    # Or multiprocessing would wait for it at exit, even in a fork of this process.
+    # Hide the process from multiprocessing, which would wait for it at exit, even in a
+    # fork of this process.
     multiprocessing.process._children.discard(process)  # type: ignore[attr-defined]
     return process
 

@@ -40,14 +40,17 @@ def _is_data(value: Any) -> bool:
 class Packer:
     """Pickles a job without its data, and then each task as the rest of that pickle.
 
-    So what both refer to arrives as one object, as it does from joblib: a function in
-    the grid is still the one that the estimator or the scorer compares it with.
+    An object that both the job and the task refer to thus arrives as one object, as it
+    does from joblib. A function in the grid is then still identical to the same
+    function in the estimator or the scorer.
     """
 
     def __init__(
         self, job: Job, around: WorkerContext, reducers: Any, new_pickler: NewPickler
     ) -> None:
-        self.data = {name: one for name, one in vars(job).items() if _is_data(one)}
+        self.data = {
+            name: value for name, value in vars(job).items() if _is_data(value)
+        }
         rest, file = copy.copy(job), io.BytesIO()
         vars(rest).update(dict.fromkeys(self.data))
         self._new_pickler, self._pickler = new_pickler, new_pickler(file, reducers)
@@ -58,7 +61,7 @@ class Packer:
     def pack(self, task: Any) -> bytes:
         file = io.BytesIO()
         pickler = self._new_pickler(file, {})
-        pickler.memo = self._pickler.memo  # so it refers to what that has written
+        pickler.memo = self._pickler.memo  # to refer to objects in the job's pickle
         if hasattr(pickler, "globals_ref"):  # cloudpickle's, for functions' globals
             pickler.globals_ref = dict(self._pickler.globals_ref)
         pickler.dump(task)
@@ -132,7 +135,7 @@ def local_payload(
             reducers = arrays.ArrayWriter(open_file, max_nbytes, is_local=True).reducers
             packer, data = Packer(job, around, reducers, new_pickler), io.BytesIO()
             new_pickler(data, reducers).dump(packer.data)
-        mode = "r+" if mode == "w+" else mode  # which would erase the file
+        mode = "r+" if mode == "w+" else mode  # "w+" would erase the file
         yield LocalPayload(data.getvalue(), packer.rest, path, mode), packer.pack
 
 

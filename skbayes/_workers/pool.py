@@ -23,7 +23,7 @@ class Pool:
         Finalize(None, self.close, exitpriority=0)
 
     def take(self, settings: ProcessSettings, n_wanted: int) -> list[Process]:
-        """Return warm processes, then new ones; fewer if some are about to return."""
+        """Return idle processes, then new ones; fewer if some will soon be back."""
         origin = settings.origin()
         with self._lock:
             usable = []

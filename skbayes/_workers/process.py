@@ -1,7 +1,7 @@
 """One worker process, as its parent sees it: started, given a job, watched and ended.
 
-loky starts it, but we talk to it over pipes of its own. In an executor, one dead
-process breaks all the others, and each call passes through two more threads.
+loky starts the process, but we talk to it over our own pipes. In loky's executor, one
+dead process would break all the others, and each call passes through two more threads.
 """
 
 import hashlib
@@ -126,7 +126,8 @@ class Process:
         except (EOFError, OSError):
             self.join(child.GRACE)
             return ProcessDied(f"Its exit code was {self._process.exitcode}.")
-        self.fit_seconds()  # so that no start is left to be taken for the next one's
+        # Read this fit's start time from its pipe, or the next fit would get it.
+        self.fit_seconds()
         self._n_replies_due -= 1
         self.is_fitting = False
         try:

@@ -30,7 +30,8 @@ def lead_group(lifeline: Connection) -> None:
     if sys.platform == "linux":
         import fcntl
 
-        # The kernel does it, even while native code keeps the thread below waiting.
+        # Have the kernel kill the group when the pipe closes. That works even while
+        # native code holds the GIL, and so blocks the thread that is started below.
         with suppress(OSError):
             fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
             fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
@@ -40,7 +41,8 @@ def lead_group(lifeline: Connection) -> None:
 
 
 def _follow_parent(lifeline: Connection, parent: int) -> None:
-    # A fork of the parent keeps the pipe open, and Windows never changes the parent id.
+    # Check both the pipe and the parent's id: a fork of the parent keeps the pipe open,
+    # and Windows never changes the id.
     with suppress(OSError):
         while os.getppid() == parent and not lifeline.poll(0.5):
             pass

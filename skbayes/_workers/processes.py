@@ -59,7 +59,8 @@ class ProcessWorkers(Workers):
             process.start(assignment.task, is_shared=assignment.worker is not None)
 
     def wait(self) -> Results:
-        # Taking them here spares a run that its journal has already finished.
+        # Take processes only now, so that a run replayed whole from its journal starts
+        # none.
         if n_missing := self.size - len(self._processes):
             for process in own_pool().take(self._settings, n_missing):
                 self._processes[process] = None
@@ -91,7 +92,7 @@ class ProcessWorkers(Workers):
             return
         self._discard(process)
         if process.n_jobs_loaded > 1:
-            return  # it may be worn or have just left, and a new one do better
+            return  # a reused process may be out of date or gone: try a new one
         remedy = "Make what it runs importable or picklable"
         if self._settings.initializer is not None:
             remedy += f", see that initializer={self._settings.initializer!r} works"

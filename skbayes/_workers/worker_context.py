@@ -50,9 +50,9 @@ class WorkerContext:
 
 @contextmanager
 def _dropping_new_filters() -> Iterator[None]:
-    """Remove the warning filters that a fit adds, and let it warn of what others have.
+    """Let a fit repeat earlier fits' warnings, and then remove the filters it adds.
 
-    `catch_warnings` would also bring back those that another thread had for a moment.
+    `catch_warnings` would also restore filters that another thread had set briefly.
     """
     filters = warning_filters()
     before = list(filters)
@@ -60,7 +60,7 @@ def _dropping_new_filters() -> Iterator[None]:
     try:
         yield
     finally:
-        filters[:] = [one for one in filters if one in before]
+        filters[:] = [entry for entry in filters if entry in before]
         forget_shown_warnings()
 
 
