@@ -45,7 +45,7 @@ class Axis(ABC):
 
     @abstractmethod
     def find(self, value: Any) -> tuple[Any, float] | None:
-        """Return our own form of `value` and its unit, or None if it is not ours."""
+        """Return `value` as the axis has it, and its unit; None if not on the axis."""
 
     @abstractmethod
     def numbers(self, unit: Array) -> Array:

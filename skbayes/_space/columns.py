@@ -24,7 +24,8 @@ class Column:
         self._knots = np.unique(numbers[np.isfinite(numbers)])
         self.n_categories = len(self._codes)
         self.has_categories = sometimes_absent or self.n_categories > 0
-        # Presence alone is no news: the subspace is an input of its own.
+        # A constant that some subspaces lack does not count as varying, since the
+        # models already have the subspace as an input.
         self.varies = len(self._knots) + self.n_categories > 1 or any(
             axis.size > 1 for axis in self.axes
         )

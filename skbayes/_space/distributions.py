@@ -1,4 +1,4 @@
-"""Axes for scipy distributions, whose quantiles are the units."""
+"""Axes for scipy distributions. A position u in [0, 1] stands for the u-quantile."""
 
 import math
 from collections.abc import Iterable
@@ -9,8 +9,8 @@ import numpy as np
 from skbayes._space.axes import Axis, is_number
 from skbayes._typing import Array
 
-# An open end stops at this quantile. Even a closed one is never quite reached: a
-# sampler would not draw it, and it is often not a valid setting.
+# The probability that is cut off at an infinite end of the support, and at a finite
+# end. A sampler would not draw the finite end itself, which is often not a valid value.
 OPEN_TAIL, CLOSED_TAIL = 1e-3, 1e-6
 N_QUANTILES = 4096  # of a discrete distribution, whose quantiles are slow to compute
 

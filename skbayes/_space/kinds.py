@@ -26,7 +26,7 @@ def families_of(space: Space) -> list[Space]:
     """Return each family as a space, or nothing if there is one or there are many."""
     written = list(islice(_written_families(space), MAX_FAMILIES + 1))
     return (
-        [space.part([one]) for one in written]
+        [space.part([family]) for family in written]
         if 1 < len(written) <= MAX_FAMILIES
         else []
     )
@@ -38,7 +38,9 @@ def _written_families(space: Space) -> Iterator[dict[str, Any]]:
             n: axis.categories for n, axis in axes.items() if lists_models(n, axis)
         }
         for chosen in product(*models.values()):
-            yield written | {n: [one] for n, one in zip(models, chosen, strict=True)}
+            yield written | {
+                n: [model] for n, model in zip(models, chosen, strict=True)
+            }
 
 
 def lists_models(name: str, axis: Axis) -> bool:
@@ -52,8 +54,8 @@ def lists_models(name: str, axis: Axis) -> bool:
 class Kinds:
     """Names the kind of each candidate in `space`. Equal estimators are one kind.
 
-    `parameters` are those that choose the model. A candidate that lacks one has the
-    estimator's `own` value.
+    `parameters` names the parameters that choose the model. Where a candidate lacks
+    such a parameter, its value comes from `own`, the estimator's own parameters.
     """
 
     def __init__(self, space: Space, own: Params | None = None) -> None:
@@ -63,7 +65,7 @@ class Kinds:
         models += [
             self._own.get(name)
             for name in self.parameters
-            if any(name not in one for one in space.subspaces)
+            if any(name not in subspace for subspace in space.subspaces)
         ]
         self._names, self._space = _names_of(models), space
 
@@ -71,19 +73,23 @@ class Kinds:
         """Return the names of the kinds in the space, up to a limit."""
         choices = (
             [
-                [(n, one) for one in axes[n].listed()]
+                [(n, model) for model in axes[n].listed()]
                 for n in self.parameters
                 if n in axes
             ]
             for axes in self._space.subspaces
         )
-        kinds = (self.of(dict(one)) for lists in choices for one in product(*lists))
+        kinds = (
+            self.of(dict(choice)) for lists in choices for choice in product(*lists)
+        )
         return list(dict.fromkeys(islice(kinds, MAX_LISTED)))
 
     def of(self, params: Params) -> str:
         """Return the name of a candidate's kind, which is empty without any choice."""
         models = (params.get(name, self._own.get(name)) for name in self.parameters)
-        names = (self._names.get(identity(one)) or _short_name(one) for one in models)
+        names = (
+            self._names.get(identity(model)) or _short_name(model) for model in models
+        )
         return " + ".join(names)
 
 
@@ -108,10 +114,13 @@ def _short_name(model: Any) -> str:
 
 
 def _names_of(models: list[Any]) -> dict[Hashable, str]:
-    """Name each by its class, or else its settings, or else by a number as well."""
+    """Name each model by its class. If names clash, add settings, and then a number."""
     by_identity = {identity(model): model for model in models}
-    keys = {one: digest_or_none(model) or one for one, model in by_identity.items()}
-    distinct = {keys[one]: model for one, model in by_identity.items()}
+    keys = {
+        model_id: digest_or_none(model) or model_id
+        for model_id, model in by_identity.items()
+    }
+    distinct = {keys[model_id]: model for model_id, model in by_identity.items()}
     classes = Counter(map(_short_name, distinct.values()))
     names, seen = {}, Counter[str]()
     for key, model in distinct.items():
@@ -119,4 +128,4 @@ def _names_of(models: list[Any]) -> dict[Hashable, str]:
             name = shortened(value_text(_last_step(model)), MAX_LENGTH)
         seen[name] += 1
         names[key] = name if seen[name] == 1 else f"{name} #{seen[name]}"
-    return {one: names[key] for one, key in keys.items()}
+    return {model_id: names[key] for model_id, key in keys.items()}

@@ -22,17 +22,19 @@ class Mistake:
 def report(by_subspace: Iterable[list[Mistake]]) -> None:
     """Raise an error if no subspace can work, and else warn of each mistake."""
     groups = list(by_subspace)
-    fatal = [[one for one in group if one.is_fatal] for group in groups]
+    fatal = [[mistake for mistake in group if mistake.is_fatal] for group in groups]
     if fatal and all(fatal):
         raise TypeError(fatal[0][0].message)
-    for message in dict.fromkeys(one.message for group in groups for one in group):
+    for message in dict.fromkeys(
+        mistake.message for group in groups for mistake in group
+    ):
         warn(message)
 
 
 def check_lists(space: Space) -> None:
     """Report the lists of `space` that were meant as ranges."""
     report(
-        [one for name, axis in axes.items() for one in in_list(name, axis)]
+        [mistake for name, axis in axes.items() for mistake in in_list(name, axis)]
         for axes in space.subspaces
     )
 

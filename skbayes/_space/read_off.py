@@ -1,4 +1,4 @@
-"""A booster's rounds, where they are no axis of a space but are read off its fits."""
+"""A booster's number of rounds, when early stopping chooses it and no axis does."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,16 +8,20 @@ from typing import Any
 
 from skbayes._typing import Params
 
-STEP = 1.25  # from one checkpoint to the next: a curve is flat around its best
+# The ratio of one evaluation round to the last. A coarse step loses little, since a
+# learning curve is flat around its best.
+STEP = 1.25
 
 
 @dataclass(frozen=True)
 class ReadOff:
-    """The parameter `name`, from `low` to `high`, and the `patience` of its curve.
+    """Early stopping chooses the parameter `name`, from `low` to `high` rounds.
 
-    A row has the `settings` too, which make it a plain fit. `written` are those of
-    these names that the user's dict has. The rounds double if the `rate` is halved.
-    A point that has its own rounds is fitted with them.
+    `patience` is how many rounds may pass without a gain. `settings` are added to a
+    row's parameters, so that a plain fit gives the model that was scored. `written`
+    says which of `name` and the `settings` are keys of the user's dict. `rate` names
+    the learning rate, if the dict has one: half the rate needs twice the rounds.
+    A point that already has a value for `name` is fitted with that many rounds.
     """
 
     name: str
@@ -39,7 +43,9 @@ class ReadOff:
     @property
     def pins(self) -> Params:
         """The settings that change the model. The others switch early stopping off."""
-        return {name: one for name, one in self.settings.items() if one is not None}
+        return {
+            name: value for name, value in self.settings.items() if value is not None
+        }
 
     def evaluation_rounds(self) -> list[int]:
         """Return the rounds at which a fit is scored."""

@@ -65,7 +65,7 @@ def snapshot(space: Any) -> list[dict[str, Any]]:
 
 def _copied(written: Any) -> Any:
     if isinstance(written, tuple) and len(written) == 2:
-        return list(written)  # its warning has been given
+        return list(written)  # so that reading the copy does not warn of a pair again
     return written.copy() if isinstance(written, list | np.ndarray) else written
 
 
@@ -216,7 +216,7 @@ def _read_sampler(sampler: Any) -> Axis:
 
 
 def from_scikit_optimize(written: Any) -> Any:
-    """Translate its dimensions and `(low, high, prior)`; pass anything else on."""
+    """Translate a skopt dimension or `(low, high, prior)`; pass anything else on."""
     kinds = {
         kind.__name__
         for kind in type(written).__mro__
@@ -237,7 +237,7 @@ def from_scikit_optimize(written: Any) -> Any:
 
 
 def tuner_of(written: Any) -> str | None:
-    """Return the tuner whose range `written` is, if it is one that we cannot read."""
+    """Return the name of the library in `TUNERS` that `written` is a range of."""
     packages = map(package_of, type(written).__mro__)
     is_estimator = hasattr(type(written), "fit") or hasattr(type(written), "get_params")
     return None if is_estimator else next((p for p in packages if p in TUNERS), None)

@@ -56,7 +56,7 @@ class Point:
 class CostHint(NamedTuple):
     """What the models may assume of a subspace, beyond what its axes show."""
 
-    inverse: str | None = None  # a parameter of which half takes twice the time
+    inverse: str | None = None  # a parameter that doubles the fit time when halved
     is_smooth: bool = False  # whether the score has no narrow peak
 
 
@@ -75,7 +75,9 @@ class Space:
     ) -> None:
         self.subspaces, self.ignored = read_space(written), frozenset(ignored)
         self.read_offs = list(read_offs) or [None] * len(self.subspaces)
-        self.optional = {name for one in read_offs if one for name in one.names}
+        self.optional = {
+            name for read_off in read_offs if read_off for name in read_off.names
+        }
         self.hints = [  # a booster at its best rounds needs more of them at a low rate
             CostHint(read_off.rate, is_smooth=True) if read_off else CostHint()
             for read_off in self.read_offs
@@ -108,7 +110,7 @@ class Space:
         self._by_constants = self._index_subspaces()
 
     def _index_subspaces(self) -> dict[tuple[str, ...], dict[Hashable, list[int]]]:
-        """Group by constants, so that a long list of dicts needs no scan."""
+        """Index the subspaces by their constants, so that `find` need not scan them."""
         index: Any = defaultdict(lambda: defaultdict(list))
         for number, axes in enumerate(self.subspaces):
             fixed = {n: axis.value(0.5) for n, axis in axes.items() if axis.size == 1}
@@ -116,12 +118,12 @@ class Space:
         return {names: dict(numbers) for names, numbers in index.items()}
 
     def part(self, grids: list[Params]) -> "Space":
-        """Return the space of some dicts, each of which lies in one of ours."""
+        """Return the space of some `grids`, each of which lies within a subspace."""
         centres = map(centre_of, read_space(grids) if self.optional else ())
         return Space(grids, list(map(self._read_off_at, centres)), self.ignored)
 
     def as_written(self, params: Params) -> Iterable[Params]:
-        """Return each form that a point may take, as the user's own rule expects it."""
+        """Return each form in which `param_constraint` may be shown a point."""
         read_off = self._read_off_at(params) if self.optional else None
         return read_off.as_written(params) if read_off else [dict(params)]
 
@@ -131,8 +133,11 @@ class Space:
 
     @property
     def most_measurements(self) -> int:
-        """How many sizes of its model one fit may be scored at."""
-        return max(len(one.evaluation_rounds()) if one else 1 for one in self.read_offs)
+        """The most evaluation rounds of any one fit: 1 without early stopping."""
+        return max(
+            len(read_off.evaluation_rounds()) if read_off else 1
+            for read_off in self.read_offs
+        )
 
     @property
     def n_features(self) -> int:
@@ -142,7 +147,10 @@ class Space:
     def n_dims(self) -> int:
         """The most parameters that vary at once, within one subspace."""
         sizes = ([axis.size for axis in axes.values()] for axes in self.subspaces)
-        return max(sum(size > 1 for size in one) for one in sizes) or self.n_features
+        return (
+            max(sum(size > 1 for size in axis_sizes) for axis_sizes in sizes)
+            or self.n_features
+        )
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         """Return the units of `n` random points."""
@@ -186,7 +194,7 @@ class Space:
                     converted = converted or point
                 elif len(point.params) == len(names):
                     return point
-                else:  # unless another subspace has an axis for each name
+                else:  # go on: another subspace may have an axis for each name
                     converted = point
         for number, axes in enumerate(self.subspaces if fill else ()):
             if converted is None and own <= axes.keys():
@@ -236,8 +244,12 @@ class Space:
 
     def _why_outside(self, params: Mapping[str, Any]) -> str:
         for name, value in params.items():
-            ranges = [one for one in self.read_offs if one and one.name == name]
-            if ranges and not any(one.holds(params) for one in ranges):
+            ranges = [
+                read_off
+                for read_off in self.read_offs
+                if read_off and read_off.name == name
+            ]
+            if ranges and not any(read_off.holds(params) for read_off in ranges):
                 return (
                     f"has {name}={value!r}, which is outside the space, where it is "
                     f"the {ranges[0]}. Change the value, or widen the space."

@@ -15,7 +15,8 @@ from skbayes._fitting.pipelines import last_place
 from skbayes._scorers import metric_of
 from skbayes._search.running.predictions import Kept
 
-# Their estimators use nothing of `y` but its values, and of labels only their order.
+# Estimators from these packages ignore the container of `y`, and use only the order of
+# class labels. So a flat array of numbered labels gives the same fit.
 PACKAGES = {"sklearn", "imblearn", "lightgbm", "xgboost", "numpy", "scipy"}
 # The classifiers whose `predict` is the most probable class, by their module or name.
 MOST_PROBABLE = (
@@ -47,11 +48,11 @@ def changes_nothing(kept: Kept, members: dict[int, Any], voting: str | None) -> 
         or (voting == "soft" and not models[1:] and not _is_most_probable(models[0]))
     ):
         return False
-    settings = [one for model in models for one in _settings_of(model)]
+    settings = [setting for model in models for setting in _settings_of(model)]
     is_known = all(map(_is_known, settings))
     if labels is None or _are_numbered(labels):
         return is_known or kept["y_is_array"]
-    texts = {one for one in settings if isinstance(one, str)}
+    texts = {setting for setting in settings if isinstance(setting, str)}
     return is_known and _are_words(labels) and texts.isdisjoint(labels.tolist())
 
 
@@ -75,7 +76,7 @@ def _settings_of(value: Any) -> Iterator[Any]:
     if isinstance(value, dict):
         yield from _settings_of(list(value.items()))
     elif isinstance(value, list | tuple | set):
-        yield from (one for item in value for one in _settings_of(item))
+        yield from (setting for item in value for setting in _settings_of(item))
     elif isinstance(value, np.ndarray):
         yield from _settings_of(value.tolist()) if value.dtype.kind in "OU" else ()
     elif function is not None:

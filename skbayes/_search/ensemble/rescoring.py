@@ -1,6 +1,7 @@
 """The scores that an ensemble would get, from its votes and the search's scorers.
 
-Predictions suffice for a scorer if they give the winner the scores that it has.
+A scorer is used on votes only if it reproduces the winner's fold scores from the
+winner's kept predictions alone.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,8 @@ from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 from skbayes._workers.fit import Arrays
 
-# These choose as the ballot's own loss does, which is quicker, or they are not smooth.
+# For these metrics, members are picked by the vote table's own loss. Either that loss
+# picks the same members more quickly, or the metric is not smooth enough to pick by.
 BY_THE_VOTE_TABLE = (
     None,
     metrics.log_loss,
@@ -59,7 +61,7 @@ class _Answering(BaseEstimator):
                 raise TypeError("Only the test rows have kept predictions.")
             return self.answers[name].copy()
 
-        answer.__name__ = name  # a scorer tells by the name what it is given
+        answer.__name__ = name  # a scorer reads the name to know the kind of output
         return answer
 
 
@@ -77,14 +79,16 @@ class Rescoring:
     def __init__(self, outcome: Outcome, kept: Kept, vote_table: VoteTable) -> None:
         self._outcome, self._vote_table = outcome, vote_table
         self._bounds = outcome.search.metric_constraints or {}
-        self._weights: dict[str, Any] = {}  # for each metric that can be scored
+        self._weights: dict[str, Any] = {}  # sample weights, by each scorable metric
         by_fold, given = kept["by_row"][outcome.winner], kept["sample_weight"]
         found = {name: vote_table.joined(by_fold, name) for name in METHODS}
-        answers = {name: one for name, one in found.items() if one is not None}
+        answers = {name: answer for name, answer in found.items() if answer is not None}
         voted = self._answers(vote_table.votes(by_fold))
         ways = [None] if given is None else [given[vote_table.rows], None]
         for name in outcome.metrics:
-            is_bounded = any(one.endswith(f"_test_{name}") for one in self._bounds)
+            is_bounded = any(
+                column.endswith(f"_test_{name}") for column in self._bounds
+            )
             for weights in ways if name == outcome.metric or is_bounded else ():
                 with suppress(Exception):  # the scorer needs more than predictions
                     known = outcome.by_fold(f"test_{name}")[outcome.winner]
@@ -96,7 +100,7 @@ class Rescoring:
 
     @property
     def unknown(self) -> list[str]:
-        """The metric and the `metric_constraints` that votes say nothing of."""
+        """The columns of the metric and constraints that votes cannot be scored in."""
         known = [f"{s}_test_{name}" for s in ("mean", "std") for name in self._weights]
         known += [f"mean_{name}" for name in TIMES]
         wanted = dict.fromkeys([f"mean_test_{self._outcome.metric}", *self._bounds])
@@ -163,7 +167,7 @@ class Rescoring:
         return np.array(scores)
 
     def _score(self, name: str, answers: Arrays, rows: Any, weights: Any) -> float:
-        """Score the `answers` for some `rows` of the ballot."""
+        """Score the `answers` for some `rows` of the vote table."""
         vote_table, scorer = self._vote_table, self._scorer(name)
         model = (_Classifier if vote_table.voting else _Regressor)(
             answers, vote_table.classes

@@ -1,8 +1,8 @@
 """`BayesSearchCV.ensemble`: greedy selection with replacement, on kept predictions.
 
 From the winner on, each step adds the vote that lowers the loss most (Caruana and
-others, Ensemble Selection from Libraries of Models, 2004). The best ensemble on that
-path is taken that keeps to the search's own metric and limits.
+others, Ensemble Selection from Libraries of Models, 2004). The result is the ensemble
+with the lowest loss that meets the search's limits and scores no less than the winner.
 """
 
 import re
@@ -29,10 +29,10 @@ from skbayes._validation import warn
 N_PICKS = 20
 MAX_CANDIDATES = 30  # to pick from: with more, the choice overfits
 MAX_ROWS = 100_000  # on which the picks are made
-MIN_GAIN = 2e-4  # of the winner's loss, under which more members are not worth a fit
-MAX_SLOW_CHECKS = 3  # ensembles that are scored in a metric that is slow
+MIN_GAIN = 2e-4  # an ensemble must lower the winner's loss by more than this share
+MAX_SLOW_CHECKS = 3  # the most ensembles to score, if the metric is slow to compute
 
-Picks = Counter[int]  # by row
+Picks = Counter[int]  # how often each row of `cv_results_` was picked
 
 
 def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
@@ -41,7 +41,7 @@ def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
     winner = _checked_winner(outcome, kept)
     classifies, own = is_classifier(_candidate(outcome, winner)), kept["by_row"][winner]
     picks, voting = Counter([winner]), "hard" if classifies else None
-    if classifies and all("predict_proba" in one for one in own.values()):
+    if classifies and all("predict_proba" in arrays for arrays in own.values()):
         voting = "soft"
     vote_table = _vote_table(outcome, kept, voting)
     rescoring = Rescoring(outcome, kept, vote_table) if vote_table else None
@@ -63,9 +63,9 @@ def ensemble_of(search: GridSearchCV, kept: Kept, max_size: int) -> Any:
 
 
 def _vote_table(outcome: Outcome, kept: Kept, voting: str | None) -> VoteTable | None:
-    """Return the ballot of the winner's folds, if the winner can vote in it."""
+    """Return the vote table of the winner's folds, if the winner can vote in it."""
     own = kept["by_row"][outcome.winner]
-    with suppress(LookupError, TypeError, ValueError):  # predictions of its own kind
+    with suppress(LookupError, TypeError, ValueError):  # unusual predictions
         vote_table = VoteTable(kept, outcome.folds, own)
         if vote_table.voting == voting and vote_table.votes(own) is not None:
             return vote_table
@@ -99,7 +99,7 @@ def _checked_winner(outcome: Outcome, kept: Kept) -> int:
             "best_estimator_, or combine the predictions of out_of_fold() yourself."
         )
     by_fold = kept["by_row"][outcome.winner].values()
-    if not (has_one_target(kept) and any("predict" in one for one in by_fold)):
+    if not (has_one_target(kept) and any("predict" in arrays for arrays in by_fold)):
         raise ValueError(
             f"ensemble() needs one prediction for each row, as scikit-learn's voting "
             f"estimators do, and {name} has several outputs or none. Use "
@@ -120,7 +120,11 @@ def _best_picks(
     found = (
         (row, vote_table.votes(kept["by_row"][row])) for row in _shortlist(outcome)
     )
-    votes = {row: one[sample].astype(float) for row, one in found if one is not None}
+    votes = {
+        row: row_votes[sample].astype(float)
+        for row, row_votes in found
+        if row_votes is not None
+    }
     (alone, winner), *path = _greedy_path(votes, rescoring.loss_on(sample), max_size)
     better = [step for step in path if step[0] < alone - MIN_GAIN * abs(alone)]
     better.sort(key=lambda step: step[0])

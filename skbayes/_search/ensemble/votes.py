@@ -13,7 +13,7 @@ from skbayes._search.running.predictions import ByFold, Kept, joined
 from skbayes._typing import Array
 from skbayes._workers.fit import Arrays
 
-TRIAL_SHARE = 0.1  # of an ensemble, to see whether a newcomer could help it
+TRIAL_SHARE = 0.1  # the weight at which `could_help` blends in another candidate
 
 
 class VoteTable:
@@ -36,7 +36,7 @@ class VoteTable:
         self.classes: Any = None
         if _has_classes(first):
             self.voting = "soft" if "predict_proba" in first else "hard"
-            # Not those of `y`, in which -1 may mark a row without a label.
+            # Take the model's classes: in `y`, -1 may mark a row without a label.
             self.classes = np.unique(np.hstack([winner[k]["classes"] for k in folds]))
         self.ideal = self._as_votes(self.targets.ravel())
 
@@ -98,7 +98,9 @@ def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]
         return []
     total, partners = votes.pop(0).astype(float), []
     for size in range(2, 2 + min(n, len(votes))):
-        blends = ((place, (total + one) / size) for place, one in votes.items())
+        blends = (
+            (place, (total + own_votes) / size) for place, own_votes in votes.items()
+        )
         losses = {
             place: vote_table.loss(blend, vote_table.ideal) for place, blend in blends
         }
@@ -110,7 +112,7 @@ def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]
 def _on_common_folds(
     kept: Kept, candidates: Sequence[ByFold]
 ) -> tuple[VoteTable | None, dict[int, Array]]:
-    """Return the first candidate's ballot, if any, and the votes by position."""
+    """Return the first candidate's vote table, if any, and the votes by position."""
     first = candidates[0]
     folds = sorted(first.keys() & min(filter(None, candidates), key=len, default=()))
     if not (folds and has_one_target(kept)):
@@ -118,7 +120,9 @@ def _on_common_folds(
     try:
         vote_table = VoteTable(kept, folds, first)
         found = enumerate(map(vote_table.votes, candidates))
-        votes = {place: one for place, one in found if one is not None}
+        votes = {
+            place: own_votes for place, own_votes in found if own_votes is not None
+        }
     except (LookupError, TypeError, ValueError):  # no classifier, and no regressor
         return None, {}
     return (vote_table, votes) if 0 in votes else (None, {})

@@ -34,7 +34,7 @@ class _PassingOn:
     verbose: bool
 
     def _members(self) -> dict[str, Any]:
-        return {name: one for name, one in self.estimators if one != "drop"}
+        return {name: member for name, member in self.estimators if member != "drop"}
 
     def _check_arguments(self) -> None:
         private("sklearn.ensemble:VotingRegressor._validate_params")(self)
@@ -59,8 +59,8 @@ class _PassingOn:
             routed = process_routing(self, "fit", **params)
             by_member = {name: routed[name]["fit"] for name in members}
         self.estimators_ = Parallel(self.n_jobs)(
-            delayed(_fitted)(clone(one), X, y, by_member[name], self._label(name))
-            for name, one in members.items()
+            delayed(_fitted)(clone(member), X, y, by_member[name], self._label(name))
+            for name, member in members.items()
         )
         fitted = dict(zip(members, self.estimators_, strict=True))
         self.named_estimators_ = Bunch(**dict(self.estimators) | fitted)
@@ -73,10 +73,12 @@ class _PassingOn:
         return self.estimators_[0] if len(self.estimators_) == 1 else None
 
     def _predict(self, X: Any) -> Array:
-        return np.transpose([np.ravel(one.predict(X)) for one in self.estimators_])
+        return np.transpose(
+            [np.ravel(member.predict(X)) for member in self.estimators_]
+        )
 
     def _average(self, votes: list[Any]) -> Array:
-        kept = [one != "drop" for _, one in self.estimators]
+        kept = [member != "drop" for _, member in self.estimators]
         weights = None if self.weights is None else np.compress(kept, self.weights)
         return np.average(votes, axis=0, weights=weights)
 
@@ -89,7 +91,8 @@ class _PassingOn:
         return scorer.score(X, y, **params)
 
     def get_metadata_routing(self) -> Any:
-        first = next(iter(self._members().values()))  # `score` takes what its own takes
+        # The ensemble's `score` takes the metadata that its first member's takes.
+        first = next(iter(self._members().values()))
         mapping = MethodMapping().add(caller="score", callee="score")
         router = super().get_metadata_routing()  # type: ignore[misc]
         return router.add(scored=first, method_mapping=mapping)
@@ -129,7 +132,7 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
 
     def fit(self, X: Any, y: Any, **params: Any) -> "EnsembleClassifier":
         self._fit_members(X, y, params)
-        classes = [_classes_of(one, y) for one in self.estimators_]
+        classes = [_classes_of(member, y) for member in self.estimators_]
         self.classes_ = np.unique(np.hstack(classes)) if classes[1:] else classes[0]
         return self
 
@@ -166,9 +169,9 @@ class EnsembleClassifier(_PassingOn, VotingClassifier):
     def _collect_probas(self, X: Any) -> Array:
         return np.array(
             [
-                np.asarray(one.predict_proba(X))
-                @ (_classes_of(one, self.classes_)[:, None] == self.classes_)
-                for one in self.estimators_
+                np.asarray(member.predict_proba(X))
+                @ (_classes_of(member, self.classes_)[:, None] == self.classes_)
+                for member in self.estimators_
             ]
         )
 
@@ -203,5 +206,5 @@ class EnsembleRegressor(_PassingOn, VotingRegressor):
     def predict(self, X: Any) -> Array:
         if (member := self._sole_member()) is not None:
             return member.predict(X)
-        votes = [one.predict(X) for one in self.estimators_]
+        votes = [member.predict(X) for member in self.estimators_]
         return self._average(list(map(np.ravel, votes))).reshape(np.shape(votes[0]))

@@ -112,9 +112,12 @@ class _StoredProblem(Problem):
         return self._goal.objective_scores([fit.final])[0]
 
     def excesses(self, fits: Sequence[Fit]) -> dict[str, float]:
-        # An earlier run may not have measured what the latest one limits.
+        # An earlier run may not have measured a column that the latest run limits.
+        # The excess is then NaN, and the limit counts as broken.
         limits = self._goal.excesses([fit.final for fit in fits]).items()
-        known = {name: math.inf if math.isnan(one) else one for name, one in limits}
+        known = {
+            name: math.inf if math.isnan(excess) else excess for name, excess in limits
+        }
         return dict(fits[0].final.constraints or known)
 
     def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
@@ -127,11 +130,15 @@ class _StoredProblem(Problem):
 
 
 def _findings(parsed: Parsed) -> dict[str, Any]:
-    """Return the table and the best of some fits, as their latest run sees them."""
+    """Return the `FIELDS` that a journal tells, judged by its latest run's goal."""
     run, records, folds = parsed.run, parsed.records, (parsed.header or {}).get("folds")
     progress = parsed.progress
     stale = set(run.get("stale", ()))
-    records = [one for one in records if one.get("code", {}).get("digest") not in stale]
+    records = [
+        record
+        for record in records
+        if record.get("code", {}).get("digest") not in stale
+    ]
     measured = (fit_in(record).final for record in records)
     names = next((list(m.test) for m in measured if m.is_multimetric), None)
     objective = "score" if names is None else run.get("objective") or names[0]
@@ -154,7 +161,8 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     if direction == "minimize":
         means = np.nan_to_num(cv_results["mean_test_score"], nan=np.inf)
         cv_results["rank_test_score"] = rankdata(means, method="min")
-    # Without a `run`, a journal names neither a function's direction nor the objective.
+    # Only the `run` record tells the direction of `minimize`, and which of several
+    # metrics is the objective. A journal may lack that record.
     is_known = direction and (run or len(names or ()) <= 1)
     metric = (
         objective if names else run.get("scoring") or ("score" if folds else "value")
@@ -199,20 +207,26 @@ def _best_row(result: SearchResult, rows: list[Row], progress: Record) -> int | 
 def _candidates(records: list[Record], goal: Goal) -> list[Candidate]:
     """Return the candidates in order. Of two records of a fit, the later counts."""
     grouped: dict[Any, list[Record]] = defaultdict(list)
-    for one in records:
-        monitor = one.get("read_off", {})
-        key = one["params"], monitor.get("name"), monitor.get("settings")
-        grouped[one["candidate"], repr(key)].append(one)
+    for record in records:
+        monitor = record.get("read_off", {})
+        key = record["params"], monitor.get("name"), monitor.get("settings")
+        grouped[record["candidate"], repr(key)].append(record)
     groups = (grouped[key] for key in sorted(grouped, key=lambda key: key[0]))
-    return [one for group in groups for one in _for_each_range(group, goal)]
+    return [candidate for group in groups for candidate in _for_each_range(group, goal)]
 
 
 def _for_each_range(records: list[Record], goal: Goal) -> Iterable[Candidate]:
-    """Return a candidate as each range of rounds left it, unless their rows agree."""
-    ends = {repr(one.get("read_off")): n for n, one in enumerate(records, 1)}
+    """Return a candidate for each range of boosting rounds that `records` ran under.
+
+    Ranges that lead to the same parameters give only one candidate.
+    """
+    ends = {repr(record.get("read_off")): n for n, record in enumerate(records, 1)}
     found = (_candidate(records[:end], goal) for end in sorted(ends.values()))
     row_fits = _StoredProblem(goal).row_fits
-    return {repr(row_fits(one, one.fits).params): one for one in found}.values()
+    return {
+        repr(row_fits(candidate, candidate.fits).params): candidate
+        for candidate in found
+    }.values()
 
 
 def _candidate(records: list[Record], goal: Goal) -> Candidate:
@@ -225,7 +239,11 @@ def _candidate(records: list[Record], goal: Goal) -> Candidate:
     traits = Traits(monitor=ReadOff(**last["read_off"]) if "read_off" in last else None)
     if traits.monitor and not MeanCurve(traits.monitor, fits, goal, bool).sizes:
         # The range has moved, so the earlier folds' curves are of no use.
-        latest = (one["fold"] for one in records if one["read_off"] == last["read_off"])
+        latest = (
+            record["fold"]
+            for record in records
+            if record["read_off"] == last["read_off"]
+        )
         fits = {fold: fits[fold] for fold in latest}
     notes = {"max_cost": last.get("max_cost", {})}
     entry = Entry(last["candidate"], last["params"], fits, False, True, notes)
@@ -265,7 +283,9 @@ def _cv_results(
         search, names, objective, rows, [n for n in COSTS if n in costs]
     )
     trials = [row.trial for row in rows]
-    statuses = ["partial" if one.status in PARTIAL else one.status for one in trials]
+    statuses = [
+        "partial" if trial.status in PARTIAL else trial.status for trial in trials
+    ]
     return table.results | {
         "n_folds": np.array([len(row.fits) for row in rows]),
         "status": np.array(statuses),

@@ -27,8 +27,8 @@ from skbayes._workers.fit import ONLY_METRIC, Fit, Measurement
 class ResultsTable:
     """The `results` of some candidates, in the form of `cv_results_`.
 
-    `names` are the metrics, or None for a single one. The candidates' trials hold their
-    values in the `objective`. Each of the `costs` adds a mean and a deviation.
+    `names` are the metrics, or None for a single one. `objective` is the metric of each
+    trial's value. Each of the `costs` adds a `mean_` and a `std_` column.
     """
 
     def __init__(
@@ -128,7 +128,7 @@ class ResultsTable:
         return means
 
     def _average(self, name: str, rows: Array, folds: Any = True) -> None:
-        """Set the means of some `rows` to those of their cells that ran on `folds`."""
+        """Set the mean and deviation of `rows`, from the `folds` that each has run."""
         scores, counts = self._splits(name)[rows], self._has_run[rows] & folds
         with np.errstate(invalid="ignore"):  # an infinite score has no deviation
             deviations = scores.std(axis=1, where=counts)
@@ -174,9 +174,9 @@ def report_failures(
     candidates: Sequence[Row], error_score: Any, is_whole_grid: bool
 ) -> None:
     """Warn as `GridSearchCV` does, but outside a whole grid give each cause once."""
-    if not any(one.trial.status == "ok" for one in candidates):
+    if not any(row.trial.status == "ok" for row in candidates):
         # A few good folds of a stopped candidate must not hide the cause.
-        candidates = [one for one in candidates if one.trial.status not in PARTIAL]
+        candidates = [row for row in candidates if row.trial.status not in PARTIAL]
     examples: dict[str, str] = {}
 
     def shown(error: str | None) -> str | None:
@@ -184,8 +184,8 @@ def report_failures(
             return error
         return examples.setdefault(cause_of(error), error)
 
-    fits = [fit for one in candidates for fit in one.fits.values()]
-    if not is_whole_grid:  # there, each fit has given its own warning
+    fits = [fit for row in candidates for fit in row.fits.values()]
+    if not is_whole_grid:  # in a whole grid, each fit has given its own warning
         errors = Counter(shown(f.error) for f in fits if f.status == "ok" and f.error)
         for error, count in errors.items():
             warn(

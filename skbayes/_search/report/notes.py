@@ -13,15 +13,17 @@ from skbayes._search.search_run import SearchRun
 Notes = dict[str, Any]
 
 N_HIGHEST = 10
-LONG_SECONDS = 20  # from which a whole grid is worth advice on pruning
+LONG_SECONDS = 20  # a whole grid that takes this long is worth advice on pruning
 
 
 def notes_on(run: SearchRun) -> Notes:
     candidates, n_folds = run.loop.results.rows(), len(run.folds)
     fits = [fit for candidate in candidates for fit in candidate.fits.values()]
-    rows = {one.point.key: row for row, one in enumerate(candidates)}
-    traits = [one.candidate.traits for one in candidates]
-    pruned = [one for one in candidates if one.trial.status == "pruned"]
+    rows = {candidate.point.key: row for row, candidate in enumerate(candidates)}
+    traits = [candidate.candidate.traits for candidate in candidates]
+    pruned = [
+        candidate for candidate in candidates if candidate.trial.status == "pruned"
+    ]
     n_train, n_test = np.sum([list(map(fold_size, fold)) for fold in run.folds], axis=0)
     return {
         "objective": run.metrics.objective,
@@ -32,14 +34,15 @@ def notes_on(run: SearchRun) -> Notes:
         ],
         "test_ratio": float(n_test / max(n_train, 1)),
         "untuned_rows": [
-            row for row, one in enumerate(traits) if one.role == "untuned"
+            row for row, row_traits in enumerate(traits) if row_traits.role == "untuned"
         ],
         "initial_row": rows.get(run.required_rows.initial),
         "seconds": run.settings.elapsed,
         "n_fits": len(fits),
-        "n_pruned_fits": sum(n_folds - len(one.fits) for one in pruned),
+        "n_pruned_fits": sum(n_folds - len(candidate.fits) for candidate in pruned),
         "seconds_pruned": sum(
-            (one.observation.seconds or 0) - (one.trial.seconds or 0) for one in pruned
+            (candidate.observation.seconds or 0) - (candidate.trial.seconds or 0)
+            for candidate in pruned
         ),
         "seconds_shared": sum(
             fit.final.fit_time + fit.final.score_time - fit.seconds
@@ -47,21 +50,22 @@ def notes_on(run: SearchRun) -> Notes:
             if fit.reused
         ),
         "unraced": _unraced(run, candidates),
-        "range_ends": [],  # which are known once there is a winner
+        "range_ends": [],  # the ranges to extend, filled in once there is a winner
         "estimate_error": _estimate_error(candidates),
         "broken_folds": _broken_folds(run, candidates),
-        "read_off": {  # by row, the name of the rounds and their limit
-            row: (one.monitor.name, one.monitor.high)
-            for row, one in enumerate(traits)
-            if one.monitor
+        "read_off": {  # by row: the parameter for a booster's rounds, and its maximum
+            row: (row_traits.monitor.name, row_traits.monitor.high)
+            for row, row_traits in enumerate(traits)
+            if row_traits.monitor
         },
     }
 
 
 def _unraced(run: SearchRun, candidates: Sequence[Row]) -> Notes | None:
-    """Return what it takes to rehearse a race of a slow grid that was run whole."""
+    """Return the data to simulate a race, if a slow grid was run without pruning."""
     is_whole = run.plan.is_whole_grid and run.loop.stop_reason == "exhausted"
-    # Only the user's own silence invites advice, and only one score can be raced.
+    # Advise pruning only if the user left `prune` at "auto", and if a single score
+    # chooses the winner: a race compares candidates by one score.
     may_prune = run.config.prune == "auto" and not callable(run.config.refit)
     may_prune &= run.metrics.has_one_goal and not run.metrics.bounds
     may_prune &= not run.metrics.trade_off
@@ -78,7 +82,7 @@ def _unraced(run: SearchRun, candidates: Sequence[Row]) -> Notes | None:
 
 
 def _estimate_error(candidates: Sequence[Row]) -> float:
-    """Return the typical standard error of the highest estimates, which people read."""
+    """Return the median standard error of the `N_HIGHEST` best estimated means."""
     estimated = [row for row in candidates if row.trial.status in PARTIAL]
     estimated.sort(key=lambda row: -row.trial.value)
     errors = [row.observation.error for row in estimated[:N_HIGHEST]]
@@ -87,7 +91,10 @@ def _estimate_error(candidates: Sequence[Row]) -> float:
 
 def _broken_folds(run: SearchRun, candidates: Sequence[Row]) -> dict[int, str]:
     """Return the error of each fold that failed even for successful candidates."""
-    fits = next((one.fits for one in candidates if one.trial.status == "ok"), {})
+    fits = next(
+        (candidate.fits for candidate in candidates if candidate.trial.status == "ok"),
+        {},
+    )
     return {
         fold: fit.error or "The score is not finite."
         for fold, fit in fits.items()

@@ -36,11 +36,11 @@ class Outcome(SearchResult):
 
     @property
     def standard_error(self) -> float | None:
-        """That of the winner's mean score, if it has several folds."""
+        """The standard error of the winner's mean score, if there are several folds."""
         is_sound = self.winner in self.rivals
         return standard_error(self.scores[self.winner]) if is_sound else None
 
     @property
     def test_ratio(self) -> float:
-        """Test rows for each training row."""
+        """The number of test rows divided by the number of training rows."""
         return self.notes["test_ratio"]

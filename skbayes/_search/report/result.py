@@ -27,7 +27,7 @@ class SearchResult:
     metric: str
     n_splits: int
     broken_folds: Collection[int] = ()
-    trade_off: str | None = None  # the column of a cost
+    trade_off: str | None = None  # the column of the cost that is traded for score
 
     @cached_property
     def folds(self) -> list[int]:

@@ -17,7 +17,7 @@ from skbayes._search.running.hooks import Hooks
 from skbayes._search.search_run import SearchRun
 from skbayes._typing import Params
 
-# What a fit may or may not set, and so must not be left over from an earlier one.
+# Not every `fit` sets these attributes, so an earlier fit's values must be removed.
 _ATTRIBUTES = (
     "front_",
     "best_index_",
@@ -30,7 +30,7 @@ _ATTRIBUTES = (
 
 
 class Selection:
-    """Sets the front and the winner on a `search` that has the `table` of a `run`."""
+    """Sets `front_` and the `best_*` attributes of a `search`, from its `run`."""
 
     def __init__(
         self, search: GridSearchCV, run: SearchRun, table: ResultsTable
@@ -54,7 +54,8 @@ class Selection:
                 "Loosen the limit, or widen the space toward cheaper models. "
                 "cv_results_ holds every candidate."
             )
-        # A whole grid must end as `GridSearchCV`'s, and a rule judges for itself.
+        # A failed row may win a whole grid, as in `GridSearchCV`. A callable `refit`
+        # is shown the failed rows too, and decides for itself.
         is_raced = run.plan.races and run.settings.budget.is_large_grid
         has_rule, table = callable(search.refit), self.table
         failed_may_win = (run.plan.is_whole_grid and not is_raced) or has_rule

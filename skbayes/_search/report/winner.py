@@ -19,11 +19,11 @@ from skbayes._space.axes import RealAxis
 from skbayes._typing import Params
 from skbayes._validation import warn
 
-AT_END = 0.02  # of a range
-STEP_INSIDE = 0.1  # of a range
+AT_END = 0.02  # a value within this share of a range from an end is at that end
+STEP_INSIDE = 0.1  # the winner is compared with a point this share of a range inward
 CLEAR_GAIN = 0.02  # of the distance from the poor scores to the best
 SEEDS = ("random_state", "seed", "random_seed")
-# Whole numbers here may not exceed the columns or the rows.
+# Parameters whose integer values are limited by the data's number of columns or rows.
 COUNTS = {
     "n_components",
     "k",
@@ -32,7 +32,7 @@ COUNTS = {
     "max_features",
     "n_neighbors",
 }
-# No share goes over 1, though its estimator may not declare that.
+# Names of parameters that are fractions, and so end at 1 even if no limit is declared.
 SHARE = re.compile(
     r"sample|fraction|frac$|ratio|share|rate$|drop|prob|quantile|momentum|^(rsm|eta)$"
     r"|^max_(features|df)$"
@@ -53,7 +53,8 @@ def eligible_rows(
         raise _none_feasible(candidates, metrics)
     if metrics.bounds or (feasible and not failed_may_win):
         return feasible
-    # A refit has no timeout, and no worker to die in its place.
+    # Leave out rows that lost a worker to a timeout or a crash. The refit runs in this
+    # process, which the same fit could hang or kill.
     rows = [
         row
         for row, trial in enumerate(trials)
@@ -71,7 +72,11 @@ def eligible_rows(
 def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
     """Return the error that names the candidate nearest to meeting the bounds."""
     bounds = metrics.bounds
-    rows = [row for row, one in enumerate(candidates) if one.trial.status == "ok"]
+    rows = [
+        row
+        for row, candidate in enumerate(candidates)
+        if candidate.trial.status == "ok"
+    ]
     nearest = "None has a finite value in every bounded column."
     if rows:
         excesses = np.array(
@@ -82,7 +87,9 @@ def _none_feasible(candidates: Sequence[Row], metrics: Metrics) -> ValueError:
         spreads = np.where(np.ptp(excesses, axis=0) > 0, excesses.std(axis=0), 1.0)
         row = rows[int((np.maximum(excesses, 0) / spreads).sum(axis=1).argmin())]
         fits = metrics.scored([fit.final for fit in candidates[row].fits.values()])
-        values = ", ".join(f"{one.column}={one.value(fits):.6g}" for one in bounds)
+        values = ", ".join(
+            f"{bound.column}={bound.value(fits):.6g}" for bound in bounds
+        )
         nearest = (
             f"The nearest is row {row}, {candidates[row].trial.params}, with {values}."
         )
@@ -138,7 +145,7 @@ def _clear_gain(winner: Row, engine: Engine, metrics: Metrics) -> float:
 
 
 def may_extend(search: GridSearchCV, params: Params, name: str, is_low: bool) -> bool:
-    """Whether the estimator is likely to take a value beyond the winner's `name`."""
+    """Whether the estimator is likely to accept a value beyond `params[name]`."""
     prefix, _, leaf = name.rpartition("__")
     value, is_whole = params[name], isinstance(params[name], Integral)
     if leaf in SEEDS or (is_low and value == 0):  # no weight goes under 0
@@ -163,10 +170,11 @@ def may_extend(search: GridSearchCV, params: Params, name: str, is_low: bool) ->
 
 
 def _limit_from_data(fitted: Any, leaf: str, n_folds: int) -> float:
-    """Return the most that a count can be, or 0 if the fitted step does not show it."""
+    """Return the data's upper limit for the parameter `leaf`; at most 0 if unknown."""
     if leaf == "n_neighbors":
         return getattr(fitted, "n_samples_fit_", 0) * (1 - 1 / max(n_folds, 2)) - 1
-    if hasattr(fitted, "vocabulary_"):  # which is as long as it may be, or all there is
+    if hasattr(fitted, "vocabulary_"):
+        # The vocabulary is either cut at `max_features`, or holds every word.
         return len(fitted.vocabulary_) + 1
     n_classes = len(getattr(fitted, "classes_", ()))
     if leaf == "n_components" and n_classes:  # linear discriminant analysis

@@ -12,9 +12,9 @@ from skbayes._space.axes import identity, is_number
 from skbayes._text import shortened, value_text
 
 BUDGETS = ("n_iter", "max_time")
-LATE = 0.75  # of the candidates, after which a gain shows that the search was not done
+LATE = 0.75  # a gain after this share of the candidates shows the search was not done
 CLEAR_GAIN = 0.5  # standard errors
-MAX_SHARE = 0.7  # of the time, for a race to be worth a mention
+MAX_SHARE = 0.7  # advise a race only if it would take at most this share of the time
 
 
 def what_next(outcome: Outcome) -> list[str]:
@@ -41,7 +41,8 @@ def _share_for_a_race(outcome: Outcome) -> float:
     seconds = np.array(grid["seconds"])
     is_run = fits_of_a_race(outcome.scores, grid["params"], grid["fold_sizes"])
     for work in set(grid["shared_work"]) - {None}:
-        # The slowest of these rows did their shared work, which any of them needs.
+        # The slowest consumer's time includes the shared work. So count that row as
+        # run on every fold on which any of the consumers runs.
         rows = np.flatnonzero([own == work for own in grid["shared_work"]])
         is_run[rows[seconds[rows].sum(axis=1).argmax()]] = is_run[rows].any(axis=0)
     return round(seconds[is_run].sum() / seconds.sum(), 1) or 0.1
@@ -60,7 +61,7 @@ def _was_improving(outcome: Outcome) -> bool:
 
 
 def _list_ends(outcome: Outcome) -> Iterator[str]:
-    """Name each list or range of integers of which the winner clearly wants an end."""
+    """Name each list or integer range whose end value clearly beats its others."""
     params = outcome.trials[outcome.winner].params
     point = outcome.space.find(params)
     if point is None or point.unit is None:

@@ -12,8 +12,8 @@ from skbayes._text import counted, shortened, value_text
 from skbayes._tracebacks import by_cause, message_of
 
 MAX_CAUSES, MAX_CONDITIONS = 2, 3
-MAX_COMPARED = 50  # failures of one cause, each with every success
-MAX_CHANCE = 0.01  # that a parameter parts failures from successes by luck
+MAX_COMPARED = 50  # failures of one cause that are compared with every success
+MAX_CHANCE = 0.01  # the risk that a parameter parts failures from successes by luck
 
 
 class Condition(NamedTuple):
@@ -52,26 +52,28 @@ def _conditions(group: list[Trial], others: list[Trial]) -> list[str]:
     A few failures have much in common by chance, and more so in a guided search.
     """
     shared = {name: _shared(name, group, others) for name in group[0].params}
-    found = {name: one for name, one in shared.items() if one is not None}
+    found = {
+        name: condition for name, condition in shared.items() if condition is not None
+    }
     decisive, message = _decisive_names(group, others), message_of(group[0].error)
     causes = [found[n] for n in found if n in decisive or _mentions(message, n)]
-    separating = [one for one in found.values() if one.n_alike == 0]
+    separating = [condition for condition in found.values() if condition.n_alike == 0]
     n_orders = math.comb(len(group) + len(others), min(len(group), len(others), 20))
     if not causes and len(separating) == 1 and 2 * len(shared) / MAX_CHANCE < n_orders:
         causes = separating
-    # What no success shares explains the failures alone.
-    alone = [one for one in causes if one.n_alike == 0]
-    return [one.text for one in sorted(alone or causes)]
+    # Prefer conditions that no success meets: each explains the failures by itself.
+    alone = [condition for condition in causes if condition.n_alike == 0]
+    return [condition.text for condition in sorted(alone or causes)]
 
 
 def _shared(name: str, group: list[Trial], others: list[Trial]) -> Condition | None:
-    """Return what the group's values of `name` have, and some success has not."""
+    """Return a condition on `name` that all of `group` meet, and not all `others`."""
     if not all(name in trial.params for trial in group):
         return None
     values, short = [trial.params[name] for trial in group], shortened(name, 45)
     theirs = [trial.params[name] for trial in others if name in trial.params]
     if len(set(map(identity, values))) == 1:
-        n_alike = sum(identity(one) == identity(values[0]) for one in theirs)
+        n_alike = sum(identity(value) == identity(values[0]) for value in theirs)
         found = Condition(n_alike, f"{short}={shortened(value_text(values[0], 4), 30)}")
     elif all(map(is_number, [*values, *theirs])):
         low, high = min(values), max(values)
@@ -89,7 +91,7 @@ def _shared(name: str, group: list[Trial], others: list[Trial]) -> Condition | N
 
 
 def _decisive_names(group: list[Trial], others: list[Trial]) -> set[str]:
-    """Return the parameters in which alone a success differs from a failure."""
+    """Return each parameter that is all that sets some failure apart from a success."""
     successes = [set(key_of(trial.params)) for trial in others]
     failures = (set(key_of(trial.params)) for trial in group[:MAX_COMPARED])
     changes = (failure - success for failure in failures for success in successes)

@@ -34,7 +34,11 @@ def by_kind(outcome: Outcome) -> list[list[str]]:
 
 
 def _ranked(outcome: Outcome) -> list[int]:
-    """Return the rows that have scores, by the gap that each can be relied on for."""
+    """Return the rows that have scores, those nearest to the winner first.
+
+    A row that lacks folds has a margin of doubt added to its gap from the winner.
+    Rows that break a limit come last.
+    """
     gaps = outcome.scores[outcome.winner] - outcome.scores
     n_run, n_folds = np.isfinite(gaps).sum(axis=1), gaps.shape[1]
     rows = [

@@ -89,7 +89,7 @@ class Summary:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        # Colours are inherited, so that it follows a light or a dark theme.
+        # Colours are inherited, so that the table follows a light or a dark theme.
         cell = 'style="text-align:left;vertical-align:top;padding:0.3em 0.8em;{}"'
         rows = (
             f"<tr><th {cell.format('')}>{section.heading}</th>"

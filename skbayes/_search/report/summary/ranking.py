@@ -13,7 +13,7 @@ from skbayes._search.report.summary.significance import compare, is_clear_of
 from skbayes._text import counted, settings_text, shortened
 
 MAX_CHARACTERS = 2400  # more than a whole summary holds
-# A candidate is quicker only if it is so by both, since clocks are noisy.
+# Timings are noisy, so a candidate counts as quicker only if it passes both thresholds.
 MIN_SPEED_UP, MIN_SECONDS_SAVED = 1.2, 0.01
 
 
@@ -25,7 +25,8 @@ def parameters(outcome: Outcome, fits: Callable[[str], bool]) -> list[str]:
     params = outcome.trials[outcome.winner].params
     if fits(text := settings_text(params, limit=10**9)):
         return [text or "The estimator as it was passed."]
-    # Room is short: names lose their steps, and constants are the first to go.
+    # The text is too long. Drop the `step__` prefixes, and put the parameters that were
+    # not tuned last, where they are cut off first.
     leaves = {name: name.rpartition("__")[2] for name in params}
     counts = Counter(leaves.values())
     tuned_first = sorted(params, key=lambda name: name not in outcome.space.columns)
@@ -176,7 +177,7 @@ def within_noise(outcome: Outcome) -> list[str]:
         said += (
             f", and {_some_are(apart)} clearly {'worse' if is_best else 'different'}"
         )
-    names_quickest = close and not outcome.trade_off  # a front says more
+    names_quickest = close and not outcome.trade_off  # else see the Front section
     return [said + ".", _quickest(outcome, close)] if names_quickest else [said + "."]
 
 

@@ -9,7 +9,7 @@ from skbayes._search.checks.arguments import wildcards_in
 from skbayes._search.report.outcome import Outcome
 from skbayes._text import counted
 
-MIN_SECONDS = 0.01  # that are worth a figure
+MIN_SECONDS = 0.01  # a shorter time is not given as a figure
 STATUSES = {
     "ok": "complete",
     "pruned": "pruned",
@@ -55,7 +55,8 @@ def estimated_means(outcome: Outcome) -> list[str]:
     if error := outcome.notes["estimate_error"]:
         said += f", of which the highest may be off by {2 * error:.2g}"
     changes = "warm_start=True, prune=False"
-    # Any other budget would go on to new candidates, or end before the last fold.
+    # Advise an `n_iter` of just the candidates tried, and no `max_time`. Otherwise the
+    # next `fit` could go on to new candidates, or end before the last fold.
     stops_early = search.stop_reason_ == "callback" or search.n_iter_no_change
     if search.n_iter == "auto" or search.max_time or stops_early:
         changes += f", n_iter={len(outcome.trials)}"

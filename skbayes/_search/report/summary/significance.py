@@ -38,8 +38,8 @@ def compare(differences: Array, test_ratio: float) -> tuple[Array, Array]:
     errors = corrected_error(differences, test_ratio)
     is_close = gaps <= stats.t.isf(LEVEL / 2, freedom) * errors
     # The winner was picked for being ahead, so every pair counts as a comparison. A few
-    # folds give too poor an error for so strict a level. Those of the nearest rows
-    # steady it, each counting as one more degree of freedom.
+    # folds estimate a row's standard error too poorly for so strict a level. So pool it
+    # with the errors of the rows nearest the winner, each as one degree of freedom.
     nearest = errors[np.argsort(gaps)][np.sort(gaps) > 0][: N_POOLED + 1]
     if n_pooled := max(len(nearest) - 1, 0):
         pooled = np.hypot(freedom**0.5 * errors, n_pooled**0.5 * np.median(nearest))
