@@ -1,7 +1,7 @@
 """The private names of dependencies that a plain search needs, and version checks.
 
-Those imported or called in this file are the only ones whose loss would stop a search
-on one job. Any other is looked up by `private`, beside the code that uses it.
+A search with `n_jobs=1` depends only on the private names that this file imports or
+calls. Optional features look up other private names with `private`, where needed.
 """
 
 from inspect import signature
@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as warn_or_raise_about_fit_failures,
 )
-from sklearn.utils import _safe_indexing as safe_indexing  # documented, as it is
+from sklearn.utils import _safe_indexing as safe_indexing  # documented, despite the _
 from sklearn.utils._param_validation import (
     Interval,
     InvalidParameterError,
@@ -38,7 +38,8 @@ __all__ = [
     "warn_or_raise_about_fit_failures",
 ]
 
-# Earlier releases take SciPy's logarithm, which may round otherwise. Delete with 1.8.
+# Before scikit-learn 1.9, `log_loss` uses SciPy's logarithm, which may round otherwise
+# than NumPy's. Delete this when support for 1.8 ends.
 LOG_LOSS_USES_NUMPY = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
 SEARCH_CONSTRAINTS = GridSearchCV._parameter_constraints
 
@@ -111,6 +112,6 @@ def missing(path: str) -> ImportError:
 
 def sobol(n_dims: int, rng: np.random.Generator) -> qmc.Sobol:
     """Return a scrambled Sobol sequence."""
-    # Delete with SciPy 1.14, the last release that says `seed`.
+    # Up to SciPy 1.14, `rng` is called `seed`. Delete this when support for 1.14 ends.
     name = "rng" if "rng" in signature(qmc.Sobol).parameters else "seed"
     return qmc.Sobol(n_dims, **{name: rng})

@@ -16,12 +16,12 @@ def count_rows(X: Any) -> int:
 
 def rows_of(X: Any, rows: Any) -> Any:
     if type(X) is np.ndarray and type(rows) is np.ndarray and rows.dtype.kind == "i":
-        return X[rows]  # finding out what X is would take longer than this
+        return X[rows]  # quicker than the type checks of `safe_indexing`
     return None if X is None else safe_indexing(X, rows)
 
 
 def indices_for(X: Any, rows: Any) -> Any:
-    """Return a side of a fold as an array that can index `X`, on its device."""
+    """Return a fold's train or test rows as an index array on the device of `X`."""
     if not get_config()["array_api_dispatch"]:
         return np.asarray(rows)
     library, _, device = private("sklearn.utils._array_api:get_namespace_and_device")(X)
@@ -29,7 +29,7 @@ def indices_for(X: Any, rows: Any) -> Any:
 
 
 def split(estimator: Any, X: Any, train: Any, test: Any) -> list[Any]:
-    """Return both sides of a fold. Of a pairwise `X`, they have the `train` columns."""
+    """Return X_train and X_test. A pairwise `X` keeps only the `train` columns."""
     if get_tags(estimator).input_tags.pairwise:
         side_of = private("sklearn.utils.metaestimators:_safe_split")
         return [side_of(estimator, X, None, side, train)[0] for side in (train, test)]

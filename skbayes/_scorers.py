@@ -1,4 +1,4 @@
-"""What can be told of a scorer. Whatever cannot is assumed to be the harder case."""
+"""Inspect scorers: which metric each computes, and what it asks of an estimator."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from sklearn.metrics import check_scoring, get_scorer
 
 from skbayes._compat import scorers_in
 
-# Their classes have no public names.
+# scikit-learn's scorer classes have no public names, so take them from instances.
 _OF_A_METRIC = type(get_scorer("r2"))
 _OF_SEVERAL_METRICS = type(check_scoring(scoring=["r2"]))
 _OF_A_SCORE_METHOD = type(check_scoring(DummyRegressor()))
@@ -44,9 +44,9 @@ def calls_score_method(scorer: Any) -> bool:
 
 
 def signed_metric(scorer: Any) -> tuple[Any, Any, int]:
-    """Return the function that `scorer` calls without arguments of its own, or None.
+    """Return the scorer's metric function, its response method and its sign.
 
-    With it come the method whose answer it gets, and the sign that is put on it.
+    The function is None unless `make_scorer` made the scorer, with no extra arguments.
     """
     (metric, arguments), sign = metric_of(scorer), getattr(scorer, "_sign", 0)
     is_plain = type(scorer) is _OF_A_METRIC and sign and not arguments

@@ -17,7 +17,7 @@ class _Listener(NamedTuple):
     noted: list[Any]
     is_filtered: bool  # whether the user's filters apply
     passes_on: bool  # whether a warning is also shown at once
-    display: Any
+    display: Any  # `warnings._showwarnmsg_impl` when the listener was added
 
 
 _listeners: dict[int, list[_Listener]] = {}  # by thread
@@ -26,7 +26,8 @@ _show_warning = _warnings._showwarnmsg
 
 def _note_and_show(message: Any) -> None:
     for listener in reversed(_listeners.get(threading.get_ident(), ())):
-        # An inner `catch_warnings(record=True)` has another display, and gets its own.
+        # If the display has changed, an inner `catch_warnings(record=True)` is active.
+        # Leave the warning for that block to record.
         if listener.is_filtered and listener.display is not _warnings._showwarnmsg_impl:
             break
         listener.noted.append(message)
@@ -42,9 +43,10 @@ class _IfHeld(type):
 
 
 class _AnyWhileHeld(Warning, metaclass=_IfHeld):
-    """As a filter's category, it matches all in a thread that holds its warnings back.
+    """A filter category that matches every warning, but only in some threads.
 
-    So the filter does no harm if another thread's `catch_warnings` brings it back.
+    It matches in a thread that is inside `noted_warnings(shown=False)`. So the filter
+    is harmless if another thread's `catch_warnings` restores it after its removal.
     """
 
 
@@ -54,8 +56,8 @@ def noted_warnings(
 ) -> Iterator[list[Any]]:
     """Add this thread's warnings to `noted`. Unless `shown`, hold all of them back.
 
-    With `later`, those that are still in `noted` are shown when the block ends.
-    `catch_warnings` would take other threads' too, and could keep them for good.
+    With `later`, the warnings still in `noted` are shown when the block ends.
+    `catch_warnings` would capture other threads' warnings too, and might never stop.
     """
     thread = threading.get_ident()
     let_through = ("always", None, _AnyWhileHeld, None, 0)

@@ -1,4 +1,4 @@
-"""What a traceback says. That text is all that a journal has of an exception."""
+"""Parse tracebacks as text, since a journal stores an exception only in that form."""
 
 import re
 from collections import defaultdict
@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 
 NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
-# A warning is an exception only under the filters of the run that met it.
+# Failures that are not the candidate's fault. `Warning` is among them because a warning
+# is raised only under an "error" filter, which the next run may not have.
 ACCIDENTS = (MemoryError, OSError, ImportError, BrokenExecutor, Warning)
 EXCEPTION = re.compile(r"^(?: +\| )?(?:[\w<>]+\.)*(\w+)(?::|$)", re.MULTILINE)
 # Native libraries report a lack of memory or threads as an error of their own.
@@ -16,7 +17,7 @@ NO_MEMORY = re.compile(
 
 
 def cause_of(error: str) -> str:
-    """Return what tracebacks share if only a parameter's value tells them apart."""
+    """Return a key for grouping errors: the text without its frames and numbers."""
     messages = (line for line in error.splitlines() if not line.startswith("  "))
     return NUMBER.sub("#", "\n".join(messages))
 
@@ -50,7 +51,7 @@ def is_accident(error: str) -> bool:
 
 def _names_from(kind: type[BaseException]) -> Iterator[str]:
     """Yield the name of an exception, and those of all its subclasses."""
-    # NumPy changes the `__name__` of its own.
+    # Use `__qualname__`, since NumPy changes the `__name__` of its exception classes.
     yield kind.__qualname__.rpartition(".")[2]
     for subclass in kind.__subclasses__():
         yield from _names_from(subclass)

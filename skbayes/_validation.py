@@ -20,9 +20,14 @@ def suggestion(name: str, known: Any) -> str:
     known = [str(other) for other in known]
     step, _, leaf = name.rpartition("__")
     same_leaf = [other for other in known if other.rpartition("__")[2] == leaf]
-    # The right step is left out, as it would make all of its parameters look near.
-    prefix = f"{step}__" if any(one.startswith(f"{step}__") for one in known) else ""
-    lowered = {one.removeprefix(prefix).lower(): one for one in same_leaf or known}
+    # If the step's name is right, compare without it: the shared prefix would make all
+    # of that step's parameters look similar to `name`.
+    prefix = (
+        f"{step}__" if any(other.startswith(f"{step}__") for other in known) else ""
+    )
+    lowered = {
+        other.removeprefix(prefix).lower(): other for other in same_leaf or known
+    }
     rest, cutoff = name.removeprefix(prefix).lower(), 0.0 if same_leaf else 0.5
     nearest = get_close_matches(rest, lowered, n=1, cutoff=cutoff)
     return f" Did you mean {lowered[nearest[0]]!r}?" if nearest else ""

@@ -1,6 +1,6 @@
 """Acquisitions: how much a point is worth trying.
 
-Pass one as the `acquisition` of a search to set options that a name cannot.
+Pass an instance as a search's `acquisition`, in place of a string, to set its options.
 
 mean, std  (n,)  the objective's posterior, standardised; lower is better
 m                the incumbent: the value to beat

@@ -20,7 +20,7 @@ from skbayes._gp.process import cholesky
 from skbayes._gp.warp import Warp, typical_gap, with_slopes
 from skbayes._typing import Array
 
-# The mean, the standard deviation and the limits of each one's logarithm.
+# Priors on the logs of the last three items of theta: (mean, sd, lower, upper bound).
 AMPLITUDE = (0.0, 1.0, np.log(1e-2), np.log(1e3))
 NOISE = (np.log(1e-2), 2.0, np.log(1e-8), np.log(2.0))
 WIDTH = (0.0, 1.5, -3.0, 20.0)
@@ -57,9 +57,10 @@ class TrainingSet:
 
 
 def variance_of(errors: Array) -> tuple[Array, Array]:
-    """Return the noise that errors in a GP's units add, and its slope in their log.
+    """Return the noise variance that `errors` add, and its derivative in log(errors).
 
-    It levels off, since errors that dwarf all differences are themselves in doubt.
+    `errors` are standard errors in the GP's units. The variance levels off at
+    `MAX_DOUBT`, since errors that dwarf all differences in value are unreliable too.
     """
     squares = np.minimum(errors, 1e100) ** 2
     damping = 1 / (1 + squares / MAX_DOUBT)

@@ -1,4 +1,4 @@
-"""Kernels as functions of their hyperparameters, with a prior on those.
+"""Kernels as functions of their hyperparameters, with a prior on the latter.
 
 theta  (n_theta,)      the kernel's free hyperparameters, in logs
 K      (n_obs, n_obs)  the kernel between the observations
@@ -18,7 +18,7 @@ from skbayes.kernels._stationary import StationaryKernel
 Pull = Callable[[Array], Array]
 Covariance = Callable[[Array], tuple[Array, Pull]]
 
-# The prior's median at two inputs. It grows as the cube's diagonal does.
+# The prior's median length scale with two inputs. It grows with sqrt(n_dims).
 LENGTH_SCALE = 0.35
 LENGTH_SCALE_SD = 0.7
 LENGTH_SCALE_LIMITS = (1e-2, 1e2)
@@ -99,7 +99,7 @@ KernelPrior = ArdPrior | ForeignPrior
 def prior_of(
     kernel: Kernel | None, is_categorical: Array, stretch: float = 1.0
 ) -> KernelPrior:
-    """Return the prior of `kernel` over inputs of which `is_categorical` have categories."""
+    """Return the prior of `kernel`. `is_categorical` has a flag for each input."""
     kernel = Matern52() if kernel is None else kernel
     is_ours = type(kernel).__module__ == Matern52.__module__
     try:

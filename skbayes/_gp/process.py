@@ -49,7 +49,10 @@ class GaussianProcess(GaussianProcessRegressor):
 
     @property
     def _factors(self) -> tuple[float, Kernel]:
-        """The amplitude and the shape. Their product would fill a matrix with each."""
+        """The amplitude and the unscaled kernel.
+
+        Calling `kernel_` itself would build a whole matrix for the constant amplitude.
+        """
         return self.kernel_.k1.constant_value, self.kernel_.k2
 
     def with_exact(self, X: Array, z: Array) -> "GaussianProcess":
@@ -70,7 +73,10 @@ class GaussianProcess(GaussianProcessRegressor):
 
     @cached_property
     def _projection(self) -> Array:
-        """The weights of the mean, over the inverse factor: quicker than a solve."""
+        """`alpha_` stacked on the inverse of `L_`, times the amplitude.
+
+        One product with this matrix gives the mean and the variance, without a solve.
+        """
         inverse = lapack.dtrtri(self.L_, lower=True)[0]
         return self._factors[0] * np.vstack([self.alpha_, inverse])
 

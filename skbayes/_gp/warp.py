@@ -27,9 +27,9 @@ def bend(gaps: Any) -> Array:
 def with_slopes(
     gaps: Array, width: float
 ) -> tuple[Array, Array, float, float, Array, Array]:
-    """Return z, the log Jacobian and dz / dgap, with their slopes in log width.
+    """Return z, the log Jacobian and dz / dgap, each followed by its slope.
 
-    The last is the slope of the logarithm.
+    Slopes are derivatives in log(width). The last one is that of log(dz / dgap).
     """
     n, gaps = len(gaps), gaps / width
     stretch = 1 + np.abs(gaps)
@@ -48,7 +48,7 @@ def with_slopes(
 def typical_gap(X: Array, gaps: Array) -> float:
     """Return the lower quartile of the gaps over the space, or 1 if all are zero.
 
-    Each gap counts by its point's distance from the nearest other. Otherwise the
+    Each gap is weighted by its point's distance to the nearest neighbour. Otherwise the
     quartile would collapse as soon as points crowd about the best.
     """
     rows = np.flatnonzero(gaps)

@@ -1,1 +1,1 @@
-"""Ask and tell: the record of trials, the first design, the models, proposals."""
+"""Ask and tell: the record of trials, the initial design, the models, proposals."""

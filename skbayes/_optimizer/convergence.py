@@ -18,19 +18,20 @@ from skbayes._space.axes import Axis
 from skbayes._space.space import MAX_SUBSPACES_SAMPLED, CostHint
 from skbayes._typing import Params
 
-# The limit on the chance that the most promising untold point brings the gain. It grows
-# with the trials, since a model of a few is far too sure that it has seen the best.
+# Stop when no untried point's chance of the gain reaches this, times the trials so far.
+# The threshold starts low because a model of few trials is overconfident.
 CHANCE_PER_TRIAL = 0.004
-PATIENCE = 15  # trials without the gain, after which the model's hope is not believed
+PATIENCE = 15  # stop after this many trials without the gain, despite the model
 PORTFOLIO_PATIENCE = 5  # the same, where a portfolio covers all the best's parameters
 NEIGHBOURS_CHANCE = 0.005  # of beating the best, for a point beside it to be tried
-USUAL_BREADTH = 5  # candidates under way: any more are chosen blindly, and do not count
-TRIALS_PER_PARAMETER = 10  # before either counts
-FEWEST_TRIALS = 24  # where scores vary by fold, as even a narrow space is rough then
-MANY_VALUES = 16  # a parameter with fewer needs fewer trials, by the logarithm
-PLATEAU_TRIALS_PER_PARAMETER = 10  # likewise, and as many again, on a plateau
-# The gain as a share of the best score's standard error. Without one, it is a share of
-# the fitted noise, or of the gap between the best value and a typical good one.
+USUAL_BREADTH = 5  # each running candidate beyond these takes one off the trial count
+TRIALS_PER_PARAMETER = 10  # successful trials needed before the search may stop
+FEWEST_TRIALS = 24  # the minimum if scores vary by fold and there is no portfolio
+MANY_VALUES = 16  # a parameter with n < 16 values counts as log(n) / log(16) of one
+# On a plateau, the search needs this many trials times (parameters + 1) to stop.
+PLATEAU_TRIALS_PER_PARAMETER = 10
+# The gain is a share of the best score's standard error. If that is 0, it is the larger
+# of a share of the fitted noise and a share of the typical gap to the best value.
 SHARE_OF_ERROR, SHARE_OF_NOISE, SHARE_OF_GAP = 0.25, 0.5, 0.02
 
 
@@ -64,7 +65,7 @@ def has_converged(
 
 @one_blas_thread()
 def promising_neighbours(engine: Engine) -> list[Params]:
-    """Return the untold points one step from the best that may beat it, in order.
+    """Return the best point's untried neighbours that may beat it, likeliest first.
 
     On a coarse grid, one step can change the score far more than a model expects.
     """
@@ -96,7 +97,7 @@ def _open_axes(engine: Engine) -> list[list[Axis]]:
 
 
 def _fewest_trials(engine: Engine) -> float:
-    """Return the portfolio's trials, and those that the widest subspace needs."""
+    """Return how many trials must succeed before the search may stop."""
     width = max(map(_width, _open_axes(engine), engine.space.hints))
     if engine.portfolio:
         return len(engine.portfolio) + TRIALS_PER_PARAMETER * width
@@ -130,6 +131,6 @@ def _gain_that_matters(engine: Engine, standard_error: float) -> float:
 
 
 def _is_plateau(history: History, best: float, gain: float) -> bool:
-    """Whether half the trials tie with the best, or most are as good as level."""
+    """Whether half the trials tie with the best, or 75% are within `gain` of it."""
     median, upper_quartile = np.nanquantile(history.losses, [0.5, 0.75])
     return bool(ties(median, best) or abs(upper_quartile - best) <= gain)

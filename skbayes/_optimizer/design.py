@@ -1,4 +1,4 @@
-"""The points that are tried before there is a model: the openings, and a design."""
+"""The initial design: the points that are tried before there is a model."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,12 +20,12 @@ DRAWS_PER_POINT = 4  # of a finite space, before it is listed instead
 class InitialPoint(NamedTuple):
     """A point to try early, and its `role`.
 
-    The estimator's untuned settings, the user's initial ones and an earlier release's
-    stored rows are listed: they run first, and may lie outside the space. Any other is
-    only our guess, which a search passes over if it is too slow or the model is ready.
+    A "listed" point runs first, and may lie outside the space. The estimator's untuned
+    settings, the user's `initial_params` and rows stored by an earlier release are
+    listed. A "design" point is our guess, skipped if too slow or if the model is ready.
 
-    The points of a portfolio go before the model. Each `covers` the parameters whose
-    good values the portfolio is known to come near, which so need few other trials.
+    A portfolio's points are tried even when the model is ready. `covers` names the
+    parameters for which the portfolio has good values, so that few more trials are due.
     """
 
     point: Point
@@ -42,7 +42,8 @@ def default_size(space: Space, families: list[Space], n_iter: int | None) -> int
     if space.size > len(families) > 0:
         wanted = sum(min(family.size, N_FIRST_TRIALS) for family in families)
         return max(2, min(int(wanted), 2 * (n_iter or 50) // 3))
-    # Few, since even a rough model chooses better than chance; but every choice once.
+    # Keep the design small, since even a rough model chooses better than chance. But
+    # leave room to try each category and each subspace once.
     n_categories = [column.n_categories for column in space.columns.values()]
     wanted = max(3, min(space.n_features // 3, 10), *n_categories, len(space.subspaces))
     return max(2, min(wanted, (n_iter or 50) // 3))
@@ -51,7 +52,7 @@ def default_size(space: Space, families: list[Space], n_iter: int | None) -> int
 class Design:
     """A source of well-spread points: a scrambled Sobol sequence.
 
-    In a finite space all of its points follow, so that none is missed.
+    In a finite space the whole grid follows the sequence, so that no point is missed.
     """
 
     def __init__(self, space: Space, seed: int) -> None:

@@ -1,8 +1,10 @@
 """The engine behind `Optimizer` and every search, which is fair to each family.
 
-One model of the whole space takes a family's first poor score for its level. But an
-SVM scores at chance over most of its grid, and best of all in one corner. So each
-family that is not in the lead is also searched by an engine that sees only its trials.
+A family is one dict of the space, or one of the estimators that a dict lists.
+
+A model of the whole space would judge a family by its first poor score. But an SVM
+scores at chance over most of its grid, and best of all in one corner. So each family
+that is not in the lead is also searched by an engine that sees only its trials.
 """
 
 import math
@@ -21,9 +23,12 @@ from skbayes._space.kinds import families_of
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
-TRIALS_PER_PARAMETER = 2  # of a family, and one more, before it can be given up
-MIN_CHANCE = 0.05  # of beating the best trial, for a family to go on past those
-N_LATEST, MIN_PROGRESS = 2, 0.2  # or the share of its gap that its latest trials closed
+# A family is owed this many trials for each parameter that no portfolio covers, plus
+# its portfolio's points (or one trial, without a portfolio).
+TRIALS_PER_PARAMETER = 2
+MIN_CHANCE = 0.05  # of beating the best trial, for a family to get more than it is owed
+# A family also goes on if its latest trials closed this share of its gap to the best.
+N_LATEST, MIN_PROGRESS = 2, 0.2
 CHANCE_IF_FLAT = 0.2  # for a family whose trials all tie, since that may hide a peak
 
 
@@ -34,8 +39,12 @@ class Family:
         rule = search.method.param_constraint
         method = Method(search.method.direction, search.seed, param_constraint=rule)
         self._search, self.engine = search, PlainEngine(space, method, 1)
-        own = [one for one in search.portfolio if space.find_exactly(one.point.params)]
-        covered = {name for one in own for name in one.covers}
+        own = [
+            initial
+            for initial in search.portfolio
+            if space.find_exactly(initial.point.params)
+        ]
+        covered = {name for initial in own for name in initial.covers}
         n_dims = space.n_dims - len(covered & space.columns.keys())
         self.n_owed = min(space.size, max(len(own), 1) + TRIALS_PER_PARAMETER * n_dims)
         self.has_no_proposal = False
@@ -56,10 +65,14 @@ class Family:
             return
         self._followed = history, len(history)
         told = zip(history.points, history.observations, strict=True)
-        own_told = [(self._own[p.key], one) for p, one in told if p.key in self._own]
-        # Most news is of another family, and leaves this one's models as they are.
-        known = [id(one) for one in engine.history.observations]
-        if [id(one) for _, one in own_told] != known:
+        own_told = [
+            (self._own[p.key], observation)
+            for p, observation in told
+            if p.key in self._own
+        ]
+        # Most new trials belong to other families. Refit only if this family's changed.
+        known = [id(observation) for observation in engine.history.observations]
+        if [id(observation) for _, observation in own_told] != known:
             engine.restate(own_told)
             self._chances.clear()
 
@@ -111,16 +124,16 @@ class Family:
         """Whether it still deserves trials of its own after `n_trials`."""
         if n_trials < N_FIRST_TRIALS:
             return True
-        if self.is_leading:  # the model of the whole attends to it
+        if self.is_leading:  # the model of the whole space already favours the leader
             return False
         if n_trials < self.n_owed:
             return True
-        # One that is level with the best would have its chance for ever.
+        # Cap the trials: a family that ties with the best would keep its chance always.
         has_chance = n_trials < 3 * self.n_owed and self.chance(n_trials) > MIN_CHANCE
         return has_chance or self.is_catching_up()
 
     def is_unsettled(self) -> bool:
-        """Whether it is open by its finished trials, and has an allowed point left."""
+        """Whether it is open, counting only finished trials, and has a point left."""
         engine, told = self.engine, {point.key for point in self.engine.history.points}
         if (
             self._is_spent
@@ -145,10 +158,10 @@ class Fairness:
         self.n_owed = sum(family.n_owed for family in self._families)
 
     def _by_urgency(self) -> list[Family]:
-        """Return the families with untried points: those in their opening first."""
+        """Return the families that have untried points, the most urgent first."""
         for family in self._families:
             family.follow()
-        left = [one for one in self._families if one.has_points_left]
+        left = [family for family in self._families if family.has_points_left]
         return sorted(left, key=Family.urgency, reverse=True)
 
     def has_open_family(self) -> bool:
@@ -157,8 +170,8 @@ class Fairness:
         return any(family.is_unsettled() for family in self._families)
 
     def propose(self, strategy: Strategy) -> Params | None:
-        """Return the next point, unless it is the turn of the model of the whole."""
-        # If a family's centre is poor, its best lies far from there.
+        """Return a family's next point, or None if it is the main model's turn."""
+        # Do not favour the centre: if it scored poorly, the family's best is far away.
         uncentred = replace(strategy, centre_pull=0.0)
         for family in self._whose_turn(strategy.is_cost_aware):
             try:
@@ -176,7 +189,8 @@ class Fairness:
             return open_families
         turn = (len(search.history) + len(search.pending)) % 3
         if open_families:
-            # A budget that could not even open them all is better spent on the best.
+            # Open families get two turns in three. They get only one if the budget is
+            # so tight that the initial design left a family short of its first trials.
             is_tight = open_families[0].n_started < N_FIRST_TRIALS and not is_cost_aware
             return open_families if turn >= (2 if is_tight else 1) else []
         if turn or is_cost_aware:
@@ -197,7 +211,7 @@ class Engine(PlainEngine):
     def check_rule(self) -> None:
         """Raise an error if `param_constraint` seems to allow no point."""
         if self.listed or any(
-            self.allows(one.point.params) for one in self.initial_points
+            self.allows(initial.point.params) for initial in self.initial_points
         ):
             return
         if Design(self.space, self.seed).next(self.allows) is None:
@@ -212,11 +226,11 @@ class Engine(PlainEngine):
         return Fairness(self._families, self)
 
     def _sources(self) -> list[Source]:
-        # Among single points, every choice of the model is an untried family already.
+        # If each family is a single point, every proposal tries a new family anyway.
         is_fair = self.space.size > len(self._families) > 0
         fair = [self.fairness.propose] * is_fair
         return [*fair, *super()._sources()]
 
     def abandon_pending(self) -> None:
         super().abandon_pending()
-        vars(self).pop("fairness", None)  # whose families have started them too
+        vars(self).pop("fairness", None)  # its engines hold the pending points too

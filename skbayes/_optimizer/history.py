@@ -21,7 +21,7 @@ MAX_MAGNITUDE = 1e150  # so that differences and squares stay finite
 
 
 def ties(first: float, second: float) -> bool:
-    """Whether two values are equal, but for the rounding of an estimate."""
+    """Whether two values are equal, up to floating-point rounding."""
     return math.isclose(first, second, rel_tol=1e-14)
 
 
@@ -119,7 +119,10 @@ class History:
         if self.leader is None or len(latest) < PLATEAU_TIES:
             return False
         best = self.observations[self.leader].value
-        return all(one.is_feasible and ties(one.value, best) for one in latest)
+        return all(
+            observation.is_feasible and ties(observation.value, best)
+            for observation in latest
+        )
 
     def ranking(self, n_first: int) -> Array:
         """Return the first `n_first` rows, the best first and the infeasible last."""

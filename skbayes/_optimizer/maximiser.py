@@ -15,12 +15,12 @@ from skbayes._space.space import Space
 from skbayes._typing import Array
 
 N_SAMPLES = 2000
-MAX_LISTED = 500  # points of a space that is scored whole
+MAX_LISTED = 500  # in a space of at most this many points, every point is scored
 N_STARTS = 5
 N_STEPS = 250  # in each round, shared among the starts
-STEP_SIZES = (0.15, 0.04, 0.01)  # a typical one for each round
+STEP_SIZES = (0.15, 0.04, 0.01)  # the typical step size in each round
 N_MOVED = 4  # parameters in a typical step; moving dozens at once rarely improves
-P_JUMP = 0.15  # that a step redraws a parameter, which lets it cross to any choice
+P_JUMP = 0.15  # about the chance that a step redraws a parameter, to reach any value
 
 
 def neighbours(starts: Array, size: float, rng: np.random.Generator) -> Array:
@@ -32,7 +32,7 @@ def neighbours(starts: Array, size: float, rng: np.random.Generator) -> Array:
     steps[draws >= N_MOVED] = 0
     steps += units[:, 1:]
     jumps = draws < P_JUMP
-    steps[jumps] = draws[jumps] / P_JUMP  # which is uniform
+    steps[jumps] = draws[jumps] / P_JUMP  # uniform on [0, 1), given a jump
     units[:, 1:] = steps.clip(0, 1)
     return units
 
@@ -62,7 +62,8 @@ def maximise(
 ) -> Array | None:
     """Improve on `units`, and return the best point that is wanted, if any.
 
-    Steps start from allowed points. Both tests may be slow: only the best are tested.
+    Steps start from allowed points. `is_allowed` and `is_wanted` may be slow, so they
+    are called only on the points with the best scores.
     """
 
     def best_rows(accept: Callable[[Array], bool], count: int) -> list[int]:

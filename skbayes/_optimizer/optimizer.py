@@ -159,7 +159,7 @@ class Optimizer:
         if not engine.history:
             raise ValueError("There is no trial to predict from. Call tell first.")
         listed = [params] if isinstance(params, Mapping) else params
-        points = [engine.space.require(one, "params") for one in listed]
+        points = [engine.space.require(given, "params") for given in listed]
         return predict(engine, engine.features_of(points), read_size(sigmas, "sigmas"))
 
     def __getstate__(self) -> dict[str, Any]:

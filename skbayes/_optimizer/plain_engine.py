@@ -42,11 +42,11 @@ class PlainEngine:
         self.n_initial_points = n_initial_points
         self.history = History(1.0 if method.direction == "minimize" else -1.0)
         self.started: list[Point] = []
-        self.pending: list[Point] = []  # those that the history lacks
+        self.pending: list[Point] = []  # started, but not yet in the history
         given = method.initial_params
         listed = [given] if isinstance(given, Mapping) else given or ()
         centre = np.r_[0, [0.5] * len(space.names)]
-        self.initial_points = [  # a listed one stays only until it has started
+        self.initial_points = [  # `start` removes the listed points from here
             *(InitialPoint(self.filled_in(params), "initial") for params in listed),
             InitialPoint(Point(space.decode(centre), centre), "design"),
         ]
@@ -59,21 +59,21 @@ class PlainEngine:
 
     @property
     def listed(self) -> list[Point]:
-        """The openings that must run before any other point, and have not started."""
-        points = [one.point for one in self.initial_points if one.is_listed]
+        """The initial points that must run before any other, and have not started."""
+        points = [initial.point for initial in self.initial_points if initial.is_listed]
         return (
             points if self.method.noisy else list({p.key: p for p in points}.values())
         )
 
     @property
     def portfolio(self) -> list[InitialPoint]:
-        return [one for one in self.initial_points if one.covers]
+        return [initial for initial in self.initial_points if initial.covers]
 
     def uncovered(self, axes: Axes) -> list[Axis]:
-        """Return the axes that vary, but for those that a portfolio on them covers."""
+        """Return the axes of a subspace that vary and that no portfolio covers."""
         subspaces = self.space.subspaces
         own = (o for o in self.portfolio if subspaces[o.point.subspace] is axes)
-        covered = {name for one in own for name in one.covers}
+        covered = {name for initial in own for name in initial.covers}
         return [a for name, a in axes.items() if a.size > 1 and name not in covered]
 
     def filled_in(self, given: Mapping[str, Any]) -> Point:
@@ -120,8 +120,8 @@ class PlainEngine:
     ) -> Point:
         """Return the next point to try. It is not in flight until `start`.
 
-        A cost-aware search favours quick points. The `wanted` come before its own choice.
-        An improvement counts from the value `to_beat`, or else from the models' best.
+        A cost-aware search favours quick points. New points in `wanted` go before the
+        model's choice. If given, `to_beat` replaces the incumbent in the acquisition.
         """
         if listed := self.listed:
             return listed[0]
@@ -183,7 +183,7 @@ class PlainEngine:
         raise OutOfTime
 
     def _made_affordable(self, params: Params, strategy: Strategy) -> Params:
-        """Move an opening point toward the quickest one, until it risks little time."""
+        """Move an initial point toward the quickest known point, until it is cheap."""
         if strategy.deadline is None or not self._taken or self.is_guided:
             return params
         unit = self.space.require(params, "A proposal").unit
@@ -195,7 +195,7 @@ class PlainEngine:
         return next(filter(self.is_new, moved), params)
 
     def _is_in_time(self, params: Params, strategy: Strategy) -> bool:
-        # One time alone says nothing of how quick the rest of the space is.
+        # A single timing says nothing of how quick the rest of the space is.
         if strategy.deadline is None or self.history.n_succeeded < 2:
             return True
         X = self.features_of([self.space.require(params, "A proposal")])
@@ -209,7 +209,11 @@ class PlainEngine:
         return None
 
     def chance_below(self, loss: float, freedom: float = math.inf) -> float:
-        """Return the best chance of an untold point to be feasible and under `loss`."""
+        """Return the highest chance that an unfinished or new point beats `loss`.
+
+        The point must be feasible too. `freedom` is the degrees of freedom of the
+        Student's t distribution that stands in for the posterior.
+        """
         with suppress(LinAlgError):
             proposer = self.proposer(pending=[])
             return proposer.best_chance(loss, freedom) if proposer else 0.0
@@ -218,7 +222,7 @@ class PlainEngine:
     def proposer(
         self, strategy: Strategy | None = None, pending: list[Point] | None = None
     ) -> Proposer | None:
-        """Return the models' view of the next proposal, once there are models."""
+        """Return a `Proposer` on the current models, or None if there are none yet."""
         history, decode, noisy = self.history, self.space.decode, self.method.noisy
         if not (history and self.space.n_features and self.surrogates.objective):
             return None
@@ -273,9 +277,9 @@ class PlainEngine:
     def start(self, point: Point) -> None:
         """Record that `point` is in flight, unless it lies outside the space."""
         same = [
-            one
-            for one in self.initial_points
-            if one.is_listed and one.point.key == point.key
+            initial
+            for initial in self.initial_points
+            if initial.is_listed and initial.point.key == point.key
         ]
         for initial in same[: 1 if self.method.noisy else None]:
             self.initial_points.remove(initial)
@@ -288,17 +292,17 @@ class PlainEngine:
 
     def tell(self, point: Point, observation: Observation) -> None:
         """Record what came of `point`, whether or not it was in flight."""
-        if all(one.key != point.key for one in self.pending):
+        if all(other.key != point.key for other in self.pending):
             self.start(point)
-        del self.pending[[one.key for one in self.pending].index(point.key)]
+        del self.pending[[other.key for other in self.pending].index(point.key)]
         self.history.append(point, self._features[point.key], observation)
         self._surrogates = None
 
     def restate(self, told: list[tuple[Point, Observation]]) -> None:
         """Replace the history by all that is now known of the points that were started.
 
-        An estimate may so give way to a better one. A point outside the space, such as
-        the untuned estimator, is nothing to the models, but sets the loss to beat.
+        This lets a newer estimate replace an older one. The models ignore a point
+        outside the space, such as the untuned estimator, but it can be the one to beat.
         """
         self.history, self._surrogates = History(self.history.sign), None
         for point, observation in told:

@@ -21,7 +21,8 @@ from skbayes._typing import Array
 
 LOG_HALF = np.log(0.5)  # a point counts as feasible above this log probability
 MAX_GUARD_TRIES = 5
-# A cost-aware search takes a candidate to cost this much more if it can share no step.
+# A cost-aware search assumes that a candidate costs three times as much if no other
+# trial has the same values for the shared pipeline steps, which must then be fitted.
 LOG_PENALTY_FOR_STEPS = np.log(3)
 
 
@@ -50,7 +51,7 @@ class Proposer:
     pending: Array  # the features of the points in flight
     is_taken: Callable[[Array], Array]  # of features: quick, and may miss some
     is_allowed: Callable[[Array], bool]  # of a unit: exact, and may be slow
-    is_new: Callable[[Array], bool]  # likewise, and also false for a repeat
+    is_new: Callable[[Array], bool]  # like `is_allowed`, but also false for a repeat
     rng: np.random.Generator
     shared: Array  # the positions of the features that set a shared step
 
@@ -70,7 +71,7 @@ class Proposer:
         return bool(std[0] < self.strategy.exploration_ratio * self.objective.noise)
 
     def imputed(self) -> GaussianProcess:
-        """Return the GP that takes points in flight as known, and as no improvement."""
+        """Return the GP with a guess for each point in flight, never below the best."""
         gp = self.objective.gp
         if not len(self.pending):
             return gp
@@ -160,7 +161,7 @@ class Proposer:
             chance *= np.exp(self.surrogates.log_p_feasible(X))
             return np.where(self.is_taken(X), -np.inf, chance)
 
-        rng = np.random.default_rng(0)  # a search without a seed must resume converged
+        rng = np.random.default_rng(0)  # fixed, so a resumed search decides alike
         units = first_sample(self.space, self.best_units, rng)
         best = maximise(
             self.space, score, self.is_allowed, self.is_new, units, score(units), rng

@@ -32,14 +32,20 @@ def to_state(engine: Engine) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "space": engine.space.written,
-        "read_offs": [one and vars(one) for one in engine.space.read_offs],
+        "read_offs": [
+            read_off and vars(read_off) for read_off in engine.space.read_offs
+        ],
         "ignored": sorted(engine.space.ignored),
         "method": vars(method),
         "openings": [
-            one.point.params for one in engine.initial_points if not one.is_listed
+            initial.point.params
+            for initial in engine.initial_points
+            if not initial.is_listed
         ],
         "covers": [
-            sorted(one.covers) for one in engine.initial_points if not one.is_listed
+            sorted(initial.covers)
+            for initial in engine.initial_points
+            if not initial.is_listed
         ],
         "asked": [point.params for point in engine.history.points],
         "findings": [
@@ -51,7 +57,7 @@ def to_state(engine: Engine) -> dict[str, Any]:
 
 
 def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a state with the keys that were added after its release wrote it."""
+    """Return `state` with defaults for the keys that older releases did not write."""
     findings = state["findings"]
     initial_points = (
         state["openings"] if "openings" in state else [state["first_guess"]]
@@ -70,12 +76,13 @@ def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
 def from_state(state: dict[str, Any]) -> Engine:
     check_format(state["format"], "Optimizer")
     state = _upgraded(state)
-    read_offs = [one and ReadOff(**one) for one in state["read_offs"]]
+    read_offs = [fields and ReadOff(**fields) for fields in state["read_offs"]]
     space = Space(state["space"], read_offs, state["ignored"])
     engine = Engine(space, Method(**state["method"]))
-    # Set aside, or a repeat that is still to come would be taken for a past one.
+    # Set the listed points aside while the trials are replayed. Otherwise `start` would
+    # remove a listed point that repeats a past trial, although it has yet to run.
     listed, engine.initial_points = (
-        [one for one in engine.initial_points if one.is_listed],
+        [initial for initial in engine.initial_points if initial.is_listed],
         [],
     )
     for params, (trial, value, seconds), error in zip(

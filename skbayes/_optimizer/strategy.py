@@ -35,10 +35,11 @@ NAMED: dict[str, Acquisition] = {
 # A GP is least sure in the corners, so plain expected improvement spends its first
 # trials there, although people centre their ranges on the values that they believe in.
 CENTRE_PULL = 7.0
-# Where fits fail the objective stays unknown, and so stays tempting.
+# Where fits fail, the objective stays uncertain and so keeps attracting proposals. To
+# offset that, the acquisition is weighted by the chance of success to this power.
 SUCCESS_EXPONENT = 4.0
-# Once a search has converged, its log improvements span more than any power of a
-# probability. So a point under this chance of success comes after all the others.
+# Late in a search, expected improvements differ by so many orders of magnitude that the
+# weight is not enough. So a point under `MIN_SUCCESS` ranks after all the others.
 MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 
 
@@ -46,7 +47,7 @@ MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 class TimeLeft:
     """What remains of a time budget: as a share, and as one evaluation's seconds.
 
-    If it `is_staged`, a slow evaluation shows itself early, and can then be given up.
+    `is_staged` means that candidates race, so a slow one can be dropped early.
     """
 
     share: float
@@ -118,7 +119,7 @@ class Strategy:
         return self.cost_exponent > 0 or self.deadline is not None
 
     def log_cost(self, model: TimeModel | None, X: Array) -> Array:
-        """Return what time takes from a log acquisition: infinite past a deadline."""
+        """Return the time penalty on a log acquisition: infinite past the deadline."""
         if model is None:
             return np.zeros(len(X))
         log_seconds = model.median(X)

@@ -19,7 +19,7 @@ from skbayes.kernels import Matern52
 
 MAX_OBSERVATIONS = 256  # in a model
 MAX_TUNING_OBSERVATIONS = 128  # in a fit of its hyperparameters
-TUNING_GROWTH = 0.1  # of the history, between such fits
+TUNING_GROWTH = 0.1  # refit the hyperparameters when the history grows by this share
 
 Select = Callable[[History], TrainingSet | None]
 
@@ -56,7 +56,7 @@ class Hyperparameters:
         history: History,
         select: Select,
     ) -> Array:
-        """Return the hyperparameters, fitted anew if what they are fitted to is new."""
+        """Return a model's hyperparameters, refitted if their training set changed."""
         rows = history.subset(last_tuning(len(history)), MAX_TUNING_OBSERVATIONS)
         data = select(rows)
         content = None if data is None else data.content()
@@ -68,7 +68,7 @@ class Hyperparameters:
 class Surrogates:
     """The models of the objective, the time, failures and each constraint.
 
-    They are fitted to `seen`, a bounded part of the history. One without data is None.
+    Each is fitted to `seen`, a bounded part of the history, or is None without data.
     """
 
     def __init__(self, history: History, hyperparameters: Hyperparameters) -> None:

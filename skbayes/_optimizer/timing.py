@@ -27,17 +27,18 @@ from skbayes._typing import Array, Params
 REPETITIONS = re.compile(r"(.*_)?(estimators|trees|rounds?|epochs?|iter(ation)?s?)")
 # The mean and the standard deviation of the power, before any time is known.
 INTEGER_POWER, OTHER_POWER, REPETITIONS_SD = (0.25, 1.0), (0.0, 0.6), 0.25
-# A cost-aware search divides the acquisition by this power of the trees, rounds or epochs.
-# An inverse, such as a learning rate, weighs more: less of it always gains, but little.
+# A cost-aware search divides the acquisition by the number of trees, rounds or epochs
+# to the power `COST_PENALTY`. An "inverse" is a parameter, such as a learning rate, of
+# which half takes twice the time. Its penalty is higher, as lowering it gains little.
 COST_PENALTY, INVERSE_PENALTY = 0.5, 1.5
-MIN_SAVING = 8  # times the trees, for a cheap first candidate to be worth a poor score
+MIN_SAVING = 8  # the speed-up at which a cheap first candidate is worth a poor score
 SCATTER = 0.5  # of log seconds about the power law
-LEVEL_SD = 100.0  # nothing is known of the level
-# An opening candidate may take this share of the time that is left, and is moved
-# toward the quickest known point, by these shares of the way, until it does.
+LEVEL_SD = 100.0  # a flat prior on the intercept
+# An initial point may take `INITIAL_SHARE` of the time that is left. A slower one is
+# moved toward the quickest known point, by the shares of the way in `STEPS`.
 INITIAL_SHARE, STEPS = 0.2, (0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.95, 0.99)
-STAGED_LEEWAY = 4.0  # times the quickest, where only a first stage is at stake
-# Closer at the low end, where the logarithm of a linear range is steep.
+STAGED_LEEWAY = 4.0  # in a race, a point may always take this many times the quickest
+# Where log values are interpolated: densest at the low end, where the log is steep.
 KNOTS = np.unique(np.r_[np.geomspace(1e-6, 1, 64), np.linspace(0, 1, 65)])
 
 
@@ -69,7 +70,7 @@ class PowerLaw:
     def __init__(self, space: Space) -> None:
         self._knots = [_log_values(column) for column in space.columns.values()]
         inverses = np.array([hint.inverse for hint in space.hints])
-        self._inverses = {  # by column, the subspaces in which it is one
+        self._inverses = {  # by column, the subspaces in which it is the inverse
             j: inverses == name
             for j, name in enumerate(space.columns)
             if name in inverses
@@ -90,9 +91,10 @@ class PowerLaw:
         return Z
 
     def log_penalty(self, X: Array, cost_exponent: float) -> Array:
-        """Return what a cost-aware search takes from a log acquisition, without a clock.
+        """Return the cost penalty on a log acquisition, from parameter values alone.
 
-        That is less by the power of the measured seconds that is taken as well.
+        `cost_exponent` is subtracted from the penalty's powers, since the caller also
+        divides by the measured time to that power.
         """
         penalties = [COST_PENALTY - cost_exponent, cost_exponent - INVERSE_PENALTY]
         return self.inputs(X) @ np.select([self.mean == 1, self.mean == -1], penalties)
@@ -160,7 +162,8 @@ def cheaper_steps(
     bounds = model.median(X)
     if is_staged:
         limit = max(limit, at_known.min() + math.log(STAGED_LEEWAY))
-    # If even that one is slow, only a leap can find something quick.
+    # Add a margin for uncertainty only if the quickest known point is affordable. If it
+    # is slow too, the margin would rule out the distant points that may be quick.
     if at_known.min() < min(limit, math.log(max(seconds / 2, 1e-9))):
         bounds += model.trend.std(X)
     return list(compress(steps, bounds <= max(limit, bounds.min() + 1e-3)))

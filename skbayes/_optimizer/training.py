@@ -43,7 +43,8 @@ def failure(history: History) -> TrainingSet | None:
     """Return 1 for each failure and -1 for each success, if anything has failed."""
     failed = _failed(history)
     y = np.where(failed, 1.0, -1.0)
-    # Not centred: that the search avoids failures makes no new region safer.
+    # Do not centre y. The search avoids failures, so the mean of y would make
+    # unexplored regions look safer than they are.
     return TrainingSet(history.X, y, standardise=False) if failed.any() else None
 
 
@@ -52,7 +53,7 @@ def constraint(name: str, history: History) -> TrainingSet | None:
     y = np.array([trial.constraints.get(name, np.nan) for trial in history.trials])
     known = ~np.isnan(y)
     y = np.clip(y[known], -MAX_MAGNITUDE, MAX_MAGNITUDE)
-    # Warping about the bound spends the model's precision where it decides.
+    # Warp about 0, so that the model is most precise at the limit of feasibility.
     return TrainingSet(history.X[known], y, anchor=0.0) if known.any() else None
 
 

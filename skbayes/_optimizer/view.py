@@ -19,9 +19,9 @@ from skbayes._optimizer.records import Prediction
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
-UNEXPLORED_SHARE = 0.5  # of the prior's variance, that the trials have left
+UNEXPLORED_SHARE = 0.5  # a point is unexplored above this share of the prior variance
 N_NEAREST = 4  # trials whose errors widen the band at a point
-MIN_VALUES = 5  # of fewer, no gap can be called typical
+MIN_VALUES = 5  # the fewest values from which a typical gap is estimated
 CROWDED = 0.1  # of a range: trials nearer than this count less toward a typical gap
 
 
@@ -160,14 +160,14 @@ class ModelView:
 
     @one_blas_thread()
     def acquisition(self, units: Array) -> Array:
-        """Return the acquisition over its highest. `units` must cover the space."""
+        """Return the acquisition, scaled to peak at 1. `units` must cover the space."""
         proposer, is_allowed = self._engine.proposer(), self.allows(units)
         if proposer is None:
             return np.zeros(len(units))
         gp = proposer.imputed()
         posterior = proposer.posterior(gp, units)
         logs = proposer.log_acquisition(posterior, proposer.incumbent(gp, posterior))
-        if self.space.size < math.inf:  # in a range, one tried value leaves no gap
+        if self.space.size < math.inf:  # hide tried points only in a finite space
             is_allowed &= ~proposer.is_taken(posterior.X)
         logs = np.where(is_allowed, logs, -np.inf)
         return np.exp(logs - logs.max()) if is_allowed.any() else np.zeros(len(units))

@@ -28,7 +28,7 @@ class Matern52(_StationaryKernel):
     length_scale_bounds : pair of floats or "fixed", default=(1e-5, 1e5)
         Where the length scales may be fitted.
     categorical : array-like of bool of shape (n_features,), default=None
-        The inputs in which a negative value is a category. Any two categories are 1 apart.
+        The inputs whose negative values are categories, any two of them 1 apart.
 
     Examples
     --------
@@ -64,7 +64,7 @@ class SquaredExponential(_StationaryKernel):
     length_scale_bounds : pair of floats or "fixed", default=(1e-5, 1e5)
         Where the length scales may be fitted.
     categorical : array-like of bool of shape (n_features,), default=None
-        The inputs in which a negative value is a category. Any two categories are 1 apart.
+        The inputs whose negative values are categories, any two of them 1 apart.
     """
 
     def _profile_and_slope(self, r: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class PowerExponential(_StationaryKernel):
     length_scale_bounds : pair of floats or "fixed", default=(1e-5, 1e5)
         Where the length scales may be fitted.
     categorical : array-like of bool of shape (n_features,), default=None
-        The inputs in which a negative value is a category. Any two categories are 1 apart.
+        The inputs whose negative values are categories, any two of them 1 apart.
     p : float in (0, 2], default=1.95
         Lower is rougher. Just under 2, the kernel matrix stays well conditioned.
     """

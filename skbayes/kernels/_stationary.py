@@ -23,7 +23,7 @@ from skbayes._typing import Array
 
 
 class StationaryKernel(NormalizedKernelMixin, Kernel):
-    """A kernel that is a function, its profile, of `r`."""
+    """A kernel that depends only on `r`. The function k(r) is called its profile."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ class StationaryKernel(NormalizedKernelMixin, Kernel):
         lifted[-2] = weights @ (x * x) + off_line
         left, right = lifted[:, : len(X)], lifted[:, len(X) :]
         left[:-2] *= -2 * weights[:, None]
-        left[[-2, -1]] = left[[-1, -2]]  # so that each norm meets a one
+        left[[-2, -1]] = left[[-1, -2]]  # pair each squared norm with a row of ones
         r = left.T @ right
         for j in () if self.categorical is None else np.flatnonzero(self.categorical):
             categories = np.where(X[:, j] < 0, X[:, j], np.nan)
