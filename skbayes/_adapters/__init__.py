@@ -1,4 +1,4 @@
-"""What we know of each kind of model. No library is imported unless the user has.
+"""What we know of each kind of model. No optional library is imported here.
 
 To add a kind, write its `Adapter` in a file of its own, and list it here.
 """

@@ -25,7 +25,8 @@ class AdaBoost(Ensemble):
 
     def submodel(self, training: Training) -> Submodel:
         found = super().submodel(training)
-        # After an early end the weights keep their length, which rounds their sum.
+        # A plain fit that ends early keeps `n_estimators` weights, padded with zeros.
+        # Pad ours too, since the length affects the rounding of their sum.
         weights = found.model.estimator_weights_
         found.model.estimator_weights_ = np.pad(weights, (0, self.size - len(weights)))
         return found

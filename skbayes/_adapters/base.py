@@ -110,7 +110,7 @@ class Adapter:
         return {}
 
     def without_probabilities(self) -> tuple[Params, float]:
-        """Return settings that skip the work for probabilities, and the gain."""
+        """Return settings that skip probabilities, and the factor of time they save."""
         return {}, 1.0
 
     @property

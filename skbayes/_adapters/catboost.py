@@ -14,9 +14,9 @@ from sklearn.base import is_classifier
 from skbayes._adapters.ensembles import Booster, Observer, counts_among
 from skbayes._typing import Array, Params
 
-MIN_ROUNDS_FOR_DEFAULTS = 200  # with fewer, it takes other defaults for two settings
+MIN_ROUNDS_FOR_DEFAULTS = 200  # with fewer, the defaults of `_PINNED` change
 N_PROBE_ROWS = 12
-BLIND_GUESS = 100  # of the best round, where the test rows cannot be watched
+BLIND_GUESS = 100  # the assumed best round, if the test rows cannot be monitored
 _ALIASES = {
     "iterations": ["n_estimators", "num_boost_round", "num_trees"],
     "learning_rate": ["eta"],
@@ -26,13 +26,13 @@ _ALIASES = {
 }
 _FIXING_THE_RATE = "learning_rate", "eta", "l2_leaf_reg", "reg_lambda"
 _STOPPING = "early_stopping_rounds", "od_wait", "od_type", "od_pval"
-# Their defaults change under 200 rounds, and follow from the `_DECIDING` parameters.
+# The defaults of these parameters change under 200 rounds, and depend on `_DECIDING`.
 _PINNED = "leaf_estimation_iterations", "max_ctr_complexity"
 _DECIDING = (
     *("loss_function", "objective", "leaf_estimation_method", "target_border"),
     *("classes_count", "class_names"),
 )
-# Whatever their values, a fit's first trees are those of a shorter fit.
+# Whatever the values of these parameters, a fit's first trees equal a shorter fit.
 HARMLESS = {
     *_ALIASES,
     *chain(*_ALIASES.values()),
@@ -72,14 +72,18 @@ def names_of(name: str) -> list[str]:
 class CatBoost(Booster):
     """`CatBoostClassifier` and `CatBoostRegressor`."""
 
-    holds = None  # no size of a list serves another, as its defaults follow the size
+    # Sizes cannot share a fit, since CatBoost's defaults depend on the number of
+    # rounds.
+    holds = None
     patience_names = _STOPPING[:2]
     mode_names = (*_FIXING_THE_RATE, *_STOPPING, *_PINNED, *_DECIDING, "use_best_model")
 
     def __init__(self, model: Any, n_features: int | None = None) -> None:
         super().__init__(model, n_features)
         params = model.get_params()
-        self._given = {name: one for name, one in params.items() if one is not None}
+        self._given = {
+            name: value for name, value in params.items() if value is not None
+        }
 
     @property
     def size_name(self) -> str:
@@ -119,11 +123,11 @@ class CatBoost(Booster):
         return bool(self._given.get("eval_fraction"))
 
     def settings(self, low: int, high: int, y: Any) -> Params:
-        # Its early stopping stays: without a validation set that does nothing, and a
-        # model with None for a parameter cannot be cloned.
+        # Leave the early stopping parameters set: without a validation set they do
+        # nothing, and a CatBoost model with None for a parameter cannot be cloned.
         spans_both = low < MIN_ROUNDS_FOR_DEFAULTS <= high
         pins = self._defaults_of_a_long_fit(y) if spans_both else {}
-        pins = {name: one for name, one in pins.items() if name not in self._given}
+        pins = {name: value for name, value in pins.items() if name not in self._given}
         return pins | (
             {"use_best_model": False} if "use_best_model" in self._given else {}
         )
@@ -154,7 +158,8 @@ class CatBoost(Booster):
         part = self.model.copy()
         part.shrink(min(size, part.tree_count_))
         part._init_params[self.size_name] = size
-        # Its pickle would also hold the later rounds' losses, and the test rows'.
+        # Drop the later rounds' losses and the test losses, which would enlarge the
+        # pickle.
         record = json.loads(part.get_metadata()["training"])
         learned = record["metrics"]["learn_metrics_history"][:size]
         record["metrics"].update(learn_metrics_history=learned, test_metrics_history=[])
@@ -162,7 +167,8 @@ class CatBoost(Booster):
         return part
 
     def finished(self, snapshot: Any) -> Any:
-        if hasattr(snapshot, "_prediction_values_change"):  # the long fit's
+        if hasattr(snapshot, "_prediction_values_change"):
+            # Recompute the feature importances, which are still those of the long fit.
             snapshot._prediction_values_change = snapshot.get_feature_importance()
         learned, size = snapshot.evals_result_["learn"], snapshot.tree_count_
         losses = {name: values[:size] for name, values in learned.items()}
@@ -181,10 +187,13 @@ class CatBoost(Booster):
             "metric_period",
         )
         own = {
-            n: one for n, one in self.model.get_params().items() if n not in unwanted
+            n: value
+            for n, value in self.model.get_params().items()
+            if n not in unwanted
         }
         own["use_best_model"] = False
-        # The test rows only say when to stop, but these two would learn from them.
+        # The test rows must only say when to stop. With either of these parameters,
+        # CatBoost would also learn from them.
         is_safe = not own.keys() & {"counter_calc_method", "one_hot_max_size"}
         for validation in (observer.validation() if is_safe else None, None):
             self.model, stopper = kind(**own), _Stopper(observer)

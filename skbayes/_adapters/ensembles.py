@@ -15,13 +15,13 @@ from skbayes._typing import Params
 
 
 class Observer(Protocol):
-    """Who watches a fit. A `snapshot` returns the estimator after so many `rounds`."""
+    """Monitors a fit. A `snapshot` returns the estimator after so many `rounds`."""
 
     def on_round(self, rounds: int, snapshot: Callable[[], Any]) -> None:
         """Take note of a round that has just ended. This may raise to end the fit."""
 
     def read(self, rounds: int, snapshot: Callable[[], Any], ended: float) -> bool:
-        """Take note of a round that has `ended` earlier. Return whether it counts."""
+        """Note a round that `ended` at an earlier time. Return whether it is scored."""
 
     def length_for(self, best: int) -> int:
         """Return the rounds to fit, if the `best` so far is not beaten."""
@@ -49,7 +49,9 @@ class Ensemble(Adapter, ABC):
 
     holds: ClassVar[str | None] = "ensemble"
     first_round_at = 0.0  # when the last fit had prepared its data
-    prepared: Any = None  # what `fit` may use or leave, with the `seconds` that it took
+    # A prepared input, such as binned rows, that `fit` reuses or else may set. Its
+    # `seconds` are the time that preparing took.
+    prepared: Any = None
 
     @property
     def size_name(self) -> str:
@@ -110,7 +112,7 @@ class Ensemble(Adapter, ABC):
 
 
 class Booster(Ensemble):
-    """The adapter of a boosted model, which can be watched round by round.
+    """The adapter of a boosted model, which can be monitored round by round.
 
     `mode_names` are the parameters that say how it boosts, and whether it stops early.
     If it `needs_validation_set`, its early stopping raises without one.
@@ -126,11 +128,14 @@ class Booster(Ensemble):
         return {"random_state": 0}
 
     def settings(self, low: int, high: int, y: Any) -> Params:
-        """Return what makes a plain fit of these sizes a part of a longer one."""
+        """Return the settings that make a short fit equal the start of a longer one.
+
+        `low` and `high` are the least and the most rounds.
+        """
         return dict.fromkeys(self.patiences)
 
     def is_mode(self, name: str) -> bool:
-        """Whether a parameter's value may decide if the rounds can be read off."""
+        """Whether a parameter may decide if one fit serves any number of rounds."""
         return name in self.mode_names
 
     def stops_by_itself(self, n_rows: int) -> bool:
@@ -139,17 +144,17 @@ class Booster(Ensemble):
 
     @abstractmethod
     def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
-        """Fit, and show each round to the `observer`, but keep no hold on it."""
+        """Fit, and show each round to the `observer`, keeping no reference to it."""
 
     def finished(self, snapshot: Any) -> Any:
         """Return a snapshot with all that a plain fit leaves, for any scorer to use."""
         return snapshot
 
     def add_rounds(self, snapshot: Any, X: Any, earlier: Any) -> tuple[Any, Any]:
-        """Return an estimator that predicts `X` as `snapshot` does, but sooner.
+        """Return an estimator that predicts `X` as `snapshot` does, and a state.
 
-        It needs only the rounds since the last call, of which `earlier` is the second
-        result, or None. It is of no use for other rows.
+        Pass the state as `earlier` in the next call (None at first), so that only the
+        new rounds are computed. The estimator is of no use for other rows.
         """
         return snapshot, None
 
@@ -167,6 +172,6 @@ def predicting_with(model: Any, **arguments: Any) -> Any:
     part = copy.copy(model)
     for name in ("predict", "predict_proba", "decision_function"):
         if method := getattr(model, name, None):
-            # A scorer tells by the method's name what it is given.
+            # scikit-learn's scorers read the method's name, so keep it.
             setattr(part, name, update_wrapper(partial(method, **arguments), method))
     return part

@@ -62,7 +62,7 @@ class Trees:
         return self.builder.nbytes + sum(map(self.builder.bytes_of, trees))
 
 
-# By the settings that were checked. None where the builder's trees were not the same.
+# By `Forest._check_key`. None where the builder's trees differed from scikit-learn's.
 _overheads: dict[str, Overhead | None] = {}
 
 
@@ -100,7 +100,9 @@ class Forest(Ensemble, Tree):
         if trees := vars(forest).pop("bare_trees", None):
             stump, forest.estimators_ = forest.estimators_[0], []
             forest.n_estimators, forest.max_depth = len(trees), self.model.max_depth
-            for tree in trees:  # each has its own arrays, which a pickle would show
+            for (
+                tree
+            ) in trees:  # copy the arrays, as shared ones would shrink the pickle
                 estimator = copy.copy(stump)
                 own = {n: copy.copy(v) for n, v in vars(stump).items() if n != "tree_"}
                 vars(estimator).update(own, tree_=tree, max_depth=forest.max_depth)
@@ -176,7 +178,7 @@ class Forest(Ensemble, Tree):
         return forest, time.perf_counter() - started
 
     def _checked(self, builder: TreeBuilder, training: Training) -> Overhead | None:
-        """Build a few trees both ways. If they are equal, return what ours save."""
+        """Compare `builder` with a plain forest. If they agree, return the overhead."""
         single, fixed_seconds = self._shallow(training, 1)
         plain, seconds = self._shallow(training, N_CHECKED)
         seeds = np.random.RandomState(0).randint(MAX_INT, size=N_CHECKED).tolist()
@@ -208,7 +210,7 @@ def _predicting_by(shell: Any, trees: list[Any]) -> Any:
         return summed_predictions(shell, trees, X) / len(trees)
 
     model, method = copy.copy(shell), _method_of(shell)
-    # A scorer tells by the method's name what it is given.
+    # scikit-learn's scorers read the method's name, so keep it.
     setattr(model, method.__name__, update_wrapper(predict, method))
     model.bare_trees = trees
     return model

@@ -9,7 +9,7 @@ import numpy as np
 
 from skbayes._adapters.ensembles import Booster, Observer
 
-MAX_ROWS_BINNED = 200_000  # histogram boosting takes its bins from a sample of more
+MAX_ROWS_BINNED = 200_000  # with more, the bins come from a random sample
 MAX_ROWS_UNSTOPPED = 10_000  # with more, early_stopping="auto" is on
 
 
@@ -97,9 +97,12 @@ class HistGradientBoosting(Booster):
         return part
 
     def fit_monitored(self, X: Any, y: Any, observer: Observer, **params: Any) -> None:
-        # Its one call in each round is the test for early stopping. On the training
-        # loss, that changes no tree. A warm start would bin the data again and again.
-        model, stops = self.model, self.stops_by_itself(len(y))  # as after a sampler
+        # The model has no callback, so hook into `_should_stop`, which early stopping
+        # calls in each round. Early stopping on the training loss changes no tree. A
+        # warm start would bin the data again and again.
+        # A sampler may have changed the number of rows, and so turned early stopping
+        # on.
+        model, stops = self.model, self.stops_by_itself(len(y))
         own = {**model.get_params(deep=False), "do_early_stopping_": stops}
         if not stops:
             own |= {"train_score_": np.empty(0), "validation_score_": np.empty(0)}

@@ -64,7 +64,8 @@ def squared_norms(A: Array) -> Array:
 def products_of(A: Array, X: Array) -> Array:
     """Return `A @ X.T`, in which equal rows have equal products, as in libsvm.
 
-    BLAS rounds by position. That would break ties, and part a row from its own copy.
+    BLAS rounds a product differently depending on its position in the matrix. That
+    would break ties, and give a row a nonzero distance from its own copy.
     """
     # Given one array twice, NumPy computes half of the result and mirrors it.
     products = A @ (X.copy() if A is X and X.shape[1] < MIN_FEATURES_MIRRORED else X).T
@@ -130,8 +131,8 @@ def _power(base: Array, degree: int) -> Array:
 def seconds_for_a_value(kernel: str, n_features: int) -> Array:
     """Return how much longer libsvm takes to compute a value than to read it.
 
-    That is timed once, to fit and to predict. It decides nothing, and only lets the
-    table say what an SVM would take without a matrix.
+    The result has the seconds for fitting and for predicting. It decides nothing, and
+    only lets the results report the time that an SVM would take without a matrix.
     """
     narrow, wide = _seconds(kernel, 1), _seconds(kernel, N_TIMED)
     computing = narrow + np.maximum(wide - narrow, 0) * (n_features - 1) / (N_TIMED - 1)

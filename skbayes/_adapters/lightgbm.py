@@ -25,11 +25,13 @@ _LINKS: dict[str, Any] = {
     "multiclass": partial(softmax, axis=1),
 }
 _CHANGING_THE_LINK = {"sigmoid", "reg_sqrt", "pred_early_stop"}
-TIE = 1e-12  # of the largest raw score: far more than its rounding
+# Raw scores count as tied within this share of the largest, far more than rounding.
+TIE = 1e-12
 
 
 def names_of(name: str) -> list[str]:
-    # LightGBM has no public list. It is loaded already, unless the class is a namesake.
+    # LightGBM has no public list of aliases. Its module is imported already, unless the
+    # estimator is another library's class with a similar name.
     with suppress(KeyError, AttributeError):
         aliases = sys.modules["lightgbm.basic"]._ConfigAliases
         # Only the main name of a parameter lists the others, in order of precedence.
@@ -123,7 +125,8 @@ class LightGBM(Booster):
         return part
 
     def finished(self, snapshot: Any) -> Any:
-        # As a fit ends. Asked for SHAP values, a growing booster aborts the process.
+        # Reload the booster, as LightGBM's `fit` does at its end. A booster that is
+        # still training aborts the process when asked for SHAP values.
         snapshot._Booster = _reloaded(snapshot._Booster)
         return snapshot
 
@@ -132,8 +135,9 @@ class LightGBM(Booster):
         link = _LINKS.get(str(booster.params.get("objective")))
         if link is None or _CHANGING_THE_LINK & booster.params.keys():
             return snapshot, None
-        # The estimator's checks take longer than some trees, but the bare `Booster`
-        # reads only floats as it does, and must be told the limit on threads.
+        # Prefer the bare `Booster`, since the estimator's checks are slow. The two
+        # agree only on arrays of floats, and the `Booster` must be told the limit on
+        # threads.
         are_floats = type(X) is np.ndarray and X.dtype.char in "fd"
         model = booster if earlier and are_floats else snapshot
         threads = booster.params["num_threads"]
@@ -144,7 +148,11 @@ class LightGBM(Booster):
 
         @cache
         def with_plain_ties() -> Array:
-            """A sum of stretches rounds unlike one of trees, which only ties show."""
+            """Return the raw scores, with nearly tied rows predicted from scratch.
+
+            Adding up batches of rounds rounds differently from adding tree by tree,
+            which matters only for ties.
+            """
             mended = np.copy(raw)
             if start and len(rows := _rows_near_a_tie(mended, self.is_ranked)):
                 tied = rows_of(indexable(X)[0], rows)
@@ -156,7 +164,7 @@ class LightGBM(Booster):
 
         part = copy.copy(snapshot)
         part._Booster = SimpleNamespace(predict=predict)
-        part._process_params = lambda stage: {"num_threads": 1}  # which is slow
+        part._process_params = lambda stage: {"num_threads": 1}  # the real one is slow
         return part, (end, raw)
 
 
@@ -168,7 +176,10 @@ def _reloaded(booster: Any, num_iteration: int | None = None) -> Any:
 
 
 def _rows_near_a_tie(raw: Array, is_ranked: bool) -> Array:
-    """Return the rows that all but tie: between classes, or if ranked with a row."""
+    """Return the rows in which two classes nearly tie.
+
+    If `is_ranked`, a near tie with another row counts too.
+    """
     table = np.c_[raw, np.zeros(len(raw))]  # two classes tie at 0
     values = table.reshape(1, -1) if is_ranked else table
     order, is_tied = np.argsort(values), np.empty(values.shape, dtype=bool)

@@ -1,4 +1,4 @@
-"""Nearest neighbours: one query for the most serves all `n_neighbors` and `weights`.
+"""Nearest neighbours: the largest query serves all `n_neighbors` and `weights`.
 
 distances  (n_rows, n_found)  from each row that is scored, in rising order
 found      (n_rows, n_found)  the training rows at those distances
@@ -131,7 +131,7 @@ class _Answers:
             )
             return getattr(asked, method.__name__)(X)
 
-        return update_wrapper(answer, method)  # a scorer tells by the name what it gets
+        return update_wrapper(answer, method)  # scorers read the method's name
 
     def _query(self, X: Any) -> Query | None:
         index, rows = self._index, None if sparse.issparse(X) else np.asarray(X)
@@ -157,11 +157,13 @@ class _Answers:
 
     def _is_unambiguous(self, query: Query, k: int) -> bool:
         """Whether every choice among tied neighbours gives the same predictions."""
-        if not self._counts_votes:  # even their order shows, in the rounding of a sum
+        if not self._counts_votes:
+            # With weights or in regression, even the order of tied neighbours changes
+            # the rounding of a sum.
             return not query.is_tied[:, :k].any()
         if not (rows := query.is_tied[:, k - 1]).any():
             return True
-        # A tie across the edge does no harm if all in it are of one class.
+        # A tie across the k-th neighbour is harmless if all tied rows have one class.
         groups = np.cumsum(np.pad(~query.is_tied[rows], ((0, 0), (1, 0))), axis=1)
         in_tie, codes = groups == groups[:, [k]], self._index.codes[query.found[rows]]
         is_mixed = (in_tie & (codes != codes[:, [k]])).any()

@@ -15,8 +15,8 @@ from skbayes._adapters.base import Adapter, Submodel, Training
 from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Array
 
-MIN_CONSUMERS = 3  # as the first has a plain fit besides
-# Whether our solution was the plain fit's, by the order and the width of the rows.
+MIN_CONSUMERS = 3  # the first consumer pays for both a plain fit and the matrix
+# Whether our solution equalled the plain fit's, by X's memory order and width.
 _is_exact: dict[tuple[bool, int], bool] = {}
 
 
@@ -87,7 +87,9 @@ class Ridge(Adapter):
         moments = X.T @ (y - y_mean)[:, None]
         found = NormalEquations(model, seconds, X.T @ X, moments, X_mean, y_mean)
         if (layout := (X.flags.f_contiguous, X.shape[1])) not in _is_exact:
-            with noted_warnings([], shown=False):  # the plain fit has given them
+            with noted_warnings(
+                [], shown=False
+            ):  # the plain fit has shown the warnings
                 ours = found.solved(model.alpha)
             is_same = np.array_equal(ours.coef_, model.coef_)
             _is_exact[layout] = is_same and ours.intercept_ == model.intercept_

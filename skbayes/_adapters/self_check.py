@@ -1,7 +1,7 @@
 """Check, once in a process, that a booster's adapter suits the installed release.
 
-Cutting and watching a booster rest on its private attributes. So a tiny case is fitted
-both ways, and a new release may cost time, but never a score.
+Cutting and monitoring a booster rely on its private attributes. So a tiny case is
+compared with plain fits, and a new release may cost time, but never change a score.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _verdicts: dict[type, bool] = {}  # by the model's class
 
 
 def failed_self_check(adapter: Adapter) -> str | None:
-    """Say so if a booster's parts are not its plain fits, as `Adapter.refusal` does."""
+    """Return a reason to refuse a booster whose cut models differ from plain fits."""
     if not isinstance(adapter, Booster):
         return None
     if (kind := type(adapter.model)) not in _verdicts:

@@ -33,23 +33,25 @@ from skbayes._typing import Array
 
 NO_GAIN = "is as quick without a matrix"
 MIN_ROWS, MIN_ROWS_OR_FEATURES = 200, 500  # below, a fit is mostly overhead
-MIN_FEATURES_TIMES_CONSUMERS = (
-    24  # below, a value is computed about as fast as it is read
-)
+# Below this, libsvm computes a kernel value about as fast as it reads one.
+MIN_FEATURES_TIMES_CONSUMERS = 24
 # libsvm computes only the columns of its support vectors, but more slowly. A matrix
-# pays if all of its users together would compute this share of it.
+# pays if all of its consumers together would compute this share of it.
 MIN_SHARE_COMPUTED = 0.3
-SHARE_READ = 0.05  # that libsvm computes in the time that a user spends on the matrix
+# What using the matrix costs each consumer, as the share of the matrix that libsvm
+# could compute in the same time.
+SHARE_READ = 0.05
 MIN_FEATURES_KEPT = 50  # with fewer, products are as quickly made as read
-# A model seldom comes back to one gamma of many, and fresh memory is slow to fill. So
-# outside a whole grid, a kernel is kept only for this many expected candidates.
+# The surrogate model seldom proposes the same gamma again, and fresh memory is slow to
+# fill. So unless the whole grid is run, a kernel is kept only if at least this many
+# consumers are expected.
 MIN_EXPECTED_CONSUMERS = 8
 MAX_MAGNITUDE = 1e5  # of gamma |x|²: rounding then moves a kernel value by under 1e-10
 
 
 def _take_solution(svm: Any, solver: Any, X: Array, gamma: float) -> None:
     """Leave `svm` fitted to `X`, given a `solver` that was fitted to its kernel."""
-    vars(svm).update({**vars(solver), **vars(svm)})  # it has read the data itself
+    vars(svm).update({**vars(solver), **vars(svm)})  # `svm`'s own attributes win
     svm.support_vectors_ = X[solver.support_]
     svm.shape_fit_ = X.shape
     svm._gamma = gamma
@@ -102,7 +104,8 @@ class MatrixSolver:
         weights = (
             np.ones(n_rows) if sample_weight is None else np.asarray(sample_weight)
         )
-        # libsvm drops such rows, and then numbers the matrix's columns wrongly.
+        # libsvm drops rows of zero weight, and then numbers the matrix's columns
+        # wrongly.
         if weights.shape != (n_rows,) or not (weights > 0).all():
             return "gets a weight of zero"
         if not self._pays(X, y, n_consumers):
@@ -110,7 +113,7 @@ class MatrixSolver:
         self._gamma = gamma_of(self._svm, X)
         if not self._gamma * squared_norms(X).max() <= MAX_MAGNITUDE:
             return "gets values so large that rounding would show"
-        # libsvm puts the rows in this order too, and then reads runs of values.
+        # Sort the rows by class, as libsvm does, so that it reads adjacent values.
         by_class = is_classifier(self._svm)
         order = np.argsort(y, kind="stable") if by_class else np.arange(n_rows)
         self._X, self._y = X[order], y[order]
@@ -207,7 +210,7 @@ class MatrixSolver:
         return False
 
     def _matrices(self, kept: Matrices | None) -> Matrices:
-        """Return what is `kept`, if it is of equal rows: no earlier step is trusted."""
+        """Return the `kept` matrices if they have this fit's rows, or else new ones."""
         if kept is None or not are_equal(kept.X, self._X):
             return Matrices(self._X, self._nbytes)
         self._X = kept.X  # so that one copy, and one comparison, serve both

@@ -45,10 +45,11 @@ class Attempt:
         return last_place(self._model).step
 
     def run(self) -> Fit:
-        """Return the fit. It raises only what `GridSearchCV` would let through."""
+        """Fit and score. Only errors that `GridSearchCV` would raise are raised."""
         job, started = self._job, time.perf_counter()
         params = check_method_params(job.X, job.fit_params, self._train)
-        # A fit that shares its first steps may need no rows.
+        # With a cache, split later: the output of the first steps may be cached
+        # already.
         tables: list[Any] = [None] if self._cache_use else self._split()
         X, self._tables = tables[0], tables[1:]
         y = rows_of(job.y, self._train)
@@ -138,7 +139,8 @@ class Attempt:
             to_fit = put_innermost(to_fit, stand_in)
         to_fit.fit(*((X,) if y is None and not plan else (X, y)), **params)
         if stand_in:
-            # Both, or the stand-in and the fold's rows would be left in a cycle.
+            # Put the real step back in both estimators. Otherwise a reference cycle
+            # through the stand-in would keep the fold's rows in memory.
             put_innermost(to_fit, stand_in.step)
             self._model = put_innermost(self._model, stand_in.step)
         if plan and cache_use:
@@ -147,13 +149,16 @@ class Attempt:
         self._check_steps()
 
     def _costs(self) -> dict[str, float]:
-        """Measure the whole model. A curve has done so at each of its checkpoints."""
+        """Measure the model's costs, unless a curve did at each evaluation round."""
         if self._curve or not self._scoring.costs:
             return {}
         return self._meter()(self._shared.standalone() if self._shared else None)
 
     def _meter(self) -> Callable[[Any], dict[str, float]]:
-        """Return what measures the model around a last step, with no hold on us."""
+        """Return a function that measures the whole model, given its innermost step.
+
+        The function has no reference to `self`, which would make a reference cycle.
+        """
         model, names, row = self._estimator, self._scoring.costs, None
         if "latency" in names:
             row = row_to_predict(model, self._job.X, self._train, self._test)
@@ -174,9 +179,10 @@ class Attempt:
         scoring, curve, started = self._scoring, self._curve, time.perf_counter()
         if curve is None:
             subjects = [(self._model, side) for side in self._sides()]
-        else:  # its last scores are taken again only to show what went wrong
+        else:
+            # The curve has its scores. Score again only to show a warning or an error.
             subjects = (
-                [] if curve.is_clean else [one.subject() for one in curve.readers]
+                [] if curve.is_clean else [reader.subject() for reader in curve.readers]
             )
         predictor = None if curve else scoring.predictor(*subjects[0])
         scores, errors = list[Any](), list[str]()

@@ -21,7 +21,7 @@ ENTRY_BYTES = 1_000  # for the Python objects around a value
 class SharedWork:
     """Something that several candidates would each compute on a fold.
 
-    `n_consumers` is how many. That is a guess unless it `is_counted`.
+    `n_consumers` is the number of those candidates: exact if `is_counted`, or a guess.
     """
 
     key: int
@@ -30,12 +30,12 @@ class SharedWork:
 
     @property
     def is_kept(self) -> bool:
-        """Whether a second user is at least as likely as not."""
+        """Whether to cache the work: a second consumer is at least as likely as not."""
         return self.n_consumers >= 1.5
 
 
 class Cache:
-    """The works that one worker keeps. The least recently used are dropped first.
+    """One worker's shared work. The least recently used entry is dropped first.
 
     It serves one fit at a time, and `fold` and `limit` are that fit's.
     """
@@ -49,7 +49,7 @@ class Cache:
         return sum(nbytes for _, nbytes in self.entries.values())
 
     def take(self, work: SharedWork) -> Any:
-        """Remove `work` and return it, or None. A fit puts back what is whole."""
+        """Remove `work` and return its value, or None. A fit puts it back if intact."""
         return self.entries.pop((self.fold, work.key), (None,))[0]
 
     def put(self, work: SharedWork, value: Any, nbytes: int) -> bool:
@@ -72,7 +72,7 @@ class Caches:
     """The caches of one search in one process: one for each fit that runs at once.
 
     So threads are as separate as processes, and never see each other's objects.
-    `refusals` says why something that was tried is not to be tried again.
+    `refusals` has the reason for each kind of sharing that later fits must not retry.
     """
 
     def __init__(self) -> None:
@@ -83,7 +83,7 @@ class Caches:
 
     @contextmanager
     def lent(self, fold: int, works: list[SharedWork], limit: int) -> Iterator[Cache]:
-        """Lend a fit the cache that has the latest of its `works`."""
+        """Lend a fit the idle cache that holds the latest stage among its `works`."""
 
         def holdings(cache: Cache) -> list[bool]:
             return [(fold, work.key) in cache.entries for work in reversed(works)]
@@ -108,8 +108,8 @@ class Caches:
                     cache.entries.pop((fold, work.key), None)
 
 
-# A search holds its own caches. A worker holds only those of the latest search, since
-# it may never hear that one has ended.
+# The calling process's caches live as long as the search refers to them. A worker may
+# never hear that a search has ended, so `_latest` keeps only the newest alive.
 _by_token: WeakValueDictionary[uuid.UUID, Caches] = WeakValueDictionary()
 _latest: list[Caches] = []
 
@@ -134,7 +134,8 @@ def release(token: uuid.UUID) -> None:
         caches.idle = []
 
 
-if hasattr(os, "register_at_fork"):  # another thread may have held a lock
+# A forked child starts without caches, as another thread may have held their lock.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_by_token.clear)
 
 
@@ -170,7 +171,7 @@ class CacheUse:
     """
 
     cache: Cache
-    refusals: dict[Hashable, str]  # which later fits of this process heed
+    refusals: dict[Hashable, str]  # shared with this process's later fits
     facts: SearchFacts
     n_scored_rows: int
     max_matrix_bytes: int
@@ -178,10 +179,10 @@ class CacheUse:
     taken: set[str] = field(default_factory=set)
     refusal: str | None = None
     rows_repeat: bool = True  # whether the steps so far are deterministic
-    rows_may_change: bool = False  # whether scoring passes them through a step again
+    rows_may_change: bool = False  # whether scoring transforms the training rows again
 
     def refuse(self, step: Any, reason: str, key: Hashable = None) -> None:
-        """Note why `step` is not shared, and under a `key` tell later fits as well."""
+        """Note why `step` is not shared. With a `key`, later fits see the refusal."""
         self.refusal = f"{type(step).__name__} {reason}"
         if key is not None:
             self.refusals[key] = self.refusal
@@ -194,7 +195,7 @@ class CacheUse:
 
     @contextmanager
     def off_the_clock(self, column: str = "fit_time") -> Iterator[None]:
-        """Take the time of a block out of `column`, as a plain fit lacks it."""
+        """Leave a block's time out of `column`, since a plain fit does not run it."""
         started = time.perf_counter()
         try:
             yield

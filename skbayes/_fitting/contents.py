@@ -21,7 +21,8 @@ STREAM_EXPANSION = 4  # how much larger Python objects are than their pickle
 class Contents(pickle.Pickler):
     """What an object holds. Reading it raises `TimeoutError` after `seconds`.
 
-    `checksum` changes if this very object does. `code` has its classes and functions.
+    `checksum` shows whether the object was modified; a copy may have another checksum.
+    `code` lists the classes, functions and modules that the object refers to.
     """
 
     def __init__(self, value: Any, seconds: float = math.inf) -> None:
@@ -51,17 +52,18 @@ class Contents(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type | FunctionType | ModuleType):
-            if value is tuple:  # our own stand-in
+            if value is tuple:  # the placeholder that this method returns
                 return NotImplemented
             self.code.append(value)
             return tuple, ([id(value)],)
         if sparse.issparse(value) and value.format in ("csr", "csc"):
-            # Merely reading one may sort its entries, which leaves their sum alone.
+            # Reading a sparse matrix may sort its entries in place. So take the sum of
+            # their bits, which does not depend on the order.
             self.nbytes += value.data.nbytes + value.indices.nbytes
             bits = value.data.view(f"u{min(value.data.itemsize, 4)}")
             return tuple, ([value.shape, int(bits.sum())],)
         base = value.base if isinstance(value, np.ndarray) else None
         if isinstance(base, np.ndarray) and id(base) not in self._bases:
-            self._bases.add(id(base))  # a view keeps all of it alive
+            self._bases.add(id(base))  # a view keeps its whole base array alive
             self.nbytes += max(base.nbytes - value.nbytes, 0)
         return NotImplemented

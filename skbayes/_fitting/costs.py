@@ -43,7 +43,7 @@ def row_to_predict(estimator: Any, X: Any, train: Any, test: Any) -> Any:
 
 def _latency(model: Any, row: Any) -> float:
     times: list[float] = []
-    with noted_warnings([], shown=False):  # scoring has given them
+    with noted_warnings([], shown=False):  # scoring has shown the same warnings
         while len(times) < (MAX_CALLS if sum(times) < ENOUGH_SECONDS else MIN_CALLS):
             own = copy.deepcopy(row)  # a step may work in place
             started = time.perf_counter()

@@ -1,8 +1,8 @@
 """A booster's curve: its scores after more and more rounds, from one fit.
 
-The fit is scored at checkpoints, by the search's own scorer, and ends once the test
-rows have stopped improving. No library's early stopping is used, as each watches its
-own loss, and has its own demands on the rows and the labels.
+The search's own scorer scores the fit at each evaluation round, and the fit ends once
+the test score has stopped improving. No library's early stopping is used, as each
+monitors its own loss, and has its own demands on the rows and the labels.
 """
 
 import copy
@@ -37,8 +37,8 @@ class _Enough(BaseException):
 class Curve(StandIn):
     """Fits the booster inside `model`, and scores the `sides` as it grows.
 
-    `costs_with` measures the whole model around a booster.
-    If the watch `follows_loss`, a classifier's `measurements` have its log loss.
+    `costs_with(booster)` returns the costs of the whole model with that booster in it.
+    With `monitor.follows_loss`, a classifier's `measurements` have its log loss.
     """
 
     def __init__(
@@ -63,7 +63,9 @@ class Curve(StandIn):
         is_quick = self._is_last_step and scoring.takes_last_step
         self._scoring, self._test, self._costs_with = scoring, sides[0], costs_with
         self.readers = [_Reader(model, booster, side, is_quick) for side in sides]
-        self._troubles: list[int] = []  # by size: 1 for a warning, 2 for an error
+        # For each evaluation round: 0 if scoring went well, 1 if it warned, 2 if it
+        # failed.
+        self._troubles: list[int] = []
         self.measurements: list[Measurement] = []
         self._gains: list[tuple[float, float]] = []
         self._started = started  # moved on by the time that scoring takes
@@ -89,7 +91,7 @@ class Curve(StandIn):
             self.step = self._booster.finished(self.step)
         with noted_warnings([], shown=False) as warnings:
             timed = [reader.score(self.step, self._scoring) for reader in self.readers]
-            has_failed = any(one.has_failed for one in self.readers)
+            has_failed = any(reader.has_failed for reader in self.readers)
             self._troubles.append(2 if has_failed else int(bool(warnings)))
             loss = test.log_loss() if self._monitor.follows_loss else math.nan
         measured = measurement_of(
@@ -110,7 +112,11 @@ class Curve(StandIn):
 
     @property
     def is_clean(self) -> bool:
-        """Whether the last measurement met no trouble that the best one has met too."""
+        """Whether the caller can skip scoring again to show a warning or an error.
+
+        False if scoring warned or failed at the last round, and went at least as badly
+        at the best round.
+        """
         best = np.nan_to_num(self._gains, nan=-np.inf)[:, 0].argmax()
         return not 0 < self._troubles[-1] <= self._troubles[best]
 
@@ -119,7 +125,9 @@ class Curve(StandIn):
         sizes = monitor.sizes[: len(self.measurements)]
         if sizes[-1] < monitor.at_least or sizes == monitor.sizes:
             return sizes == monitor.sizes
-        if monitor.at_least and len(np.unique(gains[0])) == 1:  # the others have moved
+        if monitor.at_least and len(np.unique(gains[0])) == 1:
+            # This fold's score never changed, but it has the rounds that the other
+            # folds need.
             return True
         return n_needed(sizes, gains, monitor.patience, monitor.margin) is not None
 
@@ -133,7 +141,7 @@ class Curve(StandIn):
 
     def validation(self) -> tuple[Any, Any] | None:
         with suppress(Exception):
-            if self._is_last_step:  # or else it learns another target
+            if self._is_last_step:  # a wrapped booster learns a transformed target
                 return reaching_last_step(self._model, self._test.rows), self._test.y
         return None
 
@@ -141,7 +149,8 @@ class Curve(StandIn):
 class _Reader:
     """Scores snapshot after snapshot of a `model`'s booster on one side of a fold.
 
-    One that `is_quick` gives the scorer the booster alone, which adds its new rounds.
+    If `is_quick`, the rows pass the earlier steps once and the scorer gets the booster
+    alone, which adds only its new rounds to its earlier predictions.
     """
 
     def __init__(
@@ -150,14 +159,15 @@ class _Reader:
         self._model, self._booster, self._side = model, booster, side
         self._is_quick = is_quick
         self._rows: Any = None  # as they reach the booster
-        self._raw: Any = None  # what it has made of them so far
-        self._seconds = 0.0  # that both have taken
+        self._raw: Any = None  # the booster's raw predictions so far
+        self._seconds = 0.0  # spent on computing `_rows` and `_raw`
         self.predictions: Any = None  # of the last snapshot
         self.has_failed = False
 
     def subject(self) -> tuple[Any, Side]:
         """Return the model as it was last scored, and the rows to give it."""
-        # What works in place must not change the fold for the next checkpoint.
+        # Copy the data, so that code that works in place cannot change the fold for the
+        # next evaluation round.
         side = self._side._replace(y=copy.deepcopy(self._side.y))
         if self._is_quick:
             return self._step, side._replace(rows=self._rows)
@@ -197,6 +207,7 @@ class _Reader:
             self._step, self._raw = self._booster.add_rounds(
                 snapshot, self._rows, self._raw
             )
-        except Exception:  # the scorer meets the same in the whole pipeline
+        except Exception:
+            # Score the whole pipeline instead, where the scorer reports any real error.
             self._is_quick = False
         self._seconds += time.perf_counter() - started

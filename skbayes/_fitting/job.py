@@ -33,9 +33,9 @@ LINE_WIDTH = 80
 class FoldJob:
     """What all fits of a search share. Calling it on a task runs one fit.
 
-    `caller` is the search, if it has scikit-learn's callbacks. What fits keep for each
-    other is in the caches that each process has for `token`. A worker unpickles `X` and
-    `y` only once because they are the job's own attributes.
+    `caller` is the search, if it has scikit-learn's callbacks. `token` identifies the
+    search's caches in each process. `X` and `y` must stay direct attributes of the job,
+    so that a worker unpickles them only once.
     """
 
     estimator: Any
@@ -58,7 +58,8 @@ class FoldJob:
             print(line.ljust(LINE_WIDTH, "."))
         plan = task.plan
         fit = self._sharing(task, plan) if plan else Attempt(self, task, None).run()
-        if not task.monitor:  # or else its scores are known only with the other folds'
+        # A monitored fit is printed later: its rounds are chosen with the other folds.
+        if not task.monitor:
             self.print_end(task, fit)
         return replace(fit, code=code)
 
@@ -84,7 +85,8 @@ class FoldJob:
                 except StartOver:  # the plain fit gives its own warnings
                     warnings.clear()
                     forget_shown_warnings()
-            # What the last step has left may come from rows that were overwritten.
+            # After `StartOver`, drop the last step's cached work, which may have been
+            # computed from overwritten rows.
             if fit is None and plan.last_step:
                 for work in filter(None, plan.last_step.works):
                     lent.take(work)

@@ -43,7 +43,7 @@ class MemoryLimit:
 
     @property
     def for_a_matrix(self) -> int:
-        """The most bytes of an SVM's matrix, which must not follow the workers."""
+        """The most bytes for an SVM's kernel matrix, whatever `n_jobs` is."""
         return MemoryLimit(self.given).for_each(_most_workers())
 
 
@@ -88,7 +88,7 @@ def _cgroup_files(root: Path) -> Iterator[Path]:
         else:
             continue
         group = PurePosixPath(path.lstrip("/"))
-        yield from (root / mount / one / name for one in (group, *group.parents))
+        yield from (root / mount / folder / name for folder in (group, *group.parents))
 
 
 def _limit_in(file: Path) -> float:

@@ -1,8 +1,9 @@
 """When a curve has had enough rounds.
 
-sizes  (n_sizes,)           the rounds of its checkpoints
-gains  (n_curves, n_sizes)  the score; for a metric of labels the negated log loss, or
-                            else NaN; and whatever else is better if higher
+sizes  (n_sizes,)           the number of rounds at each evaluation round
+gains  (n_curves, n_sizes)  higher is better. Row 0 is the score. Row 1 is the negated
+                            log loss if the metric reads class labels, and otherwise
+                            NaN. Any further row also counts when it improves.
 """
 
 from collections.abc import Sequence
@@ -12,19 +13,24 @@ import numpy as np
 from skbayes._space.read_off import STEP
 from skbayes._typing import Array
 
-# A metric of labels moves in steps, so one that is level may be between two of them.
+# A metric of class labels, such as accuracy, moves in steps. A level score may only be
+# waiting for its next step, so the fit gets a wider margin.
 MARGIN_IF_LEVEL = 3
-LEVEL = 0.01  # of what such a metric lacks to 1
-MIN_GAIN = 1e-4  # of a curve's rise, or of its distance from 0 or 1 if that is less
+# A change counts as level if it is under this share of the score's distance from 1.
+LEVEL = 0.01
+# A gain counts if it exceeds this share of the curve's rise so far, or of the curve's
+# distance from 0 or 1 if that is less.
+MIN_GAIN = 1e-4
 
 
 def n_needed(
     sizes: Sequence[int], gains: Array, patience: int, margin: float = STEP
 ) -> int | None:
-    """Return how many checkpoints it takes for the patience to run out, if it does.
+    """Return after how many evaluation rounds the patience runs out, or None.
 
-    It runs out `patience` rounds after the last gain, and no sooner than at `margin`
-    times as many. It starts only once the score has moved: F1 can be 0 for long.
+    It runs out `patience` rounds after the last gain, and no sooner than `margin` times
+    the round of that gain. It starts only once the score has moved: F1 can be 0 for
+    long.
     """
     gains = np.where(np.isfinite(gains), gains, -np.inf)
     best = np.maximum.accumulate(gains, axis=1)

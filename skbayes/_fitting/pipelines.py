@@ -33,7 +33,8 @@ class Place:
 
     step: Any
     prefix: str = ""
-    prefix_in_fit: str = ""  # which a transform of the target adds nothing to
+    # The prefix of its fit parameters, which has no "regressor__" for a target wrapper.
+    prefix_in_fit: str = ""
 
     @property
     def is_skipped(self) -> bool:
@@ -139,7 +140,9 @@ def params_for(places: list[Place], params: Params) -> Params:
         return {name: params[name] for name in params if name.startswith(prefixes)}
     if not params:  # a step may not even support routing
         return {}
-    routes = [get_routing_for_object(one.step) for one in places if not one.is_skipped]
+    routes = [
+        get_routing_for_object(place.step) for place in places if not place.is_skipped
+    ]
     wanted = set().union(*(route.consumes("fit", params) for route in routes))
     return {name: params[name] for name in params if name in wanted}
 
@@ -151,7 +154,9 @@ def fit_arguments(place: Place, params: Params) -> set[str]:
         prefix = place.prefix_in_fit
         return {name.removeprefix(prefix) for name in given if name.startswith(prefix)}
     aliases = get_routing_for_object(place.step).fit.requests
-    return {n for n, one in aliases.items() if (n if one is True else one) in given}
+    return {
+        n for n, alias in aliases.items() if (n if alias is True else alias) in given
+    }
 
 
 def oddity(pipeline: Pipeline) -> str | None:
@@ -182,7 +187,7 @@ def transforms_metadata(estimator: Any, names: Iterable[str]) -> bool:
 
 
 def full_name(step: Any) -> str:
-    """Return the package and the name of a step's class, which no subclass has."""
+    """Return a step's class as "package.Class", which a subclass does not match."""
     return f"{type(step).__module__.partition('.')[0]}.{type(step).__name__}"
 
 
@@ -215,7 +220,7 @@ def has_callbacks(estimator: Any) -> bool:
 def configured_copy(unfitted: Any, params: Params) -> Any:
     """Return what `configured` would for an estimator that is itself a fresh clone.
 
-    Where all is numbers and words, that needs no look at the constructor's signature.
+    If all parameters are plain values, a shallow copy spares the cost of `clone`.
     """
     model = _plain_copy(unfitted, params)
     return configured(unfitted, params) if model is None else model

@@ -1,6 +1,7 @@
 """Decide what each candidate shares with which others, and in which order a grid runs.
 
-This runs in the calling process, where a choice is known by its identity.
+This runs in the calling process, where the objects in a search space can be told apart
+by their `id`.
 """
 
 import math
@@ -38,15 +39,16 @@ from skbayes._fitting.task import Plan, Sharing
 from skbayes._space.space import Point, Space, key_of
 from skbayes._typing import Params
 
-N_EXPECTED = 20  # candidates that reach a fold, where a model chooses them
-MAX_SUBSPACES_READ = 64  # to see whether a work can come up again
+# A guess at how many candidates reach a fold when the surrogate model proposes them.
+N_EXPECTED = 20
+MAX_SUBSPACES_READ = 64  # to see whether shared work can come up again
 
 
 @dataclass
 class _SharedKeys:
     """The keys of all that one candidate could share."""
 
-    point: Point  # which keeps the identities of its choices from being used again
+    point: Point  # kept alive, so that the `id`s of its values are not reused
     cuts: dict[int, int] = field(default_factory=dict)  # by the number of steps before
     first_holder: int | None = None
     holder: int | None = None  # this and the following are of the last step
@@ -79,10 +81,11 @@ class Planner:
         self.refusals: Counter[str] = Counter()
         self._by_point: dict[Hashable, _SharedKeys] = {}
         self._keys: dict[Hashable, int] = {}
-        self._deciding: list[Params] = []  # for each key, the parameters that it is of
+        self._deciding: list[Params] = []  # for each key, the parameters that decide it
         self._n_seen: Counter[int] = Counter()
         self._n_expected: dict[int, float] = {}
-        self._largest: Counter[int] = Counter()  # the size that any user of a key has
+        # The largest size that any consumer of a holder needs, by the holder's key.
+        self._largest: Counter[int] = Counter()
         self._readings: dict[int, tuple[str | None, bool]] = {}
         self._is_counted = self._is_ordered = self._is_sequential = False
         self._is_known = isinstance(estimator, Pipeline) or bool(adapter_for(estimator))
@@ -102,14 +105,15 @@ class Planner:
         """Return what is worth sharing for `point`, if anything is."""
         shared = self._keys_of(point)
         offered = [(cut, self._work(key)) for cut, key in shared.cuts.items()]
-        # An output is of no use if all of its users also share a later one.
+        # Do not cache a step's output if all of its consumers share a later output too.
         cuts = {
             cut: work
             for (cut, work), (_, later) in pairwise([*offered, (0, SharedWork(-1, 0))])
             if work.is_kept and work.n_consumers > later.n_consumers
         }
         first = self._kept_work(shared.first_holder)
-        # Likewise a first step's holder, if all of its users share that step's output.
+        # Nor cache a first step's holder if all of its consumers share the step's
+        # output.
         if first and first.n_consumers <= (offered[0][1].n_consumers if offered else 0):
             first = None
         last, same = self._sharing_of_last(point), self._kept_work(shared.same_model)
@@ -134,9 +138,10 @@ class Planner:
         holder, prepared = self._work(shared.holder), self._kept_work(shared.prepared)
         if not (shared.pays_alone or holder.is_kept or prepared):
             return None
-        # Unless the largest of a grid comes first, whichever does must build that size.
+        # If a grid's largest candidate may not run first, the one that does must build
+        # the holder at the largest size.
         is_out_of_order = self._keeps_turn(point) or not self._is_ordered
-        # Under a timeout, that could get a small candidate killed.
+        # Under a timeout, building the largest size could get a small candidate killed.
         builds_ahead = self._is_counted and not self._facts.has_timeout
         size = self._largest[holder.key] if builds_ahead and is_out_of_order else 0
         return Sharing(holder, prepared, size)
@@ -147,7 +152,7 @@ class Planner:
 
     @cached_property
     def _seed(self) -> int:
-        """Drawn only if it is needed, as other fits may follow the global generator."""
+        """The search's seed, drawn lazily since a draw moves the global generator."""
         return int(np.random.randint(2**31 - 1))
 
     def _gets_seed(self, shared: _SharedKeys) -> bool:
@@ -156,19 +161,20 @@ class Planner:
         return shared.lacks_seed and any(map(self._kept_work, keys))
 
     def shared_keys(self, point: Point) -> list[int]:
-        """Return the works that group `point` with others, the deepest last."""
+        """Return the keys of the work that `point` shares, the latest stage last."""
         if self._keeps_turn(point) or not (plan := self.plan(point)):
             return []
         works = [work for work in plan.all_works if work.is_kept]
         if plan.same_model and plan.last_step and plan.last_step.holder.is_kept:
-            works.pop()  # the same model lies within the holder
+            works.pop()  # drop `same_model`: group by the holder instead
         return [work.key for work in works]
 
     def order(self, grid: list[Point], is_sequential: bool) -> list[int]:
         """Return the rows of `grid` with those that share work next to each other.
 
-        If fits run one after another, no row passes one for which the order shows. That
-        one then finds the global generator, and all else, as in `GridSearchCV`.
+        If fits run one after another, no row is moved past a candidate whose place in
+        the order matters, such as one without a seed. That candidate then finds the
+        global generator, and any other state, as it would in `GridSearchCV`.
         """
         self._is_ordered, self._is_sequential = True, is_sequential
         first_rows: dict[int, int] = {}
@@ -194,7 +200,7 @@ class Planner:
         return SharedWork(key, max(self._n_expected[key], self._n_seen[key]))
 
     def _expected_users(self, params: Params) -> float:
-        """Guess how many of the candidates that a model chooses will have `params`."""
+        """Guess how many of the candidates from the surrogate will have `params`."""
         n_points, n_settings = 0.0, math.inf
         for axes in self._space.subspaces[:MAX_SUBSPACES_READ]:
             if all(
@@ -227,7 +233,9 @@ class Planner:
             return _SharedKeys(point)
         # A parameter matters from the first step that it sets.
         depths = {
-            name: next((i for i, one in enumerate(places) if one.is_set_by(name)), 0)
+            name: next(
+                (i for i, place in enumerate(places) if place.is_set_by(name)), 0
+            )
             for name in params
         }
         shared, repeats = _SharedKeys(point, depends_on_order=False), True
@@ -267,10 +275,10 @@ class Planner:
     def _read_last(
         self, shared: _SharedKeys, place: Place, repeats: bool, is_first: bool
     ) -> None:
-        """Add the keys of the last step, whose rows are the same if it `repeats`."""
+        """Add the last step's keys. `repeats` says if its input is deterministic."""
         step, facts = place.step, self._facts
         adapter = adapter_for(step, facts.n_features if is_first else None)
-        # One fit of a watched booster serves every size already.
+        # One fit of a monitored booster serves every size already.
         if self._is_monitored(shared.point) or (adapter and adapter.transforms):
             adapter = None
         if adapter is None or self._is_refused(refusal_of_adapter(adapter, facts)):
@@ -302,9 +310,9 @@ class Planner:
     def _key_of_last(
         self, kind: Hashable, point: Point, place: Place, own: Params | None
     ) -> int:
-        """Return the key of a work that the last step's `own` parameters decide.
+        """Return the key of the work that the last step's `own` parameters decide.
 
-        Without them, the work is this candidate's alone.
+        If `own` is None, the work is this candidate's alone.
         """
         if own is None:
             return self._key(kind, point.params)
@@ -320,7 +328,10 @@ class Planner:
     def _key(
         self, what: Hashable, deciding: Params, written: Params | None = None
     ) -> int:
-        """Return a work's key. `written` are the space's parameters that decide it."""
+        """Return the key of some shared work, which the `deciding` values identify.
+
+        `written` are those values as the search space names them, if that differs.
+        """
         identity = what, key_of(deciding)
         if identity not in self._keys:
             self._keys[identity] = len(self._deciding)

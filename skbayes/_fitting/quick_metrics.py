@@ -1,7 +1,8 @@
 """The commonest metrics without their checks, which take longer than a quick model.
 
-Each formula takes only arrays of which scikit-learn would say nothing, and returns None
-for any others. Its operations are scikit-learn's, so that the score has the same bits.
+Each formula takes only arrays for which scikit-learn would neither warn nor raise, and
+returns None for any others. Its operations are scikit-learn's, so that the score has
+the same bits.
 """
 
 import time
@@ -128,7 +129,7 @@ def _has_one_target(model: Any) -> bool:
 
 @cache
 def _seconds_saved(metric: Any) -> float | None:
-    """Return the time of a metric's checks, or None if the formula is not its own."""
+    """Return the time of a metric's checks, or None if our formula disagrees."""
     y, predicted = np.random.default_rng(0).normal(size=(2, 300))
     if metric is metrics.accuracy_score:
         y, predicted = y > 0, predicted > 0

@@ -18,7 +18,7 @@ from skbayes._fitting.pipelines import Place
 _SEED_NAMES = {"random_state", "random_seed", "seed", "rng"}
 _GENERATORS = (np.random.RandomState, np.random.Generator, random.Random)
 _RANDOM_WORDS = {"random", "default_rng", "RandomState", "Random", "urandom"}
-# All that these draw without a seed comes from NumPy's global generator.
+# Without a seed, these packages draw only from NumPy's global generator.
 _KNOWN_PACKAGES = {"builtins", "abc", "numpy", "scipy", "sklearn", "pandas", "polars"}
 
 
@@ -42,7 +42,7 @@ def depends_on_order(step: Any) -> bool:
     return (
         any(getattr(part, "random_state", 0) is None for part in parts)
         or any("random_state" in _variables(function) for function in functions)
-        or any(any(_foreign_functions(one)) for one in code)
+        or any(any(_foreign_functions(definition)) for definition in code)
     )
 
 
@@ -75,7 +75,7 @@ def how_to_seed(places: Iterable[Place]) -> str:
             owner = place.prefix + name.removesuffix(leaf := name.rpartition("__")[2])
             if leaf in _SEED_NAMES and seed is None:
                 names.append(owner + leaf)
-            elif leaf in _SEED_NAMES and isinstance(seed, str):  # it has moved
+            elif leaf in _SEED_NAMES and isinstance(seed, str):  # "deprecated"
                 names.append(f"{owner}cv to a seeded splitter")
     return f" (set {' and '.join(names)})" if names else ""
 
@@ -90,17 +90,19 @@ def _foreign_functions(part: Any) -> Iterator[FunctionType]:
     for owner in part.__mro__ if isinstance(part, type) else [part]:
         if (package_of(owner) or "builtins") not in _KNOWN_PACKAGES:
             members = vars(owner).values() if isinstance(owner, type) else [owner]
-            functions = (one for one in members if isinstance(one, FunctionType))
+            functions = (
+                member for member in members if isinstance(member, FunctionType)
+            )
             yield from filter(inspect.isfunction, map(inspect.unwrap, functions))
 
 
 def _names(code: CodeType) -> set[str]:
-    inner = (one for one in code.co_consts if isinstance(one, CodeType))
+    inner = (const for const in code.co_consts if isinstance(const, CodeType))
     return set(code.co_names).union(*map(_names, inner))
 
 
 def _outer_values(function: FunctionType) -> Iterator[Any]:
-    """Yield what a function reads that outlives a call."""
+    """Yield the globals, defaults and closure values that a function can read."""
     yield from map(function.__globals__.get, _names(function.__code__))
     yield from function.__defaults__ or ()
     yield from captured(function)

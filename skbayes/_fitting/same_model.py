@@ -1,4 +1,4 @@
-"""The fit of one candidate, for all others that come to the same model on its fold."""
+"""Reuse a candidate's fit for others that would give the same model on its fold."""
 
 from typing import Any, NamedTuple
 

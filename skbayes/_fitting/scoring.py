@@ -1,7 +1,8 @@
 """Score one side of a fold with `GridSearchCV`'s checks, and keep its predictions.
 
-Their arrays have their methods' names, and "classes" labels their columns. Several
-outputs give "predict_proba.0" and so on. None holds objects, so none needs a pickle.
+Each array of predictions is named after its method, and "classes" labels the columns.
+Several outputs give "predict_proba.0" and so on. No array holds objects, so none needs
+a pickle.
 """
 
 import copy
@@ -29,9 +30,9 @@ METHODS = ("predict", "predict_proba", "decision_function")
 
 
 class Predictor:
-    """Notes what a `model` tells the scorer of some `rows`, and asks for the rest.
+    """Records a `model`'s predictions of `rows` for the scorer, and adds other kinds.
 
-    It listens at a pipeline's last step, so that the rows pass the others only once.
+    It wraps the last step's methods, so the rows pass the earlier steps only once.
     A scorer that may do more than predict gets the model untouched.
     """
 
@@ -83,7 +84,7 @@ class Predictor:
                 self._answers[name] = method(*arguments)
             return copy.deepcopy(self._answers[name])
 
-        @wraps(method)  # a scorer tells by the name what it is given
+        @wraps(method)  # scikit-learn's scorers read the method's name
         def noted(*arguments: Any, **keywords: Any) -> Any:
             if self._given is not None or not arguments:  # the step is calling itself
                 return answer(*arguments, **keywords)
@@ -100,7 +101,7 @@ class Predictor:
 
 def _as_arrays(name: str, answer: Any) -> Arrays:
     if isinstance(answer, list) and name != "predict" and np.ndim(answer[0]):
-        parts = (_as_arrays(f"{name}.{n}", one) for n, one in enumerate(answer))
+        parts = (_as_arrays(f"{name}.{n}", output) for n, output in enumerate(answer))
         return {key: array for part in parts for key, array in part.items()}
     array = answer.toarray() if sparse.issparse(answer) else np.asarray(answer)
     if array.dtype == object:  # such as pandas' strings
@@ -183,7 +184,9 @@ def traceback_of(error: Exception) -> str:
     """Return a traceback without our frames, so that sharing work does not show."""
     report = TracebackException.from_exception(error)
     ours = os.path.dirname(__file__)
-    report.stack[:] = [one for one in report.stack if not one.filename.startswith(ours)]
+    report.stack[:] = [
+        frame for frame in report.stack if not frame.filename.startswith(ours)
+    ]
     return "".join(report.format())
 
 

@@ -1,4 +1,7 @@
-"""The cache, the warnings and the times of any step that is taken from a holder."""
+"""Fit a step through its adapter, and handle the cache, the warnings and the times.
+
+A holder is a fit that contains other candidates' models, such as the largest forest.
+"""
 
 import time
 from typing import Any
@@ -16,7 +19,7 @@ from skbayes._thread_warnings import noted_warnings
 
 
 class SharedFit(StandIn):
-    """Has a step's adapter take it from what earlier candidates have left."""
+    """Fits a step through its adapter, reusing the work of earlier candidates."""
 
     def __init__(self, step: Any, sharing: Sharing, cache_use: CacheUse) -> None:
         self.step, self._sharing, self._cache_use = step, sharing, cache_use
@@ -39,7 +42,8 @@ class SharedFit(StandIn):
         def fit_transform(X: Any, y: Any = None, **params: Any) -> Any:
             del self.step.fit_transform
             generators, found = global_state(), self._submodel(X, y, params)
-            if global_state() != generators:  # a tokeniser of the user's has drawn
+            # If the user's tokeniser drew random numbers, drop the cached counts.
+            if global_state() != generators:
                 self._cache_use.cache.take(self._sharing.holder)
             return found.output if found else self.step.fit_transform(X, y, **params)
 
@@ -92,7 +96,7 @@ class SharedFit(StandIn):
         return found
 
     def _take(self, work: SharedWork | None, is_shared: bool) -> tuple[Any, int]:
-        """Return what is kept of a work, or None, with its bytes."""
+        """Take the value of `work` and its bytes from the cache, or else (None, 0)."""
         return (work and is_shared and self._cache_use.cache.take(work)) or (None, 0)
 
     def _keep(
@@ -116,7 +120,8 @@ class SharedFit(StandIn):
         if adapter.keeps_rows and self._cache_use.rows_may_change:
             return "keeps rows that an earlier step may overwrite"
         is_random = self._sharing.holder.is_kept and adapter.lacks_seed(len(y))
-        return "has no seed" if is_random else None  # as only after a sampler
+        # This happens only if a sampler has changed the number of rows since planning.
+        return "has no seed" if is_random else None
 
 
 class _Account:

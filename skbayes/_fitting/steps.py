@@ -30,8 +30,8 @@ from skbayes._fitting.task import Plan
 from skbayes._thread_warnings import noted_warnings, show_warnings
 from skbayes._typing import Params
 
-# A checksum is read twice by the first user and once by each other. Up to this share
-# of the steps' own time, that pays from the second user on.
+# The first consumer computes an output's checksum twice, and each later one once. If a
+# checksum takes at most this share of the steps' time, two consumers already gain.
 MAX_CHECKSUM_SHARE = 1 / 3
 
 
@@ -52,7 +52,7 @@ class StepOutput:
     steps: Params  # as they were fitted, by their names in the pipeline
 
     def with_own_sparse_tables(self) -> "StepOutput":
-        """Return it with copies of sparse matrices, which their readers may sort."""
+        """Return the output with its sparse tables copied, as a step may sort them."""
         own = [copy.deepcopy(X) if sparse.issparse(X) else X for X in self.tables]
         return replace(self, tables=own)
 
@@ -96,7 +96,8 @@ def reaching_last_step(model: Any, rows: Any) -> Any:
 class FirstSteps:
     """The steps of one fit that come before its last cut.
 
-    `X` and `y` have passed `n_fitted` steps, and the rows in `scored` `n_applied`.
+    A cut is a number of first steps whose output may be cached.
+    `X` and `y` have passed `n_fitted` steps, and `scored` has passed `n_applied`.
     """
 
     def __init__(self, estimator: Any, plan: Plan, cache_use: CacheUse) -> None:
@@ -207,8 +208,8 @@ class FirstSteps:
         used = StepOutput(
             [self.X, *self.scored],
             y,
-            [one.checksum for one in contents],
-            step_bytes + sum(one.nbytes for one in contents),
+            [content.checksum for content in contents],
+            step_bytes + sum(content.nbytes for content in contents),
             {
                 **cache_use.saved,
                 "fit_time": cache_use.saved["fit_time"] + now - self._started,

@@ -10,7 +10,11 @@ from skbayes._typing import Params
 
 @dataclass(frozen=True)
 class Sharing:
-    """The works of a step that has an adapter: its holder, and any prepared input."""
+    """The shared work of a step with an adapter: its holder, and any prepared input.
+
+    A holder is a fit that contains other candidates' models, such as the largest
+    forest. A prepared input, such as binned rows, serves several holders.
+    """
 
     holder: SharedWork
     prepared: SharedWork | None = None
@@ -25,7 +29,7 @@ class Sharing:
 class Plan:
     """What a candidate shares.
 
-    `cuts` has a work for each number of first steps whose output is worth keeping.
+    `cuts` has the outputs that are worth caching, by the number of steps before each.
     `first_step` and `last_step` say what the adapters of those steps share.
     Candidates of one `same_model` differ only in what may have no effect.
     """
@@ -37,11 +41,11 @@ class Plan:
     same_model: SharedWork | None = None
     seed: int | None = None  # of the search, for a last step that has none
     spared: Params = field(default_factory=dict)  # settings that skip unread work
-    spared_factor: float = 1.0  # by which that work would lengthen the fit
+    spared_factor: float = 1.0  # how many times longer the fit is without `spared`
 
     @property
     def all_works(self) -> list[SharedWork]:
-        """The works in the order in which a fit comes to them."""
+        """All shared work, in the order in which a fit comes to it."""
         first = self.first_step.holder if self.first_step else None
         last = self.last_step.works[::-1] if self.last_step else ()
         return list(filter(None, [first, *self.cuts.values(), *last, self.same_model]))
@@ -55,17 +59,19 @@ class Plan:
 
 @dataclass(frozen=True)
 class Monitor:
-    """How to watch one fit. `metric` is the one to follow, or else the first.
+    """How to monitor a booster's fit, which is scored after each of `sizes` rounds.
 
-    It ends when its own patience has run out, with a `margin`, and has `at_least` the
-    rounds that the candidate's other folds call for.
+    `metric` is the metric to follow, or None for the first. The fit ends once its
+    `patience` and `margin` have run out (see `patience.n_needed`), but not before
+    `at_least` rounds, which the candidate's other folds need.
     """
 
     sizes: list[int]
     patience: int
     margin: float
     metric: str | None
-    follows_loss: bool  # which falls while a metric of labels may still be level
+    # Whether to follow the log loss too, which can fall while accuracy is still level.
+    follows_loss: bool
     at_least: int
 
 
