@@ -18,7 +18,7 @@ INTRODUCTION = """\
 
 <!-- Written by docs/generate_api.py. Edit the docstrings, and run it again. -->
 
-This page lists every public name, as `help()` describes it.
+This page lists every public name, as `help()` describes it, which adds the types.
 `BayesSearchCV` also inherits `predict`, `score` and the other methods of
 `GridSearchCV`. [The method](method.md) explains terms such as acquisition and kernel.\
 """
@@ -67,6 +67,11 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join([first, "|---" * len(header) + "|", *rest])
 
 
+def row_of(names: str, kind: str, meaning: str) -> list[str]:
+    """Return an entry's cells. Its type is shown only where that lists the choices."""
+    return [f"`{names}`", f"{kind}. {meaning}" if kind.startswith("{") else meaning]
+
+
 def arguments(
     name: str, item: Any, described: list[Entry], seen: dict[Entry, str]
 ) -> Iterator[str]:
@@ -104,11 +109,11 @@ def arguments(
     rows, repeated = [], defaultdict(list)
     for entry in described:
         if seen.setdefault(entry, name) == name:
-            rows.append([f"`{entry[0]}`", *entry[1:]])
+            rows.append(row_of(*entry))
         else:
             repeated[seen[entry]].append(f"`{entry[0]}`")
     if rows:
-        yield table(["Argument", "Type", "Meaning"], rows)
+        yield table(["Argument", "Meaning"], rows)
     for first, names in repeated.items():
         yield f"As in `{first}`: {', '.join(names)}."
 
@@ -116,33 +121,31 @@ def arguments(
 def describe(name: str, item: Any, seen: dict[Entry, str]) -> Iterator[str]:
     opening, *rest = HEADING.split(inspect.getdoc(item) or "")
     sections = dict(zip(rest[::2], rest[1::2], strict=True))
-    yield from prose(opening)
+    for paragraph in prose(opening):
+        first = seen.setdefault((paragraph, "", ""), name)
+        yield paragraph if first == name else f"See `{first}`."
     if "Parameters" in sections or inspect.isfunction(item):
         yield from arguments(name, item, entries(sections.pop("Parameters", "")), seen)
     for heading, section in sections.items():
         if heading == "Attributes":
-            rows = [[f"`{names}`", *others] for names, *others in entries(section)]
-            yield table(["Attribute", "Type", "Meaning"], rows)
+            rows = [row_of(*entry) for entry in entries(section)]
+            yield table(["Attribute", "Meaning"], rows)
         elif heading != "Examples":  # the guide has better ones
             for names, kind, meaning in entries(section):
+                if seen.setdefault((names, kind, meaning), name) != name:
+                    continue  # every plot returns the same
                 yield f"**{heading}** `{kind or names}`. {meaning}"
 
 
 def blocks() -> Iterator[str]:
     seen: dict[Entry, str] = {}  # with the first function that has each argument
     yield INTRODUCTION
-    yield "\n".join(
-        f"- {title}: "
-        + ", ".join(
-            f"[`{name}`](#{(module.__name__ + name).replace('.', '').lower()})"
-            for name in names
-        )
-        for title, (module, names) in GROUPS.items()
-    )
     for title, (module, names) in GROUPS.items():
         yield f"## {title}"
         if module is not skbayes:
-            yield from prose(inspect.getdoc(module) or "")
+            # What is set in columns there is a glossary for readers of the source.
+            paragraphs = prose(inspect.getdoc(module) or "")
+            yield from (text for text in paragraphs if not text.startswith("```"))
         for name in names:
             item = getattr(module, name)
             yield f"### `{module.__name__}.{name}`"

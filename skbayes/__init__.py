@@ -10,6 +10,8 @@ from skbayes._search.report.checkpoints import read_checkpoint
 from skbayes._search.report.winner import BoundWarning
 from skbayes._space.dimensions import Categorical, Integer, Real
 
+__version__ = "0.2.0"
+
 __all__ = [
     "BayesSearchCV",
     "BoundWarning",

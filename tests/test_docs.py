@@ -17,6 +17,7 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+import skbayes
 from skbayes import BayesSearchCV
 
 ROOT = Path(__file__).parents[1]
@@ -109,3 +110,21 @@ def test_the_api_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "generate_api.py"))
     page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     assert script["page"]() == page, "Run python docs/generate_api.py"
+
+
+def test_the_changelog_opens_with_this_version():
+    changelog = (ROOT / "docs/changelog.md").read_text(encoding="utf-8")
+    assert re.findall(r"^## (.*)", changelog, re.MULTILINE)[0] == skbayes.__version__
+
+
+def test_the_architecture_names_only_what_exists():
+    page = (ROOT / "docs/reference/architecture.md").read_text(encoding="utf-8")
+    files = list((ROOT / "skbayes").rglob("*.py"))
+    source = "".join(file.read_text(encoding="utf-8") for file in files)
+    names = re.findall(r"`([A-Z]\w+)", page)
+    assert (
+        names
+        and [name for name in names if not re.search(rf"\b{name}\b", source)] == []
+    )
+    paths = re.findall(r"`(_\w+/[\w/]+\.py)`", page)
+    assert paths and all((ROOT / "skbayes" / path).exists() for path in paths)

@@ -110,7 +110,7 @@ def test_plots_see_the_optimizer_through_its_view():
     taken = {
         parts[-1] for names in plotting for parts in names if "_optimizer" in parts
     }
-    assert taken == {"ModelView", "Optimizer", "Trial"}
+    assert taken == {"ModelView", "PARTIAL", "Optimizer", "Trial"}
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,11 @@ def test_plots_see_the_optimizer_through_its_view():
             acquisition,
             "ExpectedImprovement LowerConfidenceBound ProbabilityOfImprovement",
         ),
-        (plots, "plot_convergence plot_evaluations plot_importance plot_surrogate"),
+        (
+            plots,
+            "plot_convergence plot_evaluations plot_front plot_importance plot_scores "
+            "plot_surrogate",
+        ),
     ],
 )
 def test_exports(module, names):

@@ -18,7 +18,8 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { job: oldest, python: "3.10" }
+          - job: ${{ github.event_name == 'schedule' && 'oldest-all' || 'oldest' }}
+            python: "3.10"
           - job: ${{ github.event_name == 'schedule' && 'prerelease' || 'newest' }}
             python: "3.13"
     steps:

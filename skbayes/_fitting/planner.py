@@ -196,10 +196,10 @@ class Planner:
         if self._is_counted:
             return SharedWork(key, self._n_seen[key], is_counted=True)
         if key not in self._n_expected:
-            self._n_expected[key] = self._expected_users(self._deciding[key])
+            self._n_expected[key] = self._expected_consumers(self._deciding[key])
         return SharedWork(key, max(self._n_expected[key], self._n_seen[key]))
 
-    def _expected_users(self, params: Params) -> float:
+    def _expected_consumers(self, params: Params) -> float:
         """Guess how many of the candidates from the surrogate will have `params`."""
         n_points, n_settings = 0.0, math.inf
         for axes in self._space.subspaces[:MAX_SUBSPACES_READ]:

@@ -13,9 +13,10 @@ from scipy.spatial import KDTree
 from skbayes._gp.model import Model
 from skbayes._gp.warp import typical_gap
 from skbayes._optimizer.blas import one_blas_thread
-from skbayes._optimizer.history import History
+from skbayes._optimizer.history import History, Observation
 from skbayes._optimizer.plain_engine import PlainEngine
-from skbayes._optimizer.records import Prediction
+from skbayes._optimizer.records import Prediction, Trial
+from skbayes._optimizer.strategy import Method
 from skbayes._space.space import Space
 from skbayes._typing import Array, Params
 
@@ -94,6 +95,17 @@ class ModelView:
         # The rows, the best first and those that cannot win last.
         cannot_win = np.array([not trial.feasible for trial in self.trials])
         self.ranking = np.lexsort((engine.history.losses, cannot_win))
+
+    @classmethod
+    def of_trials(
+        cls, space: Space, trials: list[Trial], direction: str
+    ) -> "ModelView":
+        """Return the view of new models of some trials, such as a stored run's."""
+        engine = PlainEngine(space, Method(direction, random_state=0), 1)
+        for trial in trials:
+            observation = Observation(trial, trial.value, trial.seconds)
+            engine.tell(space.require(trial.params, "The run"), observation)
+        return cls(engine)
 
     def within(self, grids: list[Params]) -> "ModelView":
         """Return the view of new models, which know only the trials in some dicts."""

@@ -165,7 +165,7 @@ class SearchRun:
         return self.plan.description(", ".join(steps), "maximize") | {
             "scoring": scoring if is_named else getattr(scoring, "__name__", None),
             "objective": self._problem.followed,
-            "trade_off": self.config.trade_off,
+            **({"trade_off": self.config.trade_off} if self.config.trade_off else {}),
             "bounds": {
                 bound.column: [bound.low, bound.high] for bound in self.metrics.bounds
             },

@@ -10,11 +10,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from sklearn.utils import Bunch
 
-from skbayes._optimizer.history import Observation
 from skbayes._optimizer.optimizer import Optimizer
-from skbayes._optimizer.plain_engine import PlainEngine
 from skbayes._optimizer.records import PARTIAL, Trial
-from skbayes._optimizer.strategy import Method
 from skbayes._optimizer.view import ModelView
 from skbayes._search.estimator import BayesSearchCV
 from skbayes._space.space import key_of
@@ -113,12 +110,9 @@ def read_source(search: Any, needs_model: bool = False) -> Source:
 
 
 def _source_of_run(table: Table) -> Source:
-    engine = PlainEngine(table.space(), Method(table.direction, random_state=0), 1)
-    for trial in table.trials:
-        point = engine.space.require(trial.params, "The run")
-        engine.tell(point, Observation(trial, trial.value, trial.seconds))
+    models = ModelView.of_trials(table.space(), table.trials, table.direction)
     winner = None if table.winner is None else table.trials[table.winner].params
-    return Source(ModelView(engine), table.trials, table.title, winner)
+    return Source(models, table.trials, table.title, winner)
 
 
 def why_no_model(models: ModelView, needs_value: bool = True) -> str | None:
