@@ -73,8 +73,9 @@ def reuse_report(fits: list[Fit], refusals: Iterable[Any]) -> str:
     why = "; ".join(reason for reason, _ in reasons.most_common(3))
     if not counts:
         return f"No work was shared: {why or 'the candidates have none in common'}."
+    nouns = SHARED | {name: name for name in counts if name not in SHARED}
     shared = ", ".join(
-        f"{noun} in {counts[name]}" for name, noun in SHARED.items() if counts[name]
+        f"{noun} in {counts[name]}" for name, noun in nouns.items() if counts[name]
     )
     report = f"Shared work in {len(fits)} fits: {shared}."
     return f"{report} Not shared where {why}." if why else report
