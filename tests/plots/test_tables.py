@@ -85,7 +85,7 @@ def test_a_stored_run_of_a_function_is_drawn_but_has_no_model(tmp_path):
     minimize(lambda **p: p["x"], space, 5, checkpoint=tmp_path, random_state=0)
     (run,) = read_checkpoint(tmp_path)
     assert f"Best so far: {run.best_score_:.5g}" in texts(plots.plot_convergence(run))
-    assert "_$^$" in texts(plots.plot_scores(run))
+    assert "_$^$" in texts(plots.plot_scores(run, list(space)))
     with pytest.raises(TypeError, match="no model"):
         plots.plot_importance(run)
 
