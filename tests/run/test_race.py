@@ -42,7 +42,7 @@ def race_on(
     return Race(
         Stub(
             table=table,
-            problem=Stub(prunes=prunes),
+            problem=Stub(prunes=prunes, trade_off=None),
             required_rows=lambda: required_rows,
         ),
         Stub(tol=tol, n_iter_no_change=None),
