@@ -87,9 +87,8 @@ class Ridge(Adapter):
         moments = X.T @ (y - y_mean)[:, None]
         found = NormalEquations(model, seconds, X.T @ X, moments, X_mean, y_mean)
         if (layout := (X.flags.f_contiguous, X.shape[1])) not in _is_exact:
-            with noted_warnings(
-                [], shown=False
-            ):  # the plain fit has shown the warnings
+            # The plain fit has shown the same warnings.
+            with noted_warnings([], shown=False):
                 ours = found.solved(model.alpha)
             is_same = np.array_equal(ours.coef_, model.coef_)
             _is_exact[layout] = is_same and ours.intercept_ == model.intercept_

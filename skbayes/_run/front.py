@@ -49,6 +49,12 @@ def best_within(levels: Array, scores: Array, costs: Array) -> Array:
     return np.r_[-np.inf, scores[rows]][np.searchsorted(costs[rows], levels, "right")]
 
 
+def evenly_spread(front: Array, places: Array, n: int) -> Array:
+    """Return up to `n` rows of a `front`, ends included, by their `places` along it."""
+    levels = np.linspace(places[0], places[-1], n)
+    return front[np.unique(np.abs(places - levels[:, None]).argmin(axis=1))]
+
+
 class Steering:
     """Moves the bound on the cost, and shows the engine the results under a bound."""
 

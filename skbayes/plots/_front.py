@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator
 from sklearn.utils import Bunch
 
+from skbayes._run.front import evenly_spread
 from skbayes._search.estimator import BayesSearchCV
 from skbayes.plots._shared import extent, marks
 from skbayes.plots._shared.canvas import canvas_for, message
@@ -91,8 +92,7 @@ def _set_x(ax: Axes, column: str, values: np.ndarray) -> None:
 def _number(ax: Axes, x: np.ndarray, y: np.ndarray, front: np.ndarray) -> None:
     """Write the row number beside a few evenly spaced points of the front."""
     places = np.ravel(ax.xaxis.get_transform().transform(x[front]))
-    levels = np.linspace(places[0], places[-1], MAX_NUMBERED)
-    for row in front[np.unique(np.abs(places - levels[:, None]).argmin(axis=1))]:
+    for row in evenly_spread(front, places, MAX_NUMBERED):
         ax.annotate(
             str(row),
             (x[row], y[row]),

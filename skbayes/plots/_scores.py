@@ -52,7 +52,7 @@ def plot_scores(
         The figure that was drawn on.
     """
     table = read_table(search)
-    space, rows = table.space(), [trial.params for trial in table.trials]
+    space, rows = table.space(), table.params
     names = list(space.columns) if params is None else read_names(params, space.names)
     if params is not None and len(names) > 2:
         raise ValueError(f"params={params!r} names {len(names)}. Pass one or two.")
@@ -78,13 +78,12 @@ def plot_scores(
 
 def _places(table: Table, scales: list[Scale]) -> Array:
     """Return where each row lies, with a column for each scale."""
-    rows = [trial.params for trial in table.trials]
-    return np.transpose([scale.locate(rows) for scale in scales])
+    return np.transpose([scale.locate(table.params) for scale in scales])
 
 
 def _best_rows(table: Table, scales: list[Scale]) -> Array:
     """Return the best row at each place, in the order of the places."""
-    losses = table.values * (1 if table.direction == "minimize" else -1)
+    losses = table.sign * table.values
     places = _places(table, scales)
     rows = np.flatnonzero(np.isfinite(np.c_[losses, places]).all(axis=1))
     rows = rows[np.lexsort((table.is_estimate[rows], losses[rows]))]
@@ -143,12 +142,8 @@ def _draw_curve(
 def _draw_map(
     canvas: Canvas, table: Table, scales: list[Scale], rows: Array
 ) -> list[str]:
-    (ax,), values, is_estimate = (
-        canvas.panels,
-        table.values[rows],
-        table.is_estimate[rows],
-    )
-    sign = 1 if table.direction == "minimize" else -1
+    (ax,), sign = canvas.panels, table.sign
+    values, is_estimate = table.values[rows], table.is_estimate[rows]
     low, high = _colour_range(values, sign)
     colours = ScalarMappable(Normalize(low, high), extent.objective_colour_map(sign))
     ends = extent.open_ends(np.array([low, high]), values)

@@ -11,19 +11,19 @@ from scipy.optimize import OptimizeResult
 from sklearn.utils import Bunch
 
 from skbayes._optimizer.optimizer import Optimizer
-from skbayes._optimizer.records import PARTIAL, Trial
+from skbayes._optimizer.records import Trial
 from skbayes._optimizer.view import ModelView
 from skbayes._search.estimator import BayesSearchCV
 from skbayes._space.space import key_of
 from skbayes._typing import Array, Params
 from skbayes._validation import suggestion
-from skbayes.plots._shared.table import Table, is_run, read_table
+from skbayes.plots._shared.table import Table, WithTrials, is_run, read_table
 
 Search: TypeAlias = BayesSearchCV | Optimizer | OptimizeResult | Bunch
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(WithTrials):
     """A search to plot. It may have a trial outside the space, which `models` lack."""
 
     models: ModelView
@@ -31,18 +31,6 @@ class Source:
     objective_title: str = "Objective"
     winner: Params | None = None  # a search's `best_params_`
     own_settings: Params | None = None  # `get_params()` of a search's estimator
-
-    @property
-    def params(self) -> list[Params]:
-        return [trial.params for trial in self.trials]
-
-    @property
-    def values(self) -> Array:
-        return np.array([trial.value for trial in self.trials])
-
-    @property
-    def is_estimate(self) -> Array:
-        return np.array([trial.status in PARTIAL for trial in self.trials])
 
     @property
     def losses(self) -> Array:

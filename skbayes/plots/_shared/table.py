@@ -14,11 +14,29 @@ from skbayes._search.estimator import BayesSearchCV
 from skbayes._search.report.outcome import Outcome
 from skbayes._space.axes import identity
 from skbayes._space.space import Space
-from skbayes._typing import Array
+from skbayes._typing import Array, Params
+
+
+class WithTrials:
+    """The columns that a figure reads from its input's `trials`."""
+
+    trials: list[Trial]
+
+    @property
+    def params(self) -> list[Params]:
+        return [trial.params for trial in self.trials]
+
+    @property
+    def values(self) -> Array:
+        return np.array([trial.value for trial in self.trials])
+
+    @property
+    def is_estimate(self) -> Array:
+        return np.array([trial.status in PARTIAL for trial in self.trials])
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(WithTrials):
     """The `cv_results_` of a search or of a stored run, with a trial for each row.
 
     `metric` ends the names of the objective's columns, and `title` is for a reader.
@@ -34,12 +52,9 @@ class Table:
     front: Any = None
 
     @property
-    def values(self) -> Array:
-        return np.array([trial.value for trial in self.trials])
-
-    @property
-    def is_estimate(self) -> Array:
-        return np.array([trial.status in PARTIAL for trial in self.trials])
+    def sign(self) -> int:
+        """The factor that turns a value into a loss."""
+        return 1 if self.direction == "minimize" else -1
 
     def space(self) -> Space:
         """Return a space of the tried values, with a dict per set of parameters."""

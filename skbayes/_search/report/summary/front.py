@@ -1,7 +1,6 @@
 """A few points of the front, and the rows whose refit broke a limit."""
 
-import numpy as np
-
+from skbayes._run.front import evenly_spread
 from skbayes._search.report.outcome import Outcome
 from skbayes._search.report.summary.ranking import score_text
 from skbayes._text import cost_text, counted, shortened
@@ -11,13 +10,12 @@ MAX_POINTS = 5
 
 def points(outcome: Outcome) -> list[list[str]]:
     """Return a table of rows that are spread along the front, with both of its ends."""
-    column, front = outcome.trade_off, getattr(outcome.search, "front_", ())
-    if not (column and len(front)):
+    column = outcome.trade_off
+    if not (column and len(front := outcome.search.front_)):
         return []
-    costs, results = outcome.costs[front], outcome.results
-    levels = np.linspace(costs[0], costs[-1], MAX_POINTS)
-    nearest = np.unique(np.abs(costs - levels[:, None]).argmin(axis=1))
-    rows = front if len(front) <= MAX_POINTS else front[nearest]
+    rows, results = front, outcome.results
+    if len(front) > MAX_POINTS:
+        rows = evenly_spread(front, outcome.costs[front], MAX_POINTS)
     objective = outcome.notes["objective"]
     name = column.removeprefix("mean_").removeprefix("test_")
     header = f"{len(rows)} of {len(front)} in front_", name, objective
