@@ -70,6 +70,10 @@ class Fit:
         grown = [replace(measured, growth=growth) for measured in self.measurements]
         return replace(self, measurements=grown)
 
+    def lacks_costs(self, names: Sequence[str]) -> bool:
+        """Whether the fit has succeeded, but without measuring all of these costs."""
+        return self.status == "ok" and not {*names} <= {*self.final.costs}
+
     @property
     def has_lost_its_worker(self) -> bool:
         return self.status in ("timeout", "died")

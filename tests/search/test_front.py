@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import cross_val_predict, cross_val_score
 from sklearn.tree import DecisionTreeRegressor
 
 from skbayes import BayesSearchCV, Integer, Real, read_checkpoint
@@ -263,3 +263,15 @@ def test_the_reader_follows_the_latest_trade_off(tmp_path):
         (run,) = read_checkpoint(tmp_path)
         assert run.trade_off.endswith(trade_off)
         assert run.front_.tolist() == search.front_.tolist()
+
+
+def test_a_warm_start_has_predictions_for_rounds_that_the_refit_lowers():
+    model = GradientBoostingRegressor(max_depth=4, random_state=0)
+    space = {"n_estimators": Integer(1, 60), "learning_rate": [0.1]}
+    search = searched(model, space, cv=2, return_predictions=True)
+    rounds = search.best_params_["n_estimators"]
+    limit = {"mean_size": (None, search.cv_results_["mean_size"][0] + 100)}
+    search.set_params(metric_constraints=limit, warm_start=True).fit(X, Y)
+    assert search.best_params_["n_estimators"] < rounds
+    expected = cross_val_predict(search.best_estimator_, X, Y, cv=2)
+    assert search.out_of_fold().predict == pytest.approx(expected)

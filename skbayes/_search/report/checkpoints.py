@@ -23,7 +23,7 @@ from skbayes._run.table import Cell, ScoreTable
 from skbayes._search.checks.metrics import Bound, Goal, column_of_trade_off
 from skbayes._search.report.cv_results import ResultsTable
 from skbayes._search.report.result import SearchResult
-from skbayes._search.running.curves import MeanCurve
+from skbayes._search.running.curves import MeanCurve, row_fits_of
 from skbayes._space.read_off import ReadOff
 from skbayes._space.space import Point
 from skbayes._store.lines import Record, fit_in
@@ -121,12 +121,7 @@ class _StoredProblem(Problem):
         return dict(fits[0].final.constraints or known)
 
     def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
-        fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
-        if (read_off := candidate.traits.monitor) is None:
-            return super().row_fits(candidate, fits)
-        max_cost = candidate.entry.max_cost(self._goal.trade_off)
-        curve = MeanCurve(read_off, fits, self._goal, bool, max_cost)
-        return curve.row_fits(candidate.point.params, needs_predictions=False)
+        return row_fits_of(candidate, fits, self._goal)
 
 
 def _findings(parsed: Parsed) -> dict[str, Any]:
@@ -148,10 +143,7 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     goal, n_folds = Goal(objective, bounds, trade_off), len(folds or [None])
     # As in the run itself, a fit does not count if it lacks a cost that is needed.
     records = [
-        record
-        for record in records
-        if record["status"] != "ok"
-        or {*goal.costs} <= {*record["data"].get("costs", ())}
+        record for record in records if not fit_in(record).lacks_costs(goal.costs)
     ]
     candidates = _candidates(records, goal)
     for entry in (candidate.entry for candidate in candidates):
@@ -222,9 +214,8 @@ def _for_each_range(records: list[Record], goal: Goal) -> Iterable[Candidate]:
     """
     ends = {repr(record.get("read_off")): n for n, record in enumerate(records, 1)}
     found = (_candidate(records[:end], goal) for end in sorted(ends.values()))
-    row_fits = _StoredProblem(goal).row_fits
     return {
-        repr(row_fits(candidate, candidate.fits).params): candidate
+        repr(row_fits_of(candidate, candidate.fits, goal).params): candidate
         for candidate in found
     }.values()
 

@@ -14,7 +14,7 @@ from skbayes._run.settings import Budget
 from skbayes._scorers import asks_for_labels
 from skbayes._search.checks.metrics import Metrics
 from skbayes._search.config import SearchConfig
-from skbayes._search.running.curves import MeanCurve
+from skbayes._search.running.curves import MeanCurve, row_fits_of
 from skbayes._search.running.hooks import Hooks
 from skbayes._search.running.predictions import Allowance
 from skbayes._search.running.required_rows import RequiredRows
@@ -86,7 +86,7 @@ class CrossValidation(Problem):
             # In a race, any fit may be a candidate's last. The first candidate is the
             # exception, as it gets all folds at once.
             may_be_last = self._plan.races and number > 0
-            curve = self._mean_curve(candidate, candidate.fits)
+            curve = MeanCurve.of(candidate, candidate.fits, self._metrics, self._allows)
             scorer = self._metrics.objective_scorer(self.job.scoring.scorer)
             monitor = curve.monitor(
                 fold, self.followed, asks_for_labels(scorer), may_be_last
@@ -111,22 +111,9 @@ class CrossValidation(Problem):
         return task
 
     def row_fits(self, candidate: Candidate, fits: dict[int, Fit]) -> RowFits:
-        fits = {k: fit.with_growth(candidate.entry.growth) for k, fit in fits.items()}
-        if candidate.traits.monitor is None:
-            return super().row_fits(candidate, fits)
         is_whole = self.job.scoring.keeps_predictions and len(fits) == len(self._folds)
-        return self._mean_curve(candidate, fits).row_fits(
-            candidate.point.params, is_whole
-        )
-
-    def _mean_curve(self, candidate: Candidate, fits: dict[int, Fit]) -> MeanCurve:
-        params, monitor = candidate.point.params, candidate.traits.monitor
-        return MeanCurve(
-            monitor,
-            fits,
-            self._metrics,
-            allows=lambda rounds: self._allows(params | {monitor.name: rounds}),
-            max_cost=candidate.entry.max_cost(self.trade_off),
+        return row_fits_of(
+            candidate, fits, self._metrics, self._allows, needs_predictions=is_whole
         )
 
     def report(self, number: int, row_fits: RowFits) -> None:
@@ -163,8 +150,8 @@ def accepts(config: SearchConfig, costs: Sequence[str], fit: Fit) -> bool:
     lacks_predictions = config.return_predictions and all(
         measurement.predictions is None for measurement in fit.measurements
     )
-    lacks_costs = not all(name in fit.final.costs for name in costs)
-    return fit.status != "ok" or not (lacks_train or lacks_predictions or lacks_costs)
+    lacks_output = fit.status == "ok" and (lacks_train or lacks_predictions)
+    return not (lacks_output or fit.lacks_costs(costs))
 
 
 def prunes(

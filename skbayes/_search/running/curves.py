@@ -16,7 +16,7 @@ import numpy as np
 
 from skbayes._fitting.patience import n_needed
 from skbayes._fitting.task import Monitor
-from skbayes._run.problem import RowFits
+from skbayes._run.problem import Candidate, RowFits
 from skbayes._search.checks.metrics import Goal
 from skbayes._space.read_off import STEP, ReadOff
 from skbayes._typing import Params
@@ -32,6 +32,21 @@ GROWTH = 2  # multiplies the rounds while the mean curve's patience has not run 
 MAX_GAP = 1.3
 
 
+def row_fits_of(
+    candidate: Candidate,
+    fits: dict[int, Fit],
+    goal: Goal,
+    allows: Callable[[Params], bool] = lambda params: True,
+    needs_predictions: bool = False,
+) -> RowFits:
+    """Return the row that a candidate's `fits` make, for a booster at its rounds."""
+    fits = {fold: fit.with_growth(candidate.entry.growth) for fold, fit in fits.items()}
+    if candidate.traits.monitor is None:
+        return RowFits(candidate.point.params, fits)
+    curve = MeanCurve.of(candidate, fits, goal, allows)
+    return curve.row_fits(candidate.point.params, needs_predictions)
+
+
 @dataclass
 class MeanCurve:
     """The mean curve of a candidate's `fits`, at the sizes that `allows` accepts.
@@ -45,14 +60,31 @@ class MeanCurve:
     allows: Callable[[int], bool]
     max_cost: float = math.inf
 
+    @classmethod
+    def of(
+        cls,
+        candidate: Candidate,
+        fits: dict[int, Fit],
+        goal: Goal,
+        allows: Callable[[Params], bool],
+    ) -> "MeanCurve":
+        """Return a monitored candidate's curve. `allows` judges whole parameters."""
+        params, read_off = candidate.point.params, candidate.traits.monitor
+        return cls(
+            read_off,
+            fits,
+            goal,
+            allows=lambda rounds: allows(params | {read_off.name: rounds}),
+            max_cost=candidate.entry.max_cost(goal.trade_off),
+        )
+
     def row_fits(self, params: Params, needs_predictions: bool) -> RowFits:
         """Return the row of a candidate, and any folds that need more rounds."""
         size = self._best_size()
         fits = {fold: _at(fit, size) for fold, fit in self.fits.items()}
         short = self._short_folds()
-        # Fits from a warm start have predictions only at the size chosen back then.
         if needs_predictions and not short:
-            short = [fold for fold in self._curves if not fits[fold].final.predictions]
+            short = self._folds_without_predictions(size)
         params = params | self.read_off.settings | {self.read_off.name: size}
         return RowFits(params, fits, short, self._options(size))
 
@@ -169,6 +201,20 @@ class MeanCurve:
         scores = np.where(may_win, means[0], np.nan)
         is_best = np.isclose(scores, np.nanmax(scores), rtol=1e-13, atol=0)
         return self.sizes[is_best.argmax()]
+
+    def _folds_without_predictions(self, size: int) -> list[int]:
+        """Return the folds that lack predictions at a size that the row may end with.
+
+        Fits from a warm start have predictions only at the size chosen back then.
+        """
+        sizes = [size]
+        if self.metrics.cost_limits:  # a refit that breaks one lowers the rounds
+            sizes = [n for n in self.sizes if n <= size]
+        return [
+            fold
+            for fold in self._curves
+            if not all(_at(self.fits[fold], n).final.predictions for n in sizes)
+        ]
 
     def _short_folds(self) -> list[int]:
         """Return the folds that lack the next evaluation round the mean curve needs."""
