@@ -144,7 +144,7 @@ def _draw_map(
 ) -> list[str]:
     (ax,), sign = canvas.panels, table.sign
     values, is_estimate = table.values[rows], table.is_estimate[rows]
-    low, high = _colour_range(values, sign)
+    low, high = extent.colour_range(values, sign)
     colours = ScalarMappable(Normalize(low, high), extent.objective_colour_map(sign))
     ends = extent.open_ends(np.array([low, high]), values)
     canvas.colour_bar(colours, table.title, extend=ends)
@@ -180,14 +180,6 @@ def _draw_map(
     if max(shape) <= MAX_WRITTEN:
         _write_values(ax, np.c_[x, y], values, faces)
     return ["A blank cell has no score."] * bool(len(rows) < np.prod(shape))
-
-
-def _colour_range(values: Array, sign: int) -> tuple[float, float]:
-    """Return the values that get colours. A few very poor ones must not use them up."""
-    losses = np.sort(sign * values)
-    reach = 3 * (losses[len(losses) // 2] - losses[0]) or np.ptp(losses) or 1e-3
-    low, high = sorted(sign * np.array([losses[0], min(losses[-1], losses[0] + reach)]))
-    return (low, high) if low < high else (low - reach, high + reach)
 
 
 def _write_values(ax: Axes, places: Array, values: Array, faces: Array) -> None:

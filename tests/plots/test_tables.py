@@ -114,3 +114,23 @@ def test_one_column_and_all_columns_are_two_places():
     search = BayesSearchCV(TREE, {"max_features": [1, 2, 1.0]}, cv=2).fit(X, Y)
     drawn = points(plots.plot_scores(search).axes[0], "Test")[:, 1]
     assert sorted(drawn) == sorted(search.cv_results_["mean_test_score"])
+
+
+def test_a_very_poor_candidate_does_not_flatten_the_front():
+    def scoring(tree, X, y):
+        return -1000.0 if tree.max_depth == 5 else tree.max_depth / 10
+
+    grid = {"max_depth": [1, 2, 3, 4, 5]}
+    search = BayesSearchCV(TREE, grid, scoring=scoring, cv=2, trade_off="size")
+    figure = plots.plot_front(search.fit(X, Y))
+    assert figure.axes[0].get_ylim() == pytest.approx((0.1, 0.4), abs=0.02)
+    assert "Off the scale, as far as -1e+03" in texts(figure)
+
+
+def test_of_a_list_of_dicts_the_parameters_that_all_rows_have_are_drawn():
+    shared = {"min_samples_leaf": [1, 2], "criterion": ["gini", "entropy"]}
+    grid = [shared | {"max_depth": [1, 5]}, shared | {"max_leaf_nodes": [2, 20]}]
+    search = BayesSearchCV(TREE, grid, cv=2).fit(X, Y)
+    ax = plots.plot_scores(search).axes[0]
+    assert {ax.get_xlabel(), ax.get_ylabel()} == set(shared)
+    assert "8 rows lack" in caption(plots.plot_scores(search, "max_depth"))

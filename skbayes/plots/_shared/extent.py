@@ -67,6 +67,14 @@ def objective_colour_map(sign: float) -> str:
     return "viridis_r" if sign > 0 else "viridis"
 
 
+def colour_range(values: Array, sign: int) -> Interval:
+    """Return the scores that get colours. A few very poor ones must not use them up."""
+    losses = np.sort(sign * values)
+    reach = 3 * (losses[len(losses) // 2] - losses[0]) or np.ptp(losses) or 1e-3
+    low, high = sorted(sign * np.array([losses[0], min(losses[-1], losses[0] + reach)]))
+    return (low, high) if low < high else (low - reach, high + reach)
+
+
 def levels_of(values: Array, usual: Interval) -> Array:
     """Return round borders that cover the `usual` values."""
     is_usual = is_within(values, usual)
