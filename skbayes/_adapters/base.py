@@ -4,12 +4,14 @@ import copy
 import math
 import time
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from skbayes._typing import Params
 
 
-class Demand(NamedTuple):
+@dataclass(frozen=True)
+class Demand:
     """How many candidates want the same work. That is a guess unless `is_counted`."""
 
     n_consumers: float = 1

@@ -188,15 +188,12 @@ class Attempt:
         scores, errors = list[Any](), list[str]()
         score_time, saved = 0.0, self._saved()
         for model, side in subjects:
-            score, more = scoring.score(
-                model, side, predictor if side.is_test else None
-            )
-            scores.append(score)
-            errors += more
+            scored = scoring.score(model, side, predictor if side.is_test else None)
+            scores.append(scored.score)
+            errors += scored.errors
             if side.is_test:
                 score_time, saved = time.perf_counter() - started, self._saved()
-                if quick := scoring.quick_scorer(model, side):
-                    saved["score_time"] = saved.get("score_time", 0.0) + quick.saves
+                saved["score_time"] = saved.get("score_time", 0) + scored.seconds_saved
         for error in errors if self._task.warns else ():
             warnings.warn(
                 "Scoring failed. The score on this train-test partition for these "

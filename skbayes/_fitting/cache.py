@@ -14,19 +14,16 @@ from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakValueDictionary
 
+from skbayes._adapters.base import Demand
+
 ENTRY_BYTES = 1_000  # for the Python objects around a value
 
 
 @dataclass(frozen=True)
-class SharedWork:
-    """Something that several candidates would each compute on a fold.
+class SharedWork(Demand):
+    """Something that several candidates would each compute on a fold."""
 
-    `n_consumers` is the number of those candidates: exact if `is_counted`, or a guess.
-    """
-
-    key: int
-    n_consumers: float
-    is_counted: bool = False
+    key: int = field(kw_only=True)
 
     @property
     def is_kept(self) -> bool:

@@ -181,7 +181,7 @@ class _Reader:
         predictor = scoring.predictor(model, side)
         self.has_failed = True
         with suppress(Exception):
-            scores, errors = scoring.score(model, side, predictor)
+            scores, errors, _ = scoring.score(model, side, predictor)
             self.has_failed = bool(errors)
         seconds = self._seconds + time.perf_counter() - started
         self.predictions = predictor and predictor.arrays()

@@ -108,7 +108,9 @@ class Planner:
         # Do not cache a step's output if all of its consumers share a later output too.
         cuts = {
             cut: work
-            for (cut, work), (_, later) in pairwise([*offered, (0, SharedWork(-1, 0))])
+            for (cut, work), (_, later) in pairwise(
+                [*offered, (0, SharedWork(0, key=-1))]
+            )
             if work.is_kept and work.n_consumers > later.n_consumers
         }
         first = self._kept_work(shared.first_holder)
@@ -194,10 +196,10 @@ class Planner:
 
     def _work(self, key: int) -> SharedWork:
         if self._is_counted:
-            return SharedWork(key, self._n_seen[key], is_counted=True)
+            return SharedWork(self._n_seen[key], is_counted=True, key=key)
         if key not in self._n_expected:
             self._n_expected[key] = self._expected_consumers(self._deciding[key])
-        return SharedWork(key, max(self._n_expected[key], self._n_seen[key]))
+        return SharedWork(max(self._n_expected[key], self._n_seen[key]), key=key)
 
     def _expected_consumers(self, params: Params) -> float:
         """Guess how many of the candidates from the surrogate will have `params`."""

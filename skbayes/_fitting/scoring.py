@@ -20,7 +20,7 @@ from scipy import sparse
 from sklearn import get_config
 
 from skbayes._fitting.pipelines import last_place
-from skbayes._fitting.quick_metrics import QuickScorer, quick_scorer
+from skbayes._fitting.quick_metrics import quick_scorer
 from skbayes._scorers import named_scorers, only_predicts
 from skbayes._thread_warnings import noted_warnings
 from skbayes._typing import Params
@@ -118,6 +118,14 @@ class Side(NamedTuple):
     is_test: bool
 
 
+class Scored(NamedTuple):
+    """A `score` or a dict of them, and a traceback for each that is None."""
+
+    score: Any
+    errors: list[str]
+    seconds_saved: float = 0.0  # by a quick formula in place of the metric
+
+
 @dataclass(frozen=True)
 class Scoring:
     """How every fit of a search is scored."""
@@ -143,31 +151,28 @@ class Scoring:
             Predictor(model, side.rows, only_predicts(self.scorer)) if is_kept else None
         )
 
-    def quick_scorer(self, model: Any, side: Side) -> QuickScorer | None:
+    def score(self, model: Any, side: Side, predictor: Predictor | None) -> Scored:
+        """Score one side of a fold, by a quick formula if there is one."""
         is_plain = self.skips_checks and side.y is not None and not side.params
-        return quick_scorer(self.scorer, model) if is_plain else None
-
-    def score(
-        self, model: Any, side: Side, predictor: Predictor | None
-    ) -> tuple[Any, list[str]]:
-        """Return a score or a dict of them, and a traceback for each that is None."""
+        quick = quick_scorer(self.scorer, model) if is_plain else None
+        scorer, seconds_saved = (quick, quick.saves) if quick else (self.scorer, 0.0)
         y, has_several = () if side.y is None else (side.y,), named_scorers(self.scorer)
-        scorer = self.quick_scorer(model, side) or self.scorer
         try:
             with predictor.listening() if predictor else nullcontext():
                 scores = scorer(model, side.rows, *y, **side.params)
         except Exception as error:
             if has_several or self.error_score == "raise":
                 raise
-            return None, [traceback_of(error)]
+            return Scored(None, [traceback_of(error)])
         if not isinstance(scores, dict):
-            return _number(scores, self.scorer), []
+            return Scored(_number(scores, self.scorer), [], seconds_saved)
         # A scorer of several metrics gives the traceback in place of a failed score.
         errors = {n: s for n, s in scores.items() if has_several and isinstance(s, str)}
-        return {
+        numbers = {
             str(name): None if name in errors else _number(score, name)
             for name, score in scores.items()
-        }, list(errors.values())
+        }
+        return Scored(numbers, list(errors.values()))
 
 
 def measurement_of(scores: list[Any], **others: Any) -> Measurement:

@@ -69,8 +69,8 @@ class SharedFit(StandIn):
             holder=holder[0],
             prepared=prepared[0],
             size=sharing.largest_size * is_shared,
-            holder_demand=_demand_for(sharing.holder),
-            prepared_demand=_demand_for(sharing.prepared),
+            holder_demand=sharing.holder or Demand(),
+            prepared_demand=sharing.prepared or Demand(),
         )
         try:
             with noted_warnings([]) as warnings:
@@ -138,7 +138,3 @@ class _Account:
 
     def give_up(self, reason: str) -> None:
         self._cache_use.refuse(self._step, reason, self._holder.key)
-
-
-def _demand_for(work: SharedWork | None) -> Demand:
-    return Demand(work.n_consumers, work.is_counted) if work else Demand()

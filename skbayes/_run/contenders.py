@@ -1,5 +1,7 @@
 """Which waiting rows deserve more folds, and which folds, for `Race` and `Waves`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from skbayes._run.means import looks_better
@@ -13,6 +15,18 @@ REACH = 1.75
 GAIN = 0.5
 # Costs count as equal if they differ by less than this share of the range of costs.
 SAME_COST = 0.003
+
+
+class Chances(NamedTuple):
+    """Waiting `rows`, with the complete row that each must beat, or -1 for none.
+
+    `shortfalls` are how far each falls short of its rival's mean plus a gain, in the
+    row's own standard errors.
+    """
+
+    rows: Array
+    rivals: Array
+    shortfalls: Array
 
 
 def gain_that_matters(table: ScoreTable, tol: float) -> float:
@@ -39,12 +53,8 @@ def rivals_of(table: ScoreTable, rows: Array) -> Array:
     return np.where(is_no_dearer.any(axis=1), rivals[strongest], -1)
 
 
-def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
-    """Return the waiting rows, the likeliest to beat a rival by `gain` first.
-
-    Also return how far each row falls short of its rival's mean plus `gain`, in the
-    row's own standard errors.
-    """
+def by_chance(table: ScoreTable, gain: float) -> Chances:
+    """Return the waiting rows, the likeliest to beat a rival by `gain` first."""
     rows = np.flatnonzero((table.states == State.WAITING) & ~table.is_ruled_out)
     means, errors = table.estimates.means[rows], table.estimates.errors[rows]
     rivals = rivals_of(table, rows)
@@ -55,19 +65,16 @@ def by_chance(table: ScoreTable, gain: float) -> tuple[Array, Array]:
         shortfalls[bars >= np.nanmax(table.scores)] = np.inf  # as at an accuracy of 1
     shortfalls[rivals < 0] = -np.inf
     order = np.lexsort((-means, shortfalls, ~table.is_feasible[rows]))
-    return rows[order], shortfalls[order]
+    return Chances(rows[order], rivals[order], shortfalls[order])
 
 
 def contenders(table: ScoreTable, gain: float) -> Array:
     """Return the waiting rows that may yet beat a rival, the likeliest first."""
-    rows, shortfalls = by_chance(table, gain)
+    rows, rivals, shortfalls = by_chance(table, gain)
     if table.best is None:
         return rows
-    rivals = rivals_of(table, rows)
-    scores, best = (
-        table.scores[rows],
-        table.scores[np.where(rivals < 0, table.best, rivals)],
-    )
+    scores = table.scores[rows]
+    best = table.scores[np.where(rivals < 0, table.best, rivals)]
     may_win = shortfalls < REACH
     may_win |= looks_better(scores, table.estimates.means[rows], best)
     # Of rows that tie, the earliest wins. So keep the earliest row that comes before

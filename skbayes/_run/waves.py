@@ -71,7 +71,7 @@ class Waves(Policy):
         self._is_in_wave[:] = False
         self._is_in_wave[[cell.row for cell in wave]] = True
         if self._breadth.is_wide and not self._steps:
-            self._spare_rows = by_chance(self._table, self._gain)[0].tolist()
+            self._spare_rows = by_chance(self._table, self._gain).rows.tolist()
             self._spare_rows.sort(key=lambda row: not self._is_in_wave[row])
         return sorted(dict.fromkeys(wave), key=lambda cell: self._turns[cell.row])
 

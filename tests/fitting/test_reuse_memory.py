@@ -105,7 +105,7 @@ def test_a_worker_drops_its_cache_for_that_of_the_next_search():
 
 
 def test_the_least_recently_used_goes_first():
-    works = [SharedWork(key, 2) for key in range(4)]
+    works = [SharedWork(2, key=key) for key in range(4)]
     with Caches().lent(0, [], 25 * MB) as kept:
         assert all(kept.put(work, work.key, 10 * MB) for work in works[:2])
         assert kept.put(works[0], kept.take(works[0]), 10 * MB)
@@ -114,7 +114,7 @@ def test_the_least_recently_used_goes_first():
 
 
 def test_shared_work_is_dropped_after_its_last_consumer():
-    caches, work, sizes = Caches(), SharedWork(0, 2, is_counted=True), []
+    caches, work, sizes = Caches(), SharedWork(2, is_counted=True, key=0), []
     for _ in range(2):
         with caches.lent(0, [work], MB) as kept:
             kept.put(work, "value", 10)
@@ -123,7 +123,7 @@ def test_shared_work_is_dropped_after_its_last_consumer():
 
 
 def test_fits_that_run_at_once_have_a_cache_each_and_find_theirs_again():
-    caches, works = Caches(), [SharedWork(key, 2) for key in range(2)]
+    caches, works = Caches(), [SharedWork(2, key=key) for key in range(2)]
     with caches.lent(0, [], MB) as first, caches.lent(0, [], MB) as second:
         assert first.put(works[0], "a", 1) and second.put(works[1], "b", 1)
         assert second.take(works[0]) is None
