@@ -78,10 +78,12 @@ def test_the_table_and_the_best_are_the_searchs(options, tmp_path):
     assert len(pd.DataFrame(run.cv_results_)) == len(search.trials_)
 
 
-def test_rounds_that_were_read_off_are_the_searchs(tmp_path):
+@pytest.mark.parametrize("keeps", [False, True])
+def test_rounds_that_were_read_off_are_the_searchs(tmp_path, keeps):
     lightgbm = pytest.importorskip("lightgbm")
     model = lightgbm.LGBMClassifier(early_stopping_round=3, verbose=-1, n_jobs=1)
     options = {"checkpoint": tmp_path, "scoring": "neg_log_loss"}
+    options["return_predictions"] = keeps
     search = searcher(model, {"learning_rate": [0.2, 0.5]}, **options)
     search.fit(X_CLASSES, Y_CLASSES)
     (run,) = read_checkpoint(tmp_path)

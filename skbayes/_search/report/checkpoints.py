@@ -130,7 +130,7 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     progress = parsed.progress
     stale = set(run.get("stale", ()))
     records = [
-        record
+        record | {"predictions": None}  # in place of the name of their file
         for record in records
         if record.get("code", {}).get("digest") not in stale
     ]
