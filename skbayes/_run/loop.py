@@ -224,7 +224,8 @@ class Loop:
             settings.n_points,
         )
         first = [point.params for point in plan.listed[: plan.n_first]]
-        seed = None if settings.budget.is_large_grid else engine.seed
+        is_unseeded = engine.method.random_state is None
+        seed = None if settings.budget.is_large_grid or is_unseeded else engine.seed
         method = vars(engine.method) | {"random_state": seed}
         course = budget, first, method, engine.space.written, self._problem.goal
         return self._replay.sign(

@@ -67,9 +67,9 @@ class RunPlan:
             or limits_times
             or Strategy.of(engine.method.acquisition).reads_clock
         )
-        is_large_grid = is_whole_grid and settings.budget.is_large_grid
-        is_seeded = is_large_grid or engine.method.random_state is not None
-        in_waves = is_large_grid and prunes
+        # No model chooses the points of a whole grid, so it needs no seed.
+        is_seeded = is_whole_grid or engine.method.random_state is not None
+        in_waves = is_whole_grid and settings.budget.is_large_grid and prunes
         n_portfolio = len(engine.portfolio)
         return cls(
             listed=listed,

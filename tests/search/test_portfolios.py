@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
@@ -136,3 +137,17 @@ def test_an_untuned_estimator_that_breaks_the_rule_is_not_fitted():
 
     search = searched(TREES, param_constraint=rule)
     assert min(column(search, "min_samples_leaf")) > 1
+
+
+def test_the_summary_names_a_kind_that_has_no_default_space():
+    class Guess(ClassifierMixin, BaseEstimator):
+        def fit(self, X, y):
+            self.classes_ = np.unique(y)
+            return self
+
+        def predict(self, X):
+            return np.zeros(len(X), dtype=int)
+
+    space = {"model": [TREES, Guess()], "model__*": "auto"}
+    search = searched(Pipeline([("model", TREES)]), space, n_iter=3)
+    assert "Not tuned: Guess." in str(search.summary())

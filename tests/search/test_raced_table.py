@@ -1,17 +1,21 @@
 """A race keeps a clear winner, and what is read off its table rests on real fits."""
 
+import time
+
 import numpy as np
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
 from sklearn.datasets import load_wine, make_regression
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC, SVR
 from toys import fit_lines
 
-from skbayes import BayesSearchCV, Real
+from skbayes import BayesSearchCV, Integer, Real
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -159,6 +163,47 @@ def test_the_summary_gives_the_line_that_completes_the_table(options):
     assert {*search.cv_results_["param_a"]} == rows
     assert_allclose(search.cv_results_["mean_test_score"], true_means(search))
     assert "estimate" not in str(search.summary())
+
+
+def test_the_summarys_line_adds_no_row_where_rounds_were_read_off():
+    rows, y = make_regression(60, 3, noise=5, random_state=0)
+    space = {"n_estimators": Integer(2, 20), "learning_rate": [0.3, 0.01, 0.001]}
+    model = GradientBoostingRegressor(random_state=0)
+    search = BayesSearchCV(model, space, cv=3, random_state=0).fit(rows, y)
+    lines = str(search.summary()).splitlines()
+    (line,) = (line.strip() for line in lines if "set_params(" in line)
+    eval(f"search.{line}", {"search": search, "X": rows, "y": y})
+    assert [trial.status for trial in search.trials_] == ["ok"] * 3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_iter": "auto"},
+        {"param_constraint": lambda params: params["a"] < 0.9},
+        {"initial_params": [{"a": 1.0}]},
+    ],
+)
+def test_the_guides_line_completes_any_table_in_its_order(options):
+    search = BayesSearchCV(Scripted(hill), LINE, **options).fit(X)
+    params = search.cv_results_["params"]
+    search.set_params(warm_start=True, prune=False, n_iter=len(params)).fit(X)
+    assert search.cv_results_["params"] == params
+    assert_allclose(search.cv_results_["mean_test_score"], true_means(search))
+
+
+def test_a_small_raced_grid_repeats_without_a_seed():
+    def slow_at_random(a, fold):
+        time.sleep(0.004 * np.random.default_rng().random())
+        return luck(a, fold)
+
+    grid = {"a": np.linspace(0, 1, 30)}
+    search = BayesSearchCV(Scripted(slow_at_random), grid, prune=True)
+    alone = clone(search).fit(X).cv_results_
+    with parallel_config(backend="threading"):
+        together = search.set_params(n_jobs=3).fit(X).cv_results_
+    for key in ("n_folds", "mean_test_score"):
+        assert_array_equal(together[key], alone[key])
 
 
 def after_twenty(run):

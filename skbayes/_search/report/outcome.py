@@ -31,7 +31,7 @@ class Outcome(SearchResult):
         self.counts = Counter(trial.status for trial in self.trials)
         kinds = Kinds(self.space, search.estimator.get_params(deep=True))
         self.kinds = [kinds.of(trial.params) for trial in self.trials]
-        self.listed_kinds = kinds.listed
+        self.listed_kinds, self.model_parameters = kinds.listed, kinds.parameters
         self.winner: Any = getattr(search, "best_index_", self.best_of(self.rivals))
 
     @property

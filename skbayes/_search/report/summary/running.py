@@ -56,9 +56,11 @@ def estimated_means(outcome: Outcome) -> list[str]:
         said += f", of which the highest may be off by {2 * error:.2g}"
     changes = "warm_start=True, prune=False"
     # Advise an `n_iter` of just the candidates tried, and no `max_time`. Otherwise the
-    # next `fit` could go on to new candidates, or end before the last fold.
+    # next `fit` could go on to new candidates, or end before the last fold. Without
+    # pruning, a range of rounds that was read off is sampled, which adds candidates.
     stops_early = search.stop_reason_ == "callback" or search.n_iter_no_change
-    if search.n_iter == "auto" or search.max_time or stops_early:
+    may_add_rows = search.n_iter == "auto" or stops_early or outcome.notes["read_off"]
+    if may_add_rows or search.max_time:
         changes += f", n_iter={len(outcome.trials)}"
     if search.max_time:
         changes += ", max_time=None"
@@ -69,7 +71,7 @@ def estimated_means(outcome: Outcome) -> list[str]:
 
 
 def steps_left(outcome: Outcome) -> list[str]:
-    """Name the outermost steps of which a search with "auto" has tuned nothing."""
+    """Name the outermost steps and the kinds of which "auto" has tuned nothing."""
     written, searched = outcome.search.param_grid, outcome.space.names
     grids = written if isinstance(written, list) else [written]
     if not (isinstance(written, str) or any(map(wildcards_in, grids))):
@@ -83,8 +85,19 @@ def steps_left(outcome: Outcome) -> list[str]:
             n.startswith(path) or path.startswith(f"{n}__") for n in searched
         )
         left += [path] * (is_step and not is_tuned)
-    names = ", ".join(path.removesuffix("__") for path in left)
-    return [f"Not tuned: {names}."] if left else []
+    names = [path.removesuffix("__") for path in left] + _kinds_left(outcome)
+    return [f"Not tuned: {', '.join(names)}."] if names else []
+
+
+def _kinds_left(outcome: Outcome) -> list[str]:
+    """Return the kinds of model whose candidates set none of their parameters."""
+    paths = tuple(f"{name}__" for name in outcome.model_parameters)
+    tuned = {
+        kind
+        for kind, trial in zip(outcome.kinds, outcome.trials, strict=True)
+        if any(name.startswith(paths) for name in trial.params)
+    }
+    return [kind for kind in dict.fromkeys(outcome.kinds) if kind and kind not in tuned]
 
 
 def where_time_went(outcome: Outcome) -> list[str]:
