@@ -11,6 +11,7 @@ from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest
 from sklearn.tree import BaseDecisionTree
 
+from skbayes._adapters import booster_for
 from skbayes._defaults import limits
 from skbayes._defaults.rules import Setup
 from skbayes._defaults.samples import quietly
@@ -172,7 +173,9 @@ def _names_penalty(setup: Setup) -> bool:
 
 def runs_all_rounds(setup: Setup) -> bool:
     """Early stopping is off. With it on, the rounds are only a limit, and not tuned."""
-    patience = setup.get("early_stopping_rounds")
+    if booster := booster_for(setup.estimator):
+        return not booster.patiences
+    patience = setup.get("early_stopping_rounds")  # of a subclass, which has no adapter
     return not (isinstance(patience, Integral) and int(patience) > 0)
 
 

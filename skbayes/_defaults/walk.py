@@ -93,7 +93,8 @@ def _is_tuned(wrapper: Any, kind: type | None, member: Member, is_early: bool) -
     classes = type(wrapper).__mro__
     is_aside = any((base.__name__, member.name) in SIDE_MEMBERS for base in classes)
     selects = is_early and hasattr(member.estimator, "predict")
-    return not (is_aside or selects or hasattr(wrapper, "param_grid"))
+    searches = hasattr(wrapper, "param_grid") or hasattr(wrapper, "param_distributions")
+    return not (is_aside or selects or searches)
 
 
 def _listed_class(estimator: Any) -> type | None:

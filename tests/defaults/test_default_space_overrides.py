@@ -150,3 +150,18 @@ def test_a_range_ends_where_another_parameter_takes_over(
 
 def test_an_elastic_net_needs_its_ratio():
     assert space_for("SGDClassifier", {"l1_ratio": None})["penalty"] == ["l2", "l1"]
+
+
+@pytest.mark.parametrize(
+    ("params", "tunes_rounds"),
+    [({}, True), ({"od_wait": 30}, False), ({"od_type": "Iter"}, False)],
+)
+def test_catboosts_limit_on_rounds_stays_under_any_early_stopping(params, tunes_rounds):
+    assert ("iterations" in space_for("CatBoostRegressor", params)) is tunes_rounds
+
+
+@pytest.mark.parametrize("name", ["GridSearchCV", "RandomizedSearchCV"])
+def test_the_model_inside_a_search_is_left_to_that_search(name):
+    inner = SCIKIT_LEARN[name](SCIKIT_LEARN["SVR"](), {"C": [1, 2]})
+    with pytest.raises(ValueError, match="Write a space"):
+        default_space(inner, X, TARGET)
