@@ -87,7 +87,7 @@ class BayesSearchCV(GridSearchCV):
         Whether `cv_results_` has training scores.
     n_iter : int or "auto", default=None
         Candidates in all, failed ones included. None is all of a grid of up to 500
-        points, and else 50. With `max_time` it is no cap, but 50 failures without a
+        points, and else 50; with `max_time` it is no cap, but 50 failures without a
         success end the search. "auto" stops once nothing clearly better is likely, or
         at 200 without a `max_time`.
     max_time : float, default=None
@@ -101,7 +101,7 @@ class BayesSearchCV(GridSearchCV):
         to the spread of the best score over the folds.
     random_state : int, RandomState or Generator, default=None
         Pass an int for a search that repeats, as long as nothing reads the clock.
-        A grid without `n_iter` repeats without one.
+        A grid under the default budget needs none.
     acquisition : str or an object of `skbayes.acquisition`, default="auto"
         "expected-improvement", with or without the endings "-per-second" and "-plus";
         "probability-of-improvement"; or "lower-confidence-bound". "auto" is expected
@@ -134,8 +134,8 @@ class BayesSearchCV(GridSearchCV):
     prune : bool or "auto", default="auto"
         Whether to race the candidates: each gets more folds only while it may win.
         "auto" prunes under `max_time` or `n_iter="auto"`, and under `n_iter=None` in a
-        space of over 50 points. It does not if `refit` is a callable, or there are
-        several metrics and neither it nor `objective` names one.
+        space of over 50 points. It does not if `refit` is a callable, or if it and
+        `objective` leave open which of several metrics decides.
     reuse : bool, default=True
         Whether candidates share work that would come out the same: a pipeline's first
         steps, trees, neighbours, an SVM's matrix, or a whole fit. For that, a model
@@ -293,7 +293,7 @@ class BayesSearchCV(GridSearchCV):
     def fit(self, X: Any, y: Any = None, **params: Any) -> "BayesSearchCV":
         """Run the search, and refit the winner.
 
-        If Ctrl-C or an error ends the search, every finished fit stays readable in
+        If Ctrl-C or an error ends the search, finished candidates stay readable in
         `cv_results_`, the best so far is in `best_params_`, and nothing is refitted.
 
         Parameters

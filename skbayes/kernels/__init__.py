@@ -3,7 +3,7 @@
 Each works in a plain `GaussianProcessRegressor`. As the `kernel` of a search it gets
 one length scale for each parameter, a fitted amplitude and fitted noise.
 
-r  the sum over inputs of (|x - x'| / length_scale) ** 2, or ** p where there is a p
+Below, r sums (|x - x'| / length_scale)² over the inputs, with the power p if given.
 """
 
 from typing import Any

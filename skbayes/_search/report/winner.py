@@ -40,7 +40,7 @@ SHARE = re.compile(
 
 
 class BoundWarning(UserWarning):
-    """The best value lies at an end of a range, and scores still rise toward it."""
+    """The best value lies at an end of a log-scaled `Real`, where scores still rise."""
 
 
 def eligible_rows(
