@@ -101,7 +101,7 @@ class Adapter:
         return self.model.random_state is None
 
     def skip_fit(self) -> None:
-        """Leave the global generator as a fit that does not depend on it would."""
+        """Make the draws from NumPy's global generator that a skipped fit would."""
 
     def effective_params(self) -> Params:
         """Return the parameters that have an effect, each in one spelling."""

@@ -228,7 +228,7 @@ class _Stopper:
 
     def __init__(self, observer: Observer) -> None:
         self._observer, self._lowest = observer, math.inf
-        self.ends: list[float] = []  # the time of each round
+        self.ends: list[float] = []  # the clock's time at the end of each round
         self.last = observer.length_for(BLIND_GUESS)
 
     def after_iteration(self, info: Any) -> bool:

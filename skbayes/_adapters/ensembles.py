@@ -69,7 +69,7 @@ class Ensemble(Adapter, ABC):
 
     @property
     def patiences(self) -> dict[str, int]:
-        """The parameters that ask for early stopping, on rows passed to `fit`."""
+        """The parameters that ask for early stopping on a separate validation set."""
         return {}
 
     @property

@@ -81,7 +81,7 @@ class Forest(Ensemble, Tree):
 
     @property
     def _is_simple(self) -> bool:
-        """Whether its trees grow freely, in one thread, and stay as they grew."""
+        """Whether the forest has no monotonic constraint, no pruning and one thread."""
         model = self.model
         is_free = model.monotonic_cst is None
         return is_free and not model.ccp_alpha and model.n_jobs in (None, 1)
@@ -100,9 +100,9 @@ class Forest(Ensemble, Tree):
         if trees := vars(forest).pop("bare_trees", None):
             stump, forest.estimators_ = forest.estimators_[0], []
             forest.n_estimators, forest.max_depth = len(trees), self.model.max_depth
-            for (
-                tree
-            ) in trees:  # copy the arrays, as shared ones would shrink the pickle
+            # Copy the stump's arrays for each tree. Shared arrays are pickled once,
+            # which would make the measured size too small.
+            for tree in trees:
                 estimator = copy.copy(stump)
                 own = {n: copy.copy(v) for n, v in vars(stump).items() if n != "tree_"}
                 vars(estimator).update(own, tree_=tree, max_depth=forest.max_depth)
@@ -142,7 +142,7 @@ class Forest(Ensemble, Tree):
         return Submodel(model, seconds, trees, is_reused)
 
     def _check_key(self, training: Training) -> str:
-        """Return what decides how the builder grows trees, and what it saves."""
+        """Return a key for `_overheads`: fits with one key share one builder check."""
         # Of a setting that is a number, only its kind and whether it is 0 count.
         settings = {
             name: (type(value), not value) if isinstance(value, Real) else value

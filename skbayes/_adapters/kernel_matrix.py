@@ -117,7 +117,7 @@ def kernel_of(
 
 
 def _power(base: Array, degree: int) -> Array:
-    """Raise `base` to a power by squaring it, in place."""
+    """Return `base ** degree` by repeated squaring, which overwrites `base`."""
     result = np.ones_like(base)
     while degree > 0:
         degree, is_odd = divmod(degree, 2)

@@ -81,7 +81,7 @@ class Neighbours(Adapter):
 
     def submodel(self, training: Training) -> Submodel:
         X, y, holder = training.X, training.y, training.holder
-        # From half of the rows on, scikit-learn chooses another algorithm.
+        # Once `n_neighbors` is half of the rows, scikit-learn takes another algorithm.
         if sparse.issparse(X) or np.ndim(y) != 1 or self.size >= len(y) // 2:
             return self.plain(training)
         if not (is_reused := holder is not None and self.size < holder.n_found):

@@ -32,7 +32,8 @@ class SVM(Adapter):
     def refusal_of_holder(self, n_rows: int) -> str | None:
         if n_rows < MIN_ROWS:
             return NO_GAIN
-        # Rounding could show where the solver stops short, or has several optima.
+        # If the solver stops short or has several optima, the matrix's different
+        # rounding could change the model.
         model = self.model
         unusual = {
             "kernel": model.kernel not in _OF_THE_KERNEL,

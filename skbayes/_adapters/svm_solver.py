@@ -131,7 +131,8 @@ class MatrixSolver:
     def _share_computed(self, X: Array, y: Array) -> float:
         """Guess the share of the matrix that libsvm would compute, from two small fits.
 
-        Sizes cannot tell: on classes that lie apart, libsvm beats any matrix by far.
+        The shape of `X` does not tell: well separated classes have few support vectors,
+        and libsvm is then far quicker than any matrix.
         """
         step, n_rows = self._svm, max(len(X) // 16, 64)
         rows = np.random.default_rng(0).choice(len(X), n_rows, replace=False)

@@ -146,7 +146,7 @@ class SearchFacts:
     has_several_metrics: bool = False
     has_own_metric: bool = False
     reads_only_labels: bool = False  # whether nothing but `predict` is ever called
-    limits_times: bool = False  # whether `metric_constraints` has a bound on a time
+    limits_times: bool = False  # whether a time is bounded, or is the `trade_off`
     measures_costs: bool = False  # for which a fit needs all of its fitted steps
     has_timeout: bool = False
     shows_order: bool = False  # whether the user's metric, or `verbose`, sees each fit

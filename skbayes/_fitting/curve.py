@@ -68,7 +68,8 @@ class Curve(StandIn):
         self._troubles: list[int] = []
         self.measurements: list[Measurement] = []
         self._gains: list[tuple[float, float]] = []
-        self._started = started  # moved on by the time that scoring takes
+        # Each pause for scoring is added to this start, so that fit times omit it.
+        self._started = started
 
     def fit(self, X: Any, y: Any, **params: Any) -> None:
         self.step.set_params(**{self._booster.size_name: self._monitor.sizes[-1]})
@@ -175,7 +176,10 @@ class _Reader:
         return put_innermost(self._model, self._step), side
 
     def score(self, snapshot: Any, scoring: Scoring) -> tuple[Any, float]:
-        """Return the scores, with None for any that fails, and a plain fit's time."""
+        """Return the scores, with None for any that fails, and the score time.
+
+        The time includes predicting the earlier rounds, as a plain model's would.
+        """
         self._advance(snapshot)
         started, (model, side), scores = time.perf_counter(), self.subject(), None
         predictor = scoring.predictor(model, side)

@@ -51,7 +51,7 @@ class _SharedKeys:
     point: Point  # kept alive, so that the `id`s of its values are not reused
     cuts: dict[int, int] = field(default_factory=dict)  # by the number of steps before
     first_holder: int | None = None
-    holder: int | None = None  # this and the following are of the last step
+    holder: int | None = None  # the fields from here to `size` are the last step's
     prepared: int | None = None
     pays_alone: bool = False
     same_model: int | None = None

@@ -29,7 +29,8 @@ def _are_labels(y: Array, others: Array) -> bool:
     """Whether two arrays hold class labels of one kind."""
     kind, labels = y.dtype.kind, {*y.tolist(), *others.tolist()}
     are_labels = kind in "iubU" or all(type(label) is str for label in labels)
-    # With more labels, scikit-learn warns that they may be no classes.
+    # With more distinct labels than half the rows, scikit-learn warns that `y` may be
+    # a regression target.
     return kind == others.dtype.kind and are_labels and 2 * len(labels) <= len(y)
 
 
@@ -105,7 +106,7 @@ class QuickScorer(NamedTuple):
 
 
 def quick_scorer(scorer: Any, model: Any) -> QuickScorer | None:
-    """Return what scores a model of a known kind as `scorer` does, if there is one."""
+    """Return a quick equivalent of `scorer`, if the metric and model are known."""
     step = last_place(model).step
     if calls_score_method(scorer):
         method = getattr(getattr(step, "score", None), "__func__", None)

@@ -52,7 +52,8 @@ def _variables(function: Any) -> tuple[str, ...]:
 
 def may_draw_unseen(step: Any) -> bool:
     """Whether a step may draw numbers in a way that `global_state` would not show."""
-    # scikit-learn writes "deprecated" for a seed that has moved, as to a splitter.
+    # Ignore a seed of "deprecated": scikit-learn then takes the seed from elsewhere,
+    # such as the step's `cv` splitter.
     seeds = [s for s in _values_named(step, _SEED_NAMES) if not isinstance(s, str)]
     if not all(seed is None or isinstance(seed, Integral) for seed in seeds):
         return True

@@ -145,7 +145,7 @@ class Scoring:
         return only_predicts(self.scorer) and not is_routed
 
     def predictor(self, model: Any, side: Side) -> Predictor | None:
-        """Return what notes the predictions for a side, if those are kept."""
+        """Return a `Predictor` for a side, or None if its predictions are not kept."""
         is_kept = self.keeps_predictions and side.is_test
         return (
             Predictor(model, side.rows, only_predicts(self.scorer)) if is_kept else None
@@ -186,7 +186,7 @@ def measurement_of(scores: list[Any], **others: Any) -> Measurement:
 
 
 def traceback_of(error: Exception) -> str:
-    """Return a traceback without our frames, so that sharing work does not show."""
+    """Return a traceback without frames from `_fitting`, which vary with sharing."""
     report = TracebackException.from_exception(error)
     ours = os.path.dirname(__file__)
     report.stack[:] = [

@@ -31,7 +31,8 @@ class Plan:
 
     `cuts` has the outputs that are worth caching, by the number of steps before each.
     `first_step` and `last_step` say what the adapters of those steps share.
-    Candidates of one `same_model` differ only in what may have no effect.
+    Candidates with equal `same_model` differ only in parameters without effect, and in
+    limits, such as `max_depth`, that a fit may never reach.
     """
 
     facts: SearchFacts
@@ -40,7 +41,8 @@ class Plan:
     last_step: Sharing | None = None
     same_model: SharedWork | None = None
     seed: int | None = None  # of the search, for a last step that has none
-    spared: Params = field(default_factory=dict)  # settings that skip unread work
+    # Settings that skip work which no metric reads, such as an SVM's probabilities.
+    spared: Params = field(default_factory=dict)
     spared_factor: float = 1.0  # how many times longer the fit is without `spared`
 
     @property

@@ -44,7 +44,7 @@ def column_value(column: str, fits: Sequence[Measurement]) -> float:
 
 
 def column_of_trade_off(name: str | None, metrics: Sequence[str]) -> str | None:
-    """Return the column that `trade_off` names. A metric hides a cost of its name."""
+    """Return the column for `trade_off`. A metric wins over a cost of equal name."""
     if name in metrics:
         return f"mean_test_{name}"
     return f"mean_{name}" if name in BUILT_IN_COSTS else None

@@ -92,7 +92,7 @@ def could_help(kept: Kept, best: ByFold, other: ByFold) -> bool:
 
 
 def best_partners(kept: Kept, candidates: Sequence[ByFold], n: int) -> list[int]:
-    """Return `n` of the `candidates` that go best with the first, one after another."""
+    """Return the positions of up to `n` greedy picks to blend with `candidates[0]`."""
     vote_table, votes = _on_common_folds(kept, candidates)
     if vote_table is None:
         return []

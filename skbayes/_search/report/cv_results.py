@@ -60,7 +60,8 @@ class ResultsTable:
         params = [dict(sorted(c.trial.params.items())) for c in candidates]
         with noted_warnings([], shown=False) as self._warnings:
             self.results = format_results(search, params, n_folds, rows)
-        self._plain_means: dict[str, Array] = {}  # without estimates or broken folds
+        # The means before estimates are filled in and broken folds are left out.
+        self._plain_means: dict[str, Array] = {}
         for metric in names or [ONLY_METRIC]:
             self._mend(metric)
         for name in TIMES:

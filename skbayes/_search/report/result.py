@@ -19,7 +19,7 @@ class SearchResult:
     """A table of `cv_results_` with its trials, ranked by one `metric`.
 
     scores  (n_trials, n_folds)  in that metric, without the `broken_folds`
-    means   (n_trials,)          their means, which are NaN for a row that lacks any
+    means   (n_trials,)          their means, or NaN if even one score is not finite
     """
 
     results: dict[str, Any]

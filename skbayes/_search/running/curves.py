@@ -68,7 +68,7 @@ class MeanCurve:
         goal: Goal,
         allows: Callable[[Params], bool],
     ) -> "MeanCurve":
-        """Return a monitored candidate's curve. `allows` judges whole parameters."""
+        """Return a monitored candidate's curve. `allows` takes a parameter dict."""
         params, read_off = candidate.point.params, candidate.traits.monitor
         return cls(
             read_off,

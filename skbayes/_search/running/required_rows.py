@@ -57,7 +57,7 @@ class RequiredRows:
         self._goal, self._growth = goal, growth
 
     def __call__(self, ranked: Ranked) -> list[int]:
-        """Return the positions of the required rows in `ranked`, sorted best first."""
+        """Return the required rows' positions in `ranked`, which has the best first."""
         kinds = [candidate.traits.kind for candidate, _ in ranked]
         keys = [candidate.point.key for candidate, _ in ranked]
         untuned = (n for n, key in enumerate(keys) if key in self._untuned)

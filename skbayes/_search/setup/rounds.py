@@ -126,7 +126,7 @@ class Rounds:
         return None if found is None or found.name in point.params else found
 
     def completed(self, point: Point, is_untuned: bool = False) -> Point:
-        """Return a point as it is fitted: if it has rounds, without early stopping."""
+        """Return a point as it is fitted: early stopping is off if it sets rounds."""
         params, found = point.params, self._read_off(point)
         if found and is_untuned and not self._verdict_on(params).read_off:
             _, name, rounds = self._verdict_on(params).own_rounds

@@ -177,7 +177,10 @@ class StoredFits:
     def last_fit(
         self, replay: Replay, entries: list[Entry], rows: list[int], has_ended: bool
     ) -> warm_start.LastFit:
-        """Return what a warm start needs. Of the `entries`, `rows` were reported."""
+        """Return what a warm start needs.
+
+        `rows` are the positions of the `entries` that were judged and not interrupted.
+        """
         found = (replay.record_of(e, fold) for e in entries for fold in e.fits)
         records, fingerprint = list(filter(None, found)), self._identity.fingerprint
         if not has_ended:  # keep the inherited fits that the run did not reach

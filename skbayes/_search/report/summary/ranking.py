@@ -117,7 +117,7 @@ def _doubtful_bounds(outcome: Outcome) -> list[str]:
 
 
 def gain_over_untuned(outcome: Outcome) -> list[str]:
-    """Compare the winner with the untuned row: of its own kind, if each has one."""
+    """Compare the winner with an untuned row, of the winner's kind if there is one."""
     if outcome.winner not in outcome.rivals or len(outcome.trials) == 1:
         return []
     kind = outcome.kinds[outcome.winner]
