@@ -30,7 +30,8 @@ __all__ = [
     "read_checkpoint",
 ]
 
-# Pickles name a class by its module. Naming this one lets the private ones move.
+# A pickle names a class by its module. Give each public class the module `skbayes`, so
+# that old pickles still load after a private module has moved.
 for _name in __all__:
     if isinstance(globals()[_name], type):
         globals()[_name].__module__ = __name__

@@ -57,7 +57,8 @@ def noted_warnings(
     """Add this thread's warnings to `noted`. Unless `shown`, hold all of them back.
 
     With `later`, the warnings still in `noted` are shown when the block ends.
-    `catch_warnings` would capture other threads' warnings too, and might never stop.
+    `catch_warnings` would capture other threads' warnings too. If its blocks overlap in
+    two threads, it can even go on capturing after both have ended.
     """
     thread = threading.get_ident()
     let_through = ("always", None, _AnyWhileHeld, None, 0)

@@ -23,7 +23,7 @@ def cause_of(error: str) -> str:
 
 
 def message_of(error: str | None) -> str:
-    """Return the exception of a traceback on one line, or any other text as it is."""
+    """Return the exception of a traceback, or any other error text, on one line."""
     lines = (error or "").splitlines()
     frames = [row for row, line in enumerate(lines) if line.startswith('  File "')]
     after = lines[frames[-1] :] if frames else lines

@@ -85,7 +85,7 @@ def _moments(X: Any) -> tuple[Array, Array]:
             X = X.sparse.to_coo()
         means, variances = (_sparse if sparse.issparse(X) else _dense)(X)
         usable = np.isfinite(variances + means**2)
-        # What rounding leaves of a constant column is no variance.
+        # Rounding can give a constant column a tiny variance. Count that as zero.
         variances[variances <= 1e-24 * means**2] = 0
         return means[usable], variances[usable]
     return np.zeros(0), np.zeros(0)

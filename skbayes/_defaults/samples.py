@@ -1,4 +1,4 @@
-"""Functions that count, copy and convert the rows of any kind of input."""
+"""Functions that sample, copy and convert the rows of any kind of input."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

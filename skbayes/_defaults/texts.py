@@ -8,7 +8,8 @@ from scipy import sparse
 from skbayes._defaults.data import width_of
 from skbayes._defaults.rules import Setup
 
-# Counting takes about 100 bytes for each character, and 10 for n-grams of words.
+# For each character of text, a vectoriser needs about 100 bytes to count character
+# n-grams, and about 10 bytes to count word n-grams.
 MOST_FOR_CHARACTERS, MOST_FOR_PHRASES = 1e7, 1e8  # characters in all the texts
 MOST_CELLS = 2**24  # of a dense table with a column for each feature
 FEWEST_ROWS = 100  # assumed for that table: a network's first layer has 100 units

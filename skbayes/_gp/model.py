@@ -16,7 +16,8 @@ from skbayes._typing import Array
 class Model:
     """A Gaussian process fitted to warped values, with the warp that leads back.
 
-    `noise` is the standard deviation of an exact observation, in the GP's units.
+    `noise` is the fitted noise's standard deviation, in the GP's units. It leaves out
+    the extra error of values that are only estimates.
     """
 
     gp: GaussianProcess

@@ -14,15 +14,17 @@ from skbayes._typing import Params
 Role = Literal["untuned", "initial", "stored", "design", "proposed"]
 N_FIRST_TRIALS = 2  # trials of each family before the models take over
 MAX_MISSES = 50_000  # points refused in a row before the design gives up
-DRAWS_PER_POINT = 4  # of a finite space, before it is listed instead
+# In a small space, the design goes through the grid after this many draws per point.
+DRAWS_PER_POINT = 4
 
 
 class InitialPoint(NamedTuple):
     """A point to try early, and its `role`.
 
-    A "listed" point runs first, and may lie outside the space. The estimator's untuned
-    settings, the user's `initial_params` and rows stored by an earlier release are
-    listed. A "design" point is our guess, skipped if too slow or if the model is ready.
+    The roles "untuned" (the estimator's own settings), "initial" (from the user's
+    `initial_params`) and "stored" (a row stored by an earlier release) count as listed.
+    A listed point runs first, and may lie outside the space. A "design" point is our
+    guess, skipped if too slow or if the model is ready.
 
     A portfolio's points are tried even when the model is ready. `covers` names the
     parameters for which the portfolio has good values, so that few more trials are due.

@@ -1,8 +1,8 @@
 """Ask and tell on the points of a space, with one set of models for all of it.
 
-A proposal is a function of the seed, the history and the points in flight, and of
-nothing else. So telling an engine the same trials restores it exactly, and looking
-at its models never changes what it does next.
+A proposal is a function of the seed, the history, the points in flight and the
+arguments of `propose`, such as the time left. So telling an engine the same trials
+restores it exactly, and looking at its models never changes what it does next.
 """
 
 import math

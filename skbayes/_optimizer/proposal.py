@@ -49,8 +49,10 @@ class Proposer:
     n_trials: int
     best_units: Array  # the units of the best trials
     pending: Array  # the features of the points in flight
-    is_taken: Callable[[Array], Array]  # of features: quick, and may miss some
-    is_allowed: Callable[[Array], bool]  # of a unit: exact, and may be slow
+    # Which rows of features repeat a told or pending point. Quick, but may miss some.
+    is_taken: Callable[[Array], Array]
+    # Whether the point at a unit meets `param_constraint`. This may be slow.
+    is_allowed: Callable[[Array], bool]
     is_new: Callable[[Array], bool]  # like `is_allowed`, but also false for a repeat
     rng: np.random.Generator
     shared: Array  # the positions of the features that set a shared step
@@ -59,7 +61,8 @@ class Proposer:
         """Return the unit of the best point that is new, if there is one."""
         gp = self.imputed()
         unit = self._best_under(gp)
-        # The "plus" guard, after Bull (2011).
+        # The "plus" acquisitions, after Bull (2011): if the model is already sure of
+        # the chosen point's value, raise the prior variance and choose again.
         for tries in range(MAX_GUARD_TRIES if self.strategy.exploration_ratio else 0):
             if unit is None or not self._over_exploits(gp, unit):
                 break
@@ -71,7 +74,7 @@ class Proposer:
         return bool(std[0] < self.strategy.exploration_ratio * self.objective.noise)
 
     def imputed(self) -> GaussianProcess:
-        """Return the GP with a guess for each point in flight, never below the best."""
+        """Return the GP with a guess for each point in flight. None beats the best."""
         gp = self.objective.gp
         if not len(self.pending):
             return gp

@@ -45,8 +45,10 @@ MIN_SUCCESS, LAST_RESORT = 0.5, 1e6
 
 @dataclass(frozen=True)
 class TimeLeft:
-    """What remains of a time budget: as a share, and as one evaluation's seconds.
+    """What remains of a time budget.
 
+    `share` is the part of the budget that is left. `seconds` is the most that one new
+    candidate may take, summed over its fits.
     `is_staged` means that candidates race, so a slow one can be dropped early.
     """
 

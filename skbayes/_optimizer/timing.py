@@ -48,7 +48,10 @@ def counts_repetitions(name: str, axis: Axis) -> bool:
 
 
 def with_fewest_repetitions(space: Space, params: Params) -> Params:
-    """Return `params` with the fewest trees, rounds or epochs, if that saves much."""
+    """Return `params` with the fewest trees, rounds or epochs, if that saves much.
+
+    An inverse, such as a learning rate, is set to its highest value.
+    """
     number, fewest, saving = space.require(params, "A proposal").subspace, {}, 1.0
     for name, axis in space.subspaces[number].items():
         is_inverse = name == space.hints[number].inverse
@@ -149,6 +152,7 @@ def cheaper_steps(
     """Return the affordable units on the way from `unit` to the quickest of `known`.
 
     The first is `unit` itself if that is affordable in the `seconds` that are left.
+    If no unit is affordable, the quickest is returned.
     """
     limit, X_known = math.log(max(INITIAL_SHARE * seconds, 1e-9)), space.features(known)
     if model is None:  # nothing has finished: suppose that the first point is quick
@@ -184,6 +188,7 @@ def _log_values(column: Column) -> tuple[Array, Array]:
         return np.zeros(1), np.zeros(1)
     features, first = np.unique(features[is_number], return_index=True)
     numbers = numbers[is_number][first]
-    # Values that reach zero have no logarithm: they count as a span of ten times.
+    # A range that reaches zero or below has no logarithm. Treat it as a log range whose
+    # high end is ten times its low end.
     logs = np.log(numbers) if numbers.min() > 0 else features * math.log(10)
     return features, logs - np.interp(0.5, features, logs)

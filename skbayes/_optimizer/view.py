@@ -69,7 +69,7 @@ def _nearby_error(history: History, X: Array) -> Array:
 
 
 def model_optimum(engine: PlainEngine) -> tuple[Params, float] | None:
-    """Return the feasible point with the best posterior mean, and that mean."""
+    """Return the feasible point with the best prediction, and its predicted value."""
     with one_blas_thread():
         proposer = engine.proposer()
         unit = proposer.optimum() if proposer else None

@@ -23,7 +23,7 @@ MAX_LISTED = 1_000
 
 
 def families_of(space: Space) -> list[Space]:
-    """Return each family as a space, or nothing if there is one or there are many."""
+    """Return each family as a space, or [] unless there are 2 to `MAX_FAMILIES`."""
     written = list(islice(_written_families(space), MAX_FAMILIES + 1))
     return (
         [space.part([family]) for family in written]

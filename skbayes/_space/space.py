@@ -226,7 +226,7 @@ class Space:
         return Point(own | others, unit)
 
     def find_exactly(self, params: Mapping[str, Any]) -> Point | None:
-        """As `find`, but the int 1 is not the float 1.0, which may mean otherwise."""
+        """As `find`, but 1 does not match 1.0: an estimator may tell the two apart."""
         point = self.find(params)
         return point if point and _has_types_of(point, params) else None
 

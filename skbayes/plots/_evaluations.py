@@ -33,7 +33,7 @@ from skbayes.plots._shared.selection import (
 from skbayes.plots._shared.source import Search, Source, read_source
 from skbayes.plots._shared.texts import literal, shortened
 
-N_NUMBERS = 101  # enough to place a value between two slots
+N_NUMBERS = 101  # the most numbers on a scale; other values are placed between them
 INCHES_PER_TICK = 0.15
 
 

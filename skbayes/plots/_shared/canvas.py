@@ -53,7 +53,7 @@ class Canvas:
 
     def colour_bar(self, colours: ScalarMappable, title: str, **options: Any) -> None:
         parent: Any = self.panels[0].figure
-        # A bar beside many rows would otherwise grow as wide as it is tall.
+        # At a fixed aspect, the tall bar beside many rows of panels would be too wide.
         aspect = 20 * math.ceil(len(self.panels) / MAX_COLUMNS) ** 0.7
         options = {"pad": 0.02, "aspect": aspect, "format": "{x:.10g}", **options}
         parent.colorbar(colours, ax=self.panels, label=literal(title), **options)

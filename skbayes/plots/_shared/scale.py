@@ -19,7 +19,7 @@ from skbayes._typing import Array, Params
 
 MAX_LISTED = 1_000  # values of an axis that are read one by one
 MAX_SLOTS = 10  # up to this many numbers can have a slot each
-N_SHARED_SLOTS = 5  # the slots that over MAX_SLOTS numbers share, beside categories
+N_SHARED_SLOTS = 5  # beside categories, more numbers than that share this many slots
 MAX_CATEGORIES = 20  # past this, only the categories that were tried are drawn
 MIN_EVENNESS = 0.25  # the smallest gap over the mean gap, under which ticks collide
 

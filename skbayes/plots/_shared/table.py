@@ -39,7 +39,7 @@ class WithTrials:
 class Table(WithTrials):
     """The `cv_results_` of a search or of a stored run, with a trial for each row.
 
-    `metric` ends the names of the objective's columns, and `title` is for a reader.
+    The objective's column is `mean_test_<metric>`. `title` labels it in a figure.
     """
 
     results: dict[str, Any]

@@ -124,8 +124,8 @@ def name_subspace(ax: Axes, source: Source, cut: Slice) -> None:
     text = "Not tried"
     for row in cut.held_rows:
         params, fixed = source.params[row], set_by_subspace(space)
-        # Prefer a value that sets this subspace apart to the dict's number: "auto" can
-        # split one of the user's dicts into several, so the number may mislead.
+        # Name the subspace by a constant, if it has one. Its number may mislead,
+        # since "auto" can split one of the user's dicts into several.
         values = (category_text(params[name]) for name in fixed if name in params)
         text = next(values, f"Dict {source.models.units[row, 0] + 1:.0f}")
     # A title that the user has set stays.
