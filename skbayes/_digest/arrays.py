@@ -61,8 +61,9 @@ def sparse_parts(matrix: Any) -> Any:
         table.sum_duplicates()
     data, indices = table.data[: table.nnz], table.indices[: table.nnz]
     if type(matrix).__name__.endswith("_array"):  # SciPy 1.10 has no `sparray`
-        # Unlike a matrix's, an array's folds keep 64-bit indices, which some
-        # estimators refuse.
+        # Digest the indices in their own dtype. Unlike a sparse matrix, a sparse array
+        # keeps 64-bit indices when it is split into folds, and some estimators refuse
+        # those.
         return "array", matrix.format, matrix.shape, data, indices, table.indptr
     kind = np.int32 if max(table.nnz, *table.shape) < 2**31 else np.int64
     indices, indptr = (a.astype(kind, copy=False) for a in (indices, table.indptr))

@@ -13,7 +13,7 @@ from skbayes._digest.objects import pickled_parts
 
 
 def pandas_pieces(value: Any) -> Iterator[Any]:
-    """Yield the pieces that make up `value`. Each copies one column at most."""
+    """Yield the pieces that make up `value`. Each copies a column or a block."""
     pd = sys.modules["pandas"]
     if isinstance(value, pd.MultiIndex):
         yield "MultiIndex"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from skbayes._run.plan import RunPlan
 
 # The most candidates of a race that lack their first stage at once, unless it
-# `is_wide`. With more, one worker would choose them worse; with fewer, several workers
-# would be idle.
+# `is_wide`. With more, candidates would be proposed from fewer results. With fewer,
+# workers would be idle.
 N_UNJUDGED = 5
 # A wide race allows this many such candidates, and this many fits asked for, per
 # worker. There are more fits than workers, so that a slow fit idles few workers.

@@ -62,7 +62,8 @@ def by_chance(table: ScoreTable, gain: float) -> Chances:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         shortfalls = np.nan_to_num((bars - means) / errors, nan=np.inf)
     if len(rows):
-        shortfalls[bars >= np.nanmax(table.scores)] = np.inf  # as at an accuracy of 1
+        # Assume that no mean exceeds the highest score seen, such as an accuracy of 1.
+        shortfalls[bars >= np.nanmax(table.scores)] = np.inf
     shortfalls[rivals < 0] = -np.inf
     order = np.lexsort((-means, shortfalls, ~table.is_feasible[rows]))
     return Chances(rows[order], rivals[order], shortfalls[order])

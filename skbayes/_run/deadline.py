@@ -16,7 +16,8 @@ class Deadline:
     """Keeps a run within its time, and leaves it enough to complete a winner.
 
     With `foresees`, a fit starts only if all the remaining folds of its candidate are
-    expected to finish in time. Otherwise any time left is enough.
+    expected to finish in time. Otherwise any time left is enough. The `leader` is
+    exempt, and so is a row that must still try a broken fold.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Deadline:
         return bool(self._table.doubted_cells()[row].any())
 
     def leader(self) -> int | None:
-        """Return the likeliest winner of the unfinished rows there is time for."""
+        """Return the first of the table's `rows_ahead` that can finish in time."""
         table, rows = self._table, self._table.rows_ahead()
         in_time = next(filter(self._is_in_time, rows), None)
         if in_time is not None or table.has_complete_row:
@@ -54,7 +55,7 @@ class Deadline:
         return max(self._settings.seconds_left - reserved, 0.0)
 
     def time_left(self) -> TimeLeft | None:
-        """Return what is left for a new candidate, whose fits may run side by side."""
+        """Return the time for a new candidate, as seconds summed over all its fits."""
         if (max_time := self._settings.max_time) is None:
             return None
         races, n_workers = self._breadth.plan.races, self._breadth.n_workers

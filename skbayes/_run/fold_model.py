@@ -27,8 +27,9 @@ from skbayes._typing import Array
 from skbayes.kernels import Matern52
 
 MAX_TRAINING_ROWS = 64
-# The width of the log scale, for each fold, as a share of the median gap to the highest
-# score. With many folds it is nearly linear, since single scores are mostly noise.
+# The log scale is nearly linear for gaps below a width: this constant, times the number
+# of folds (at least 5), times the median gap to the highest score. The width grows with
+# the folds because the score of one small fold is mostly noise.
 WIDTH_PER_FOLD = 0.06
 # The parts of an effect's variance: the same for all rows, in proportion to a row's
 # first score, and different for each row. The part that varies smoothly is 1.
@@ -106,7 +107,8 @@ def similarities(scores: Array, places: Array) -> Array:
 def _log_gaps(scores: Array, n_folds: int) -> tuple[Array, float]:
     """Return z, and the gap below which it is linear.
 
-    On this scale a collapse is a few steps, and poor rows may scatter more than good.
+    The log keeps a very poor score from being an outlier, and allows for poor rows
+    varying more between folds than good rows do.
     """
     gaps = np.nanmax(scores) - scores
     behind = gaps[gaps > 0]

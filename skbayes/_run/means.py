@@ -35,10 +35,10 @@ def best_row(means: Array, may_win: Array) -> int | None:
 def reported_means(scores: Array, places: Array, is_feasible: Array | None) -> Array:
     """Return the mean that users see for each row. Every row needs at least one score.
 
-    A row that lacks folds has its estimate. With `is_feasible`, rows are ranked by
-    these means, and the first rank rests on real fits: no estimate reaches the best
-    complete row. Where no row is complete, the leading feasible row has its plain mean,
-    and the others are estimated for the folds which that row has run.
+    A row that lacks folds has its estimate. Pass `is_feasible` if the means will rank
+    the rows. Estimates are then capped below the best complete row's mean, so that an
+    estimate never ranks first. Where no row is complete, the leading feasible row has
+    its plain mean, and the others are estimated for the folds which that row has run.
     """
     estimates, is_known = fill_in(scores, places), np.isfinite(scores)
     means, is_complete = estimates.means, np.all(is_known, axis=1)

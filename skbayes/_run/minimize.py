@@ -190,7 +190,7 @@ def _result(engine: Engine, stop_reason: str) -> OptimizeResult:
 
 
 class Call(NamedTuple):
-    """The task of one evaluation. A `question` has the worker report the code run."""
+    """The task of one evaluation. A `question` asks which code the worker runs."""
 
     params: Params
     question: Question | None

@@ -10,7 +10,8 @@ from skbayes._run.settings import Settings
 from skbayes._space.space import Point
 from skbayes._store.replay import Replay
 
-N_STARTUP_TRIALS = 14  # candidates that get their first stage before any is completed
+# In a race under `max_time`, this many candidates start before any is completed.
+N_STARTUP_TRIALS = 14
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class RunPlan:
     covers_space: bool
     is_whole_grid: bool
     races: bool
-    asks_in_waves: bool  # whether all rows are there from the start, in any order
+    # Whether all rows are added at the start, and their fits are asked for in batches.
+    asks_in_waves: bool
     is_repeatable: bool
 
     @classmethod

@@ -45,7 +45,7 @@ Ranked = Sequence[tuple[Candidate, dict[int, Fit]]]
 
 
 class RowFits(NamedTuple):
-    """A candidate's row: its parameters, and a fit with one measurement by fold.
+    """A candidate's row: its parameters, and for each fold a fit of one measurement.
 
     For a booster, `short_folds` must be fitted again, as a rule with more rounds,
     before the row is final. `options` are the other numbers of rounds that the fits
@@ -67,8 +67,8 @@ class Problem(ABC):
 
     job: Job
     fold_sizes: Sequence[tuple[int, int]] = [(1, 1)]  # of the training and test rows
-    # Given the rows from the best on, it returns the positions of those that a race
-    # should complete although they cannot win.
+    # Takes a list of rows, the best first. Returns the positions in that list of the
+    # rows that a race should complete although they cannot win.
     required_rows: Callable[[Ranked], list[int]] | None = None
     # The settings that decide which candidate is best, such as the objective.
     goal: Any = None

@@ -4,7 +4,8 @@ A new candidate gets a first stage of folds, and then waits. The *leader* is the
 unfinished row that is likeliest to win. The next fit goes to the first of these that
 there is:
 
-1. any fold on which nothing has scored; then the leader, until one row is complete;
+1. a broken fold that a waiting row has not tried; then the leader, until one row is
+   complete;
 2. a new candidate's first stage;
 3. the leader, if its estimate is ahead of the best complete candidate;
 4. a new candidate, unless the search has converged or its budget is spent;
@@ -36,7 +37,8 @@ from skbayes._run.stopping import StopRules
 from skbayes._run.table import Cell, State
 from skbayes._typing import Array
 
-# The shares of `max_time` that completing a row may take, before the end.
+# A contender or a required row goes before new candidates only if completing the row
+# takes at most this share of `max_time`.
 CONTENDERS_SHARE, REQUIRED_SHARE = 0.05, 0.2
 # Under a trade-off, contenders go before new candidates after this share of `max_time`.
 FRONT_SHARE = 0.5
@@ -123,7 +125,7 @@ class Race(OneAtATime):
 
     @property
     def _is_starting_up(self) -> bool:
-        """Whether new candidates go before the first row's other folds.
+        """Whether to start more candidates before completing any.
 
         Under a deadline, completing an early leader wastes time: most are overtaken.
         """

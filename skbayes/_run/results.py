@@ -41,7 +41,7 @@ class RunResults:
     def __init__(self, problem: Problem, direction: str, table: ScoreTable) -> None:
         self.problem, self.candidates = problem, list[Candidate]()
         self.table, self.judged = table, dict[int, None]()  # in order
-        self.stopped: set[int] = set()  # rows that wait only because time is short
+        self.stopped: set[int] = set()  # rows cut short by time or by the run's end
         self._fits: dict[int, dict[int, Fit]] = {}
         self._row_fits: dict[int, RowFits] = {}
         self._rows: dict[int, Row] = {}
@@ -99,7 +99,7 @@ class RunResults:
         self.count(Cell(row, fold), self._fits[row][fold])
 
     def stop(self, row: int) -> None:
-        """Judge a row by the fits that it has, if any, as there is no time for more."""
+        """Judge a row by the fits that it has, if any, and mark it as `stopped`."""
         if row in self._fits and self.table.states[row] <= State.WAITING:
             self._judge(row)
             self.stopped.add(row)

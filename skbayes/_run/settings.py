@@ -16,7 +16,7 @@ from skbayes._space.space import Space
 
 DEFAULT_N_ITER = 50
 MAX_AUTO_N_ITER = 200
-MAX_GRID_POINTS = 500  # that all get a row by default
+MAX_GRID_POINTS = 500  # by default, every point of a grid up to this size is tried
 _COUNT = Interval(Integral, 1, None, closed="left")
 _SECONDS = Interval(Real, 0, None, closed="neither")
 SETTINGS_CONSTRAINTS: dict[str, list[Any]] = {

@@ -172,7 +172,10 @@ class ScoreTable:
         return means
 
     def rows_ahead(self) -> list[int]:
-        """Return the unfinished rows that look better than the best, in order."""
+        """Return the unfinished rows that look better than the best, the leader first.
+
+        While no row is complete, return all unfinished rows.
+        """
         rows, means = np.flatnonzero(self.states <= State.WAITING), self.estimates.means
         if not self.has_complete_row:
             # Little is known of the folds yet, so a row with more of them stays ahead.

@@ -153,7 +153,7 @@ class Replay:
             self._journal.note_growth(entry.number, entry.growth)
 
     def record_of(self, entry: Entry, fold: int) -> Record | None:
-        """Return a fit's record, or None if nothing could recognise its candidate."""
+        """Return a fit's record, or None if one of its choices has no digest."""
         if ["digest", None] in entry.spelling.values():
             return None
         place = {"candidate": entry.number, "fold": fold, "params": entry.spelling}

@@ -35,7 +35,7 @@ def decoded_folds(stored: list[Any]) -> list[tuple[Array, Array]]:
 
 def _encoded(rows: Array) -> dict[str, Any]:
     steps: Array = np.diff(rows.astype(np.int64, copy=False), prepend=0)
-    steps = np.where(steps < 0, ~(steps << 1), steps << 1)  # the sign goes last
+    steps = np.where(steps < 0, ~(steps << 1), steps << 1)  # the sign in bit 0
     width = np.min_scalar_type(steps.max(initial=0)).itemsize
     planes = steps.astype(f"<u{width}").view(np.uint8).reshape(-1, width).T
     text = base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()

@@ -1,7 +1,7 @@
 """What earlier releases stored, brought up to date as it is opened.
 
-No other file of the store or the search knows of an older format. `tests/stored` has
-files of each, and docs/reference/formats.md says how they differ.
+`tests/stored` has files of each older format, and docs/reference/formats.md says how
+the formats differ.
 """
 
 import re
@@ -35,7 +35,7 @@ def record(stored: Record) -> Record:
         # that are looked up by name.
         stored = stored | {"code": code | {"is_partial": True}}
     for name, value in stored["params"].items():
-        # Format 2 had read-off rounds as a text among the parameters.
+        # Format 2 stored the settings of early stopping as a text among the parameters.
         if type(value) is str and (match := _FORMAT_2_ROUNDS.fullmatch(value)):
             params = {n: other for n, other in stored["params"].items() if n != name}
             monitor = ReadOff(name, int(match[1]), int(match[2]), int(match[3]))
@@ -83,7 +83,8 @@ def _renamed_choices(
 
 def _former_name_of_clone(choice: Any) -> str | None:
     with suppress(Exception):  # a choice that cannot be cloned had no good fit
-        # What version 1 overlooked in a choice did no harm if `clone` drops it.
+        # A choice has no former digest if it holds state that version 1 did not read.
+        # A search fits only clones, so the digest of a clone without that state serves.
         return former_digest(choice) or former_digest(clone(choice, safe=False))
     return None
 
@@ -91,7 +92,7 @@ def _former_name_of_clone(choice: Any) -> str | None:
 def former_fingerprint(
     parts: dict[str, Any], path: Path | None, last_fit: Record | None
 ) -> str | None:
-    """Return the fingerprint by digests of version 1, or None if no fit may have it.
+    """Return the fingerprint by digests of version 1, or None if no fits use those.
 
     `path` is where today's journal belongs. The result is also None if version 1 could
     not tell one of the `parts` from a different object.

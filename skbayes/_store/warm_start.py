@@ -22,7 +22,7 @@ def unknown(records: list[Record], known: list[Record]) -> list[Record]:
 
 
 def _digest_of(record: Record) -> str:
-    # Through a `Fit`, since releases differ in where they note shared work.
+    # Convert to a `Fit` and back, since releases record shared work differently.
     fit = record_of(fit_in(record))
     fit["predictions"] = record.get("predictions") is not None
     return digest([record["candidate"], record["fold"], record["params"], fit])

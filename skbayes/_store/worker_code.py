@@ -66,7 +66,8 @@ class WorkerCode:
             self,
             n_jobs,
             pre_dispatch="all",
-            fit_timeout=timeout and float("inf"),  # in a process, but unlimited
+            # With a timeout, fits run in a worker process. Ask one, with no time limit.
+            fit_timeout=timeout and float("inf"),
             n_tasks=1,
         ) as workers:
             for question in questions:

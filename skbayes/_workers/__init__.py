@@ -93,7 +93,8 @@ def _choose(
         packing = local_payload(job, around, options, loky.new_pickler)
         payload, pack_task = stack.enter_context(packing)
         return ProcessWorkers(payload, pack_task, size, start, timeout)
-    if loky.is_joblibs(type(backend), "MultiprocessingBackend"):  # unlike Ray's, local
+    # Match the exact class: Ray's backend is a subclass, whose workers may be remote.
+    if loky.is_joblibs(type(backend), "MultiprocessingBackend"):
         options = loky.backend_options(parallel, backend)
         pickler = private("joblib.pool:CustomizablePickler")
         packing = local_payload(job, WorkerContext(), options, pickler)

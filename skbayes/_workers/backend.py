@@ -32,7 +32,8 @@ def _submit(backend: Any, call: tuple[Any, ...], callback: Callable[..., None]) 
     batch = private("joblib.parallel:BatchedCalls")(
         [call], backend.get_nested_backend()
     )
-    # Delete with joblib 1.4, and with the last backend that says `apply_async`.
+    # joblib 1.4 and some backends have `apply_async` for `submit`. Delete this look-up
+    # once none of them is supported.
     own = (vars(kind) for kind in type(backend).__mro__)
     methods = next(m for m in own if "submit" in m or "apply_async" in m)
     start = backend.submit if "submit" in methods else backend.apply_async

@@ -81,7 +81,10 @@ class Workers(ABC):
 
     @abstractmethod
     def close(self, abort: bool) -> None:
-        """Give up what still runs, and release the job in other processes."""
+        """Release the job in other processes, and discard any results still to come.
+
+        Without `abort`, running tasks may be given time to finish first.
+        """
 
 
 class InlineWorker(Workers):

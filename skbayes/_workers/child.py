@@ -1,7 +1,8 @@
 """What runs inside a worker process: it obeys its parent until it is no longer wanted.
 
 A command is the name of a method of `Worker`, with its arguments. Each gets one reply:
-what the method returned, or what it raised.
+what the method returned, or what it raised. The exception is "leave", which ends the
+process without a reply.
 """
 
 import faulthandler

@@ -62,7 +62,8 @@ def is_joblibs(kind: type, name: str) -> bool:
 
 def backend_options(parallel: joblib.Parallel, backend: Any) -> dict[str, Any]:
     """Return the options that `parallel_config` has given to a local backend."""
-    # Delete with joblib 1.4, which says `_backend_args` and has no `backend_kwargs`.
+    # joblib 1.4 has `_backend_args`, and no `backend_kwargs`. Delete the fallbacks once
+    # that release is no longer supported.
     general = vars(parallel).get("_backend_kwargs", vars(parallel).get("_backend_args"))
     if general is None:
         raise missing("joblib:Parallel._backend_kwargs")
@@ -70,7 +71,7 @@ def backend_options(parallel: joblib.Parallel, backend: Any) -> dict[str, Any]:
 
 
 def active_parallel_config() -> dict[str, Any]:
-    """Return the arguments of `parallel_config` that are in force, fit to pickle."""
+    """Return the arguments of `parallel_config` now in force, in picklable form."""
     defaults = private(_PATHS.default_config)
     with joblib.parallel_config() as config:
         given = {k: v for k, v in config.items() if v is not defaults.get(k)}

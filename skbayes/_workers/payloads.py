@@ -1,9 +1,10 @@
 """A job packed once for other processes, where each fit unpacks a copy of its own.
 
 joblib pickles its arguments anew for each batch, so no fit sees what another did to a
-callback or a scorer. A payload gives the same for less. The arrays, frames and lists
-that are the job's own attributes are its data, which it must only read: all fits of a
-worker share them. The rest is unpickled for each fit, its large arrays being mapped.
+callback or a scorer. A payload isolates fits too, but is pickled only once. The arrays,
+frames and lists that are the job's own attributes are its data, which it must only
+read: all fits of a worker share them. The rest is unpickled for each fit, its large
+arrays being mapped.
 """
 
 import copy
@@ -117,7 +118,7 @@ class LocalPayload:
 def local_payload(
     job: Job, around: WorkerContext, options: dict[str, Any], new_pickler: NewPickler
 ) -> Iterator[tuple[LocalPayload, Callable[[Any], bytes]]]:
-    """Pack a job as joblib's memory-mapping `options` say, and then its tasks."""
+    """Yield a job packed by joblib's memory-mapping `options`, and a task packer."""
     max_nbytes, mode = options["max_nbytes"], options["mmap_mode"]
     if max_nbytes is None or mode is None:
         max_nbytes = math.inf

@@ -30,8 +30,8 @@ def lead_group(lifeline: Connection) -> None:
     if sys.platform == "linux":
         import fcntl
 
-        # Have the kernel kill the group when the pipe closes. That works even while
-        # native code holds the GIL, and so blocks the thread that is started below.
+        # Have the kernel kill the group when the pipe closes. The thread that is
+        # started below cannot do so while native code holds the GIL.
         with suppress(OSError):
             fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
             fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
