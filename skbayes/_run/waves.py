@@ -164,7 +164,7 @@ class Waves(Policy):
         With a single parameter, people often choose the simplest model in that band.
         """
         table, places = self._table, self._places
-        if table.best is None or places.shape[1] > 1:
+        if table.best is None or places.shape[1] != 1:
             return []
         bar = table.means[table.best] - table.error_of_best
         rows = np.flatnonzero((table.estimates.means >= bar) & (places[:, 0] >= 0))

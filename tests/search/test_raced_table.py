@@ -1,5 +1,6 @@
 """A race keeps a clear winner, and what is read off its table rests on real fits."""
 
+import threading
 import time
 
 import numpy as np
@@ -268,3 +269,19 @@ def test_a_grid_widened_past_500_points_keeps_every_stored_row(tmp_path):
     n_fits = len(fit_lines(journal))
     again = clone(wide).fit(rows, y)
     assert len(fit_lines(journal)) == n_fits and len(again.trials_) == 70 + 50
+
+
+def test_a_grid_of_choices_that_cannot_be_digested_is_raced():
+    class Script:
+        def __init__(self, a):
+            self.a, self.lock = a, threading.Lock()
+
+        def __deepcopy__(self, memo):
+            return self
+
+        def __call__(self, a, fold):
+            return hill(self.a, fold) + fold / 10
+
+    scripts = list(map(Script, LINE["a"]))
+    search = BayesSearchCV(Scripted(), {"script": scripts}).fit(X)
+    assert search.best_params_["script"].a == pytest.approx(0.3, abs=0.1)
