@@ -21,7 +21,7 @@ PER_COLUMN = ("monotonic_cst", "monotone_constraints", "categorical_features")
 
 
 def width_is_known(setup: Setup) -> bool:
-    """Every training fold brings the same number of columns, two or more."""
+    """All training folds have one width, of two or more, and "mle" is not set."""
     return (setup.data.width or 0) > 1 and setup.get("n_components") != "mle"
 
 
@@ -135,17 +135,17 @@ def penalised_by_alpha(setup: Setup) -> bool:
 
 
 def liblinear_by_name(setup: Setup) -> bool:
-    """The solver is primal liblinear, before scikit-learn 1.8."""
+    """The solver is primal liblinear, and `penalty` names the penalty."""
     return _is_primal_liblinear(setup) and _names_penalty(setup)
 
 
 def liblinear_by_ratio(setup: Setup) -> bool:
-    """The solver is primal liblinear, from scikit-learn 1.8."""
+    """The solver is primal liblinear, and `l1_ratio` sets the penalty."""
     return _is_primal_liblinear(setup) and not _names_penalty(setup)
 
 
 def saga_by_name(setup: Setup) -> bool:
-    """The solver is saga, before scikit-learn 1.8."""
+    """The solver is saga, and `penalty` names the penalty."""
     can_mix = setup.accepts("penalty") and setup.accepts("l1_ratio")
     is_saga = setup.get("solver") == "saga" and penalised(setup)
     return is_saga and can_mix and _names_penalty(setup)
@@ -208,7 +208,7 @@ def lightgbm_boosts(setup: Setup) -> bool:
 
 
 def lightgbm_bags(setup: Setup) -> bool:
-    """LightGBM boosts, and bagging is not off, by GOSS, by class or by query."""
+    """LightGBM boosts with plain bagging: not GOSS, and not by class or query."""
     modes = _lowered(setup, "boosting_type"), _lowered(setup, "data_sample_strategy")
     by_query = _lowered(setup, "bagging_by_query") in ("true", "+")
     if "goss" in modes or by_query or _bags_by_class(setup):

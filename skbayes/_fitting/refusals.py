@@ -68,7 +68,7 @@ def refusal_of_adapter(adapter: Adapter, facts: SearchFacts) -> str | None:
     """Say why a step must be fitted as usual, although it has an adapter."""
     step = adapter.model
     if facts.limits_times:
-        return named(step, "must be timed for metric_constraints")
+        return named(step, "must be timed for metric_constraints or trade_off")
     if is_patched(step):
         return named(step, "has a patched method")
     # A first step's functions have been inspected by `refusal_of_first_step`.

@@ -197,8 +197,10 @@ class FirstSteps:
             fitted = Contents(
                 (self.X, y), MAX_CHECKSUM_SHARE * (now - self._last_cut_at)
             )
-        except Exception:
+        except TimeoutError:
             return cache_use.refuse(step, "is quicker to run than to check", key)
+        except Exception:
+            return cache_use.refuse(step, "holds what cannot be pickled", key)
         n_tables = 1 + cache_use.n_scored_rows / cache_use.facts.n_rows
         if fitted.nbytes * n_tables > cache_use.cache.limit:
             return cache_use.refuse(

@@ -148,7 +148,7 @@ class BayesSearchCV(GridSearchCV):
     n_points : int or "auto", default="auto"
         The most candidates that have a fit under way at once. "auto" is as many as
         keep all workers busy. With a number, a seeded search is the same for every
-        `n_jobs`; with "auto", it is up to one worker a fold.
+        `n_jobs`; with "auto", for any up to the number of folds.
     return_predictions : bool, default=False
         Whether to keep what candidates predict for their test rows, along with `y`,
         for `out_of_fold` and `ensemble`.

@@ -109,9 +109,9 @@ def plot_evaluations(
 ) -> Figure:
     """Plot where the search looked, and in what order.
 
-    Two parameters give a map, coloured by order, or a whole grid by the objective. Any
-    other number gives a panel for each, with its values in order, coloured by the
-    objective.
+    Two parameters give a map, coloured by order, or by the objective once every point
+    is tried. Any other number gives a panel for each, with its values in order,
+    coloured by the objective.
 
     With several kinds of model, a parameter has a panel for each kind. In a list of
     Axes, which has one for each parameter, each shows its best kind.

@@ -34,7 +34,7 @@ def plot_importance(search: Search, *, ax: Axes | None = None) -> Figure:
     The shares are Sobol indices over the whole space, or within each kind of model. The
     dark part of a bar is the first-order index, and the whole bar the total one. A
     whisker is the range of the total over models that each saw two thirds of the
-    trials. It takes 15 trials with a score, and three for each parameter.
+    trials. It takes 15 trials with a score, or three a parameter if that is more.
 
     Parameters
     ----------
