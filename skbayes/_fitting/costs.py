@@ -8,6 +8,7 @@ from collections.abc import Collection
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from sklearn.utils import get_tags
 
 from skbayes._rows import rows_of, split
@@ -19,18 +20,29 @@ COSTS = ("size", "latency")
 MIN_CALLS, MAX_CALLS, ENOUGH_SECONDS = 3, 10, 0.005
 
 
-def costs_of(model: Any, row: Any, names: Collection[str]) -> dict[str, float]:
-    """Measure those of `COSTS` that are named. The latency is for this one `row`."""
+def costs_of(
+    model: Any, row: Any, names: Collection[str], is_refit: bool = False
+) -> dict[str, float]:
+    """Measure those of `COSTS` that are named. The latency is for this one `row`.
+
+    A refit's size is that of its very pickle, since that is what users will store.
+    """
+    size = _pickled_size if is_refit else size_of
     costs = dict.fromkeys(names, math.nan)
     for name in names:
         try:
-            costs[name] = size_of(model) if name == "size" else _latency(model, row)
+            costs[name] = size(model) if name == "size" else _latency(model, row)
         except Exception as error:  # which is no failure of the fit
             warn(f"A model's {name} is NaN, as measuring it raised {error!r}.")
     return costs
 
 
 def size_of(model: Any) -> int:
+    """Return the bytes of a model's pickle, whichever process has fitted it."""
+    return _RepeatableByteCounter(model).nbytes
+
+
+def _pickled_size(model: Any) -> int:
     return _ByteCounter(model).nbytes
 
 
@@ -70,3 +82,21 @@ class _ByteCounter(pickle.Pickler):
             if name.startswith("__main__.") or "<" in name:
                 return str, (name,)
         return NotImplemented
+
+
+class _RepeatableByteCounter(_ByteCounter):
+    """Counts as if equal strings, and equal dtypes, were one object.
+
+    Pickle writes an object once, but equal objects each time. Which are one object
+    depends on whether the data and the estimator were sent to a worker.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self._firsts: dict[tuple[type, Any], Any] = {}
+        super().__init__(value)
+
+    def persistent_id(self, value: Any) -> Any:
+        if not (type(value) is str or isinstance(value, np.dtype)):
+            return None
+        self.nbytes -= len(pickle.BINPERSID)  # which a plain pickle does not have
+        return self._firsts.setdefault((type(value), value), value)

@@ -16,7 +16,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skbayes import BayesSearchCV, Integer
-from skbayes._fitting.costs import size_of
+from skbayes._fitting.costs import costs_of, size_of
 
 lightgbm, xgboost, catboost = map(
     pytest.importorskip, ("lightgbm", "xgboost", "catboost")
@@ -113,8 +113,23 @@ def test_rounds_that_are_read_off_have_the_size_of_a_plain_fit(model, name, wrap
 
 def test_the_size_is_the_length_of_the_pickle():
     for model in (neighbors.KNeighborsRegressor(), ensemble.ExtraTreesRegressor(9)):
-        assert size_of(model.fit(X, TARGET)) == pickled_bytes(model)
+        refit = costs_of(model.fit(X, TARGET), None, ["size"], is_refit=True)
+        assert refit == {"size": pickled_bytes(model)}
     assert size_of(np.zeros(10**5)) == pickled_bytes(np.zeros(10**5))
+
+
+def test_equal_strings_and_dtypes_count_once():
+    shared = ["a word", np.zeros(3), "a word", np.ones(3)]
+    apart = [pickle.loads(pickle.dumps(item)) for item in shared]
+    assert size_of(apart) == size_of(shared) == pickled_bytes(shared)
+    assert pickled_bytes(apart) > pickled_bytes(shared)
+
+
+def test_sizes_do_not_depend_on_the_workers():
+    search = BayesSearchCV(BOOSTING, SIZES, cv=CV, trade_off="size")
+    alone = search.fit(X, TARGET).cv_results_["mean_size"].tolist()
+    search.set_params(n_jobs=2).fit(X, TARGET)
+    assert search.cv_results_["mean_size"].tolist() == alone
 
 
 def test_a_function_that_pickle_cannot_find_counts_by_its_name():

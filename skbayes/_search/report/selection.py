@@ -92,7 +92,7 @@ class Selection:
         for limit in self._run.metrics.cost_limits:
             rows = np.arange(count_rows(X))
             row = row_to_predict(winner, X, rows, rows)
-            value = costs_of(winner, row, [limit.measure])[limit.measure]
+            (value,) = costs_of(winner, row, [limit.measure], is_refit=True).values()
             if not limit.low <= value <= limit.high:
                 self._run.note_broken_limit(self.rows[search.best_index_], limit, value)
                 return False
