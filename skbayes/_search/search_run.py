@@ -248,7 +248,7 @@ class SearchRun:
         engine.initial_points = self._initial_design.of(
             engine,
             method.initial_params,
-            stored=self._replay.stored_params(),
+            stored=self._replay.stored_params,
             n_most=method.n_initial_points or (n_planned and 2 * n_planned // 3),
         )
         engine.check_rule()

@@ -164,9 +164,13 @@ class Replay:
     def holds(self, params: Params) -> bool:
         return bool(self._entries.get(_key(self._spelled(params))))
 
-    def stored_params(self) -> Iterator[Params]:
-        """Yield the parameters of each stored candidate whose choices are all known."""
-        for key in dict.fromkeys(key for _, key in self._waiting):
+    def stored_params(self, besides: Iterable[Params]) -> Iterator[Params]:
+        """Yield the parameters of each stored candidate whose choices are all known.
+
+        Leave out a candidate that would be replayed for one of `besides`.
+        """
+        taken = {_key(self._spelled(params)) for params in besides}
+        for key in dict.fromkeys(key for _, key in self._waiting if key not in taken):
             with suppress(LookupError):
                 yield self._values(self._spellings[key])
 

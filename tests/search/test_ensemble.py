@@ -23,7 +23,9 @@ from sklearn.model_selection import (
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
 from skbayes import BayesSearchCV
 
@@ -219,3 +221,33 @@ def test_a_race_completes_a_partner_of_the_winners_own_kind(max_time, status):
     trials = search.fit(guesses, TARGET).trials_
     statuses = {trial.params.get("m__column", 3): trial.status for trial in trials}
     assert statuses == {0: "ok", 1: "pruned", 2: status, 3: "pruned"}
+
+
+@pytest.mark.parametrize("seed", [5, 15])
+def test_a_warm_start_keeps_the_folds_that_an_ensemble_asked_for(seed):
+    lightgbm = pytest.importorskip("lightgbm")
+    X, y = make_classification(
+        120, 6, n_informative=4, n_classes=3, flip_y=0.1, random_state=seed
+    )
+    booster = lightgbm.LGBMClassifier(n_estimators=30, verbose=-1, n_jobs=1)
+    models = [
+        SVC(),
+        LogisticRegression(),
+        DecisionTreeClassifier(random_state=0),
+        KNeighborsClassifier(),
+        booster.set_params(early_stopping_rounds=3),
+    ]
+    search = BayesSearchCV(
+        Pipeline([("s", StandardScaler()), ("m", SVC())]),
+        {"m": models, "m__*": "auto"},
+        scoring="balanced_accuracy",
+        cv=3,
+        n_iter=14,
+        random_state=seed,
+        prune=True,
+        return_predictions=True,
+        warm_start=True,
+    )
+    y = np.array([5, -1, 2])[y]
+    n_folds = search.fit(X, y).cv_results_["n_folds"].tolist()
+    assert search.fit(X, y).cv_results_["n_folds"].tolist() == n_folds

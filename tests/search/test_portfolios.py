@@ -4,12 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.svm import SVC
 
 from skbayes import BayesSearchCV, Real
 from skbayes._defaults.portfolios import BY_CLASS_NAME as PORTFOLIOS
@@ -151,3 +153,13 @@ def test_the_summary_names_a_kind_that_has_no_default_space():
     space = {"model": [TREES, Guess()], "model__*": "auto"}
     search = searched(Pipeline([("model", TREES)]), space, n_iter=3)
     assert "Not tuned: Guess." in str(search.summary())
+
+
+@pytest.mark.parametrize("has_initial", [False, True])
+def test_a_resumed_search_has_its_untuned_row_once(has_initial, tmp_path):
+    texts = [" ".join(f"w{n}x{round(v) + 9}" for n, v in enumerate(row)) for row in X]
+    model = make_pipeline(TfidfVectorizer(), SVC())  # it has a tuple for ngram_range
+    search = BayesSearchCV(model, "auto", n_iter=4, cv=2, random_state=0)
+    params = search.set_params(checkpoint=tmp_path).fit(texts, y).cv_results_["params"]
+    again = clone(search.set_params(initial_params=params[:1] if has_initial else None))
+    assert again.fit(texts, y).cv_results_["params"] == params

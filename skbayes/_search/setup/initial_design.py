@@ -5,7 +5,7 @@ outside the ranges that "auto" has filled in, and so may rows that an earlier re
 has stored. The portfolios (lists of known good settings) follow, best entries first.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import cycle, zip_longest
 from typing import Any
@@ -20,7 +20,7 @@ from skbayes._search.checks.space import checked_candidate, first_guess, nearest
 from skbayes._search.setup.auto import Part
 from skbayes._search.setup.rounds import Rounds
 from skbayes._space.axes import is_number
-from skbayes._space.space import Point, Space, key_of
+from skbayes._space.space import Point, Space
 from skbayes._typing import Params
 
 MAX_CHOICES = 16  # a portfolio is lengthened to try this many categories of a parameter
@@ -39,20 +39,22 @@ class InitialDesign:
         self,
         engine: Engine,
         initial_params: Any,
-        stored: Iterable[Params],
+        stored: Callable[[list[Params]], Iterable[Params]],
         n_most: int | None,
     ) -> list[InitialPoint]:
         """Return the initial points, of which at most `n_most` come from portfolios.
 
-        The same point may be listed twice, with different roles.
+        The same point may be listed twice, with different roles. `stored` gives the
+        candidates of earlier runs, besides those that it is passed.
         """
         given = (
             [initial_params] if isinstance(initial_params, Mapping) else initial_params
         )
-        initial = (self._initial(engine, params) for params in given or ())
+        initial = [self._initial(engine, params) for params in given or ()]
+        known = [point.params for point in (*self._untuned, *initial)]
         outside = (
             Point(params)
-            for params in (stored if self._parts else ())
+            for params in (stored(known) if self._parts else ())
             if any(part.holds(params, fill=False) for part in self._parts)
             and engine.space.find_exactly(params) is None
         )
@@ -132,9 +134,7 @@ class InitialDesign:
         part = next((p for p in self._parts if is_dict and p.holds(params, True)), None)
         # Prefer an identical untuned point, since a range of floats would read
         # `max_features=1` as 1.0, which means all features.
-        same = next(
-            (p for p in self._untuned if part and p.key == key_of(params)), None
-        )
+        same = next((p for p in self._untuned if part and _is_at(p, params)), None)
         if same:
             return same
         if part is None or engine.space.find(params, fill=True):
@@ -148,6 +148,12 @@ def _is_ruled_out(point: Point, engine: Engine) -> bool:
     with suppress(Exception):
         return not engine.allows(point.params)
     return False
+
+
+def _is_at(point: Point, params: Params) -> bool:
+    return point.params.keys() == params.keys() and all(
+        _is_same(name, value, params[name]) for name, value in point.params.items()
+    )
 
 
 def _is_same(name: str, first: Any, second: Any) -> bool:

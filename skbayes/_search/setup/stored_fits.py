@@ -133,8 +133,7 @@ class StoredFits:
         """Return the records and the rows that a warm start keeps of the `last` fit."""
         last = last and upgrades.last_fit_for(self._space, self._folds, last)
         if last and last["folds_digest"] == folds_digest(self._folds, digest):
-            dropped = {} if self._config.return_predictions else {"predictions": None}
-            return [record | dropped for record in last["records"]], last["rows"]
+            return list(map(self._as_inherited, last["records"])), last["rows"]
         if self._config.last_fit:
             warn(
                 "warm_start=True starts anew, because the data, fit parameters, "
@@ -143,6 +142,13 @@ class StoredFits:
                 "without a seed.",
             )
         return [], []
+
+    def _as_inherited(self, record: Record) -> Record:
+        if not self._config.return_predictions:
+            return record | {"predictions": None}
+        # A booster has kept its predictions only for its final rounds. The race's steps
+        # rested on those of other rounds too, so its course cannot be replayed.
+        return record | {"course": None} if "read_off" in record else record
 
     def replay(
         self, accepts: Callable[[Fit], bool], restated: Callable[..., list[Record]]
