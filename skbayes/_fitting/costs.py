@@ -38,7 +38,7 @@ def costs_of(
 
 
 def size_of(model: Any) -> int:
-    """Return the bytes of a model's pickle, whichever process has fitted it."""
+    """Return the bytes of a model's pickle, with each thing in it counted once."""
     return _RepeatableByteCounter(model).nbytes
 
 
@@ -85,7 +85,7 @@ class _ByteCounter(pickle.Pickler):
 
 
 class _RepeatableByteCounter(_ByteCounter):
-    """Counts as if equal strings, and equal dtypes, were one object.
+    """Counts equal strings, equal dtypes and views of the same memory only once.
 
     Pickle writes an object once, but equal objects each time. Which are one object
     depends on whether the data and the estimator were sent to a worker.
@@ -96,7 +96,10 @@ class _RepeatableByteCounter(_ByteCounter):
         super().__init__(value)
 
     def persistent_id(self, value: Any) -> Any:
-        if not (type(value) is str or isinstance(value, np.dtype)):
+        key: Any = value
+        if type(value) is np.ndarray:
+            key = value.ctypes.data, value.shape, value.strides, value.dtype
+        elif not (type(value) is str or isinstance(value, np.dtype)):
             return None
         self.nbytes -= len(pickle.BINPERSID)  # which a plain pickle does not have
-        return self._firsts.setdefault((type(value), value), value)
+        return self._firsts.setdefault((type(value), key), value)

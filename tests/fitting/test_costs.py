@@ -125,8 +125,12 @@ def test_equal_strings_and_dtypes_count_once():
     assert pickled_bytes(apart) > pickled_bytes(shared)
 
 
-def test_sizes_do_not_depend_on_the_workers():
-    search = BayesSearchCV(BOOSTING, SIZES, cv=CV, trade_off="size")
+@pytest.mark.parametrize(
+    ("model", "grid"),
+    [(BOOSTING, SIZES), (neighbors.KNeighborsRegressor(), {"n_neighbors": [1, 5]})],
+)
+def test_sizes_do_not_depend_on_the_workers(model, grid):
+    search = BayesSearchCV(model, grid, cv=CV, trade_off="size")
     alone = search.fit(X, TARGET).cv_results_["mean_size"].tolist()
     search.set_params(n_jobs=2).fit(X, TARGET)
     assert search.cv_results_["mean_size"].tolist() == alone
