@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from figures import UNIT, caption, labelled, points, sampled, texts, ticks
 from sklearn.datasets import make_classification
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skbayes import BayesSearchCV, Integer, Real, minimize, plots, read_checkpoint
@@ -134,3 +135,8 @@ def test_of_a_list_of_dicts_the_parameters_that_all_rows_have_are_drawn():
     ax = plots.plot_scores(search).axes[0]
     assert {ax.get_xlabel(), ax.get_ylabel()} == set(shared)
     assert "8 rows lack" in caption(plots.plot_scores(search, "max_depth"))
+
+
+def test_a_search_with_only_its_untuned_row_has_no_model_to_draw():
+    search = BayesSearchCV(SVC(), "auto", n_iter=1, cv=2).fit(X, Y)
+    assert "No trial lies in the space" in " ".join(texts(plots.plot_surrogate(search)))

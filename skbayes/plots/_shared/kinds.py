@@ -37,11 +37,8 @@ def kinds_in(source: Source) -> list[Kind]:
         name = kinds.of(centre_of(family.subspaces[0]))
         grids.setdefault(name, []).extend(family.written)
     of_rows = np.array([kinds.of(params) for params in source.params])
-    best_first = of_rows[
-        np.lexsort(
-            (source.models.sign * source.values, source.losses != source.losses.min())
-        )
-    ]
+    is_behind = source.losses != source.losses.min(initial=np.inf)
+    best_first = of_rows[np.lexsort((source.models.sign * source.values, is_behind))]
     names = [name for name in dict.fromkeys(best_first.tolist()) if name in grids]
     if len(names) < 2:
         return []
