@@ -77,7 +77,7 @@ class SearchRun:
         scorer = self.metrics.objective_scorer(config.scorer)
         defaults = DefaultSpaces(config, X, y, self.folds, fit_params, scorer)
         self.settings = replace(config.settings, written_space=defaults.space)
-        self.rounds = Rounds(defaults.space, self._conditions(y, fit_params))
+        self.rounds = Rounds(defaults.space, self._conditions(y, fit_params, identity))
         self._initial_design = InitialDesign(
             config.estimator, defaults.parts, self.rounds
         )
@@ -184,10 +184,14 @@ class SearchRun:
     def _prunes(self) -> bool:
         return prunes(self.config, self.settings.budget, self.metrics, len(self.folds))
 
-    def _conditions(self, y: Any, fit_params: Params) -> Conditions:
+    def _conditions(self, y: Any, fit_params: Params, identity: Identity) -> Conditions:
+        # A warm start that completes a race's table must keep the race's candidates.
+        last = self.config.last_fit
+        records = last["records"] if last and identity.continues(last) else []
+        has_curves = any("read_off" in record for record in records)
         reasons = {
             "reuse is off": not self.config.reuse,
-            "the search does not prune": not self._prunes,
+            "the search does not prune": not (self._prunes or has_curves),
             "callbacks are set": self._hooks.caller is not None,
         }
         return Conditions(

@@ -275,3 +275,27 @@ def test_a_warm_start_has_predictions_for_rounds_that_the_refit_lowers():
     assert search.best_params_["n_estimators"] < rounds
     expected = cross_val_predict(search.best_estimator_, X, Y, cv=2)
     assert search.out_of_fold().predict == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("is_warm", [True, False], ids=["warm start", "checkpoint"])
+def test_completing_a_table_keeps_the_rounds_that_a_bound_chose(is_warm, tmp_path):
+    space = {"n_estimators": Integer(1, 60), "learning_rate": Real(0.1, 0.3)}
+    model = GradientBoostingRegressor(max_depth=2, random_state=0)
+    options = {"n_iter": 8, "prune": True, "checkpoint": tmp_path, "cv": 2}
+    search = searched(model, space, **options)
+    front = [search.cv_results_["params"][row] for row in search.front_]
+    assert front[0]["n_estimators"] < 10
+    search.set_params(prune=False, warm_start=is_warm).fit(X, Y)
+    assert all(params in search.cv_results_["params"] for params in front)
+
+
+def test_completing_a_table_keeps_the_rounds_that_a_refit_lowered():
+    model = GradientBoostingRegressor(
+        max_depth=None, min_samples_leaf=4, random_state=0
+    )
+    space = {"n_estimators": Integer(1, 60), "learning_rate": [0.1]}
+    limit = {"mean_size": (None, 60_000)}
+    search = searched(model, space, trade_off=None, metric_constraints=limit, cv=2)
+    before = search.best_params_
+    search.set_params(warm_start=True, prune=False, n_iter=1).fit(X, Y)
+    assert search.best_params_ == before

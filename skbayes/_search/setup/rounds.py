@@ -5,6 +5,7 @@ That is done for early stopping that lacks a validation set, and for a range of 
 in a search that prunes. The engine's space then lacks the rounds and early stopping.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
@@ -177,9 +178,9 @@ class Rounds:
             }
             return [record | {"params": bare} for record in records]
         fits = {record["fold"]: fit_in(record) for record in records}
-        row = MeanCurve(ReadOff(**stored), fits, metrics, bool).row_fits(
-            spelling, False
-        )
+        max_cost = records[-1].get("max_cost", {}).get(metrics.trade_off, math.inf)
+        curve = MeanCurve(ReadOff(**stored), fits, metrics, bool, max_cost)
+        row = curve.row_fits(spelling, needs_predictions=False)
         return [
             {name: value for name, value in record.items() if name != "read_off"}
             | record_of(row.fits[record["fold"]], is_plain=True)

@@ -56,11 +56,9 @@ def estimated_means(outcome: Outcome) -> list[str]:
         said += f", of which the highest may be off by {2 * error:.2g}"
     changes = "warm_start=True, prune=False"
     # Advise an `n_iter` of just the candidates tried, and no `max_time`. Otherwise the
-    # next `fit` could go on to new candidates, or end before the last fold. Without
-    # pruning, a range of rounds that was read off is sampled, which adds candidates.
+    # next `fit` could go on to new candidates, or end before the last fold.
     stops_early = search.stop_reason_ == "callback" or search.n_iter_no_change
-    may_add_rows = search.n_iter == "auto" or stops_early or outcome.notes["read_off"]
-    if may_add_rows or search.max_time:
+    if search.n_iter == "auto" or search.max_time or stops_early:
         changes += f", n_iter={len(outcome.trials)}"
     if search.max_time:
         changes += ", max_time=None"
