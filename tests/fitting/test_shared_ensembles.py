@@ -13,6 +13,8 @@ from sklearn.model_selection import cross_val_score
 from toys import X_CLASSES as X
 from toys import Y_CLASSES, searcher
 
+from skbayes._adapters import adapter_for, failed_self_check
+
 SIZES = [4, 9, 2, 12]
 WEIGHTS = {"sample_weight": np.linspace(0.5, 2, len(X))}
 HIST = {"min_samples_leaf": 4, "max_leaf_nodes": 4}
@@ -158,6 +160,7 @@ def test_a_grid_that_keeps_its_order_still_builds_once(compare, name, params):
 
 def test_the_time_of_a_cut_ensemble_includes_all_of_its_binning(clock, monkeypatch):
     kind = ensemble.HistGradientBoostingRegressor
+    assert failed_self_check(adapter_for(kind())) is None  # which fits once a process
     bin_data, sleep = kind._bin_data, time.sleep
     monkeypatch.setattr(time, "sleep", lambda _: None)  # as joblib waits for threads
     monkeypatch.setattr(
