@@ -134,7 +134,8 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
         for record in records
         if record.get("code", {}).get("digest") not in stale
     ]
-    measured = (fit_in(record).final for record in records)
+    fits = list(map(fit_in, records))
+    measured = (fit.final for fit in fits)
     names = next((list(m.test) for m in measured if m.is_multimetric), None)
     objective = "score" if names is None else run.get("objective") or names[0]
     direction = "maximize" if folds else run.get("direction")
@@ -143,7 +144,9 @@ def _findings(parsed: Parsed) -> dict[str, Any]:
     goal, n_folds = Goal(objective, bounds, trade_off), len(folds or [None])
     # As in the run itself, a fit does not count if it lacks a cost that is needed.
     records = [
-        record for record in records if not fit_in(record).lacks_costs(goal.costs)
+        record
+        for record, fit in zip(records, fits, strict=True)
+        if not fit.lacks_costs(goal.costs)
     ]
     candidates = _candidates(records, goal)
     for entry in (candidate.entry for candidate in candidates):
